@@ -1,0 +1,30 @@
+"""The package's one error and one warning, and the checks that every layer shares."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the value and the remedy."""
+
+
+class ResultWarning(UserWarning):
+    """A result needs care: it is still drifting, say, or part of a network was dropped."""
+
+
+def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """Return `value` as an int, accepting floats such as 1e4."""
+    is_whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, numbers.Real) and float(value).is_integer()
+    )
+    if is_whole and value >= minimum and (maximum is None or value <= maximum):
+        return int(value)
+    allowed = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
+    raise InputError(f"{name} is {value!r}; give a whole number {allowed}.")
+
+
+def one_of(name: str, value: str, choices: Collection[str]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}.")
+    return value

@@ -1,0 +1,53 @@
+"""What every command shares: groups of options, and how errors and warnings reach people."""
+
+import dataclasses
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli._output import tell
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Adapt a function for Typer. A dataclass parameter becomes one option for each field."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(function)
+    def command(**options: Any) -> None:
+        grouped = {
+            name: group(**{f.name: options.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+        try:
+            function(**options, **grouped)
+        except InputError as error:
+            tell(f"Error: {error}")
+            raise typer.Exit(2) from None
+        except (OSError, MemoryError) as error:
+            tell(f"Error: {str(error) or 'out of memory; try a smaller job.'}")
+            raise typer.Exit(1) from None
+
+    parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in parameters]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
+
+
+def use_float64() -> None:
+    """Commands solve the theory in double precision."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)

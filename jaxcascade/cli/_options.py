@@ -1,0 +1,21 @@
+"""Options that mean the same in every command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Ratio = Annotated[float | None, Option(help="R, the recovery rate over the trigger rate.")]
+TriggerRate = Annotated[float, Option(help="λ0, the chance that a node fails by itself in a step.")]
+Threshold = Annotated[
+    float, Option(help="θ: a node fails when more than this share of its neighbours has.")
+]
+Steps = Annotated[int, Option(help="Steps in each realization.")]
+Realizations = Annotated[int, Option(help="Independent runs.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result on every engine.")]
+Engine = Annotated[str, Option(help="auto, event (CPUs), frontier (accelerators) or dense.")]
+Devices = Annotated[
+    int | None, Option(help="How many devices to use; on a CPU, how many cores. [default: all]")
+]
+Plot = Annotated[Path | None, Option(help="Draw the result into this file (.png, .pdf, .svg).")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]

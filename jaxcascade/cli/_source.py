@@ -1,0 +1,75 @@
+"""The NETWORK argument: a file with its reading options, or a family of random networks."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from jaxcascade._errors import InputError
+
+if TYPE_CHECKING:
+    from jaxcascade.networks._degrees import Degrees
+    from jaxcascade.networks._network import Network
+    from jaxcascade.networks._random import RandomNetwork
+
+_FAMILIES = {"poisson": (1,), "regular": (1,), "powerlaw": (2, 3)}
+_FORMS = "poisson:Z, regular:K or powerlaw:GAMMA,KMIN[,KMAX]"
+
+
+@dataclass(frozen=True)
+class Source:
+    network: Annotated[str, Argument(metavar="NETWORK", help=f"A file, {_FORMS}.")]
+    nodes: Annotated[
+        str | None, Option(metavar="N", help="Nodes in a random network. [default: 10000]")
+    ] = None
+    directed: Annotated[
+        bool, Option("--directed", help="Read an edge u → v as: v depends on u.")
+    ] = False
+    weighted: Annotated[bool, Option("--weighted", help="Read the edges' weights.")] = False
+
+    @property
+    def is_random(self) -> bool:
+        family, colon, _ = self.network.partition(":")
+        return bool(colon) and family in _FAMILIES
+
+    def load(self) -> "Network | RandomNetwork":
+        """The network to simulate."""
+        if not self.is_random:
+            return self._read()
+        from jaxcascade.networks._random import RandomNetwork
+
+        return RandomNetwork(self.degrees(), self._node_count())
+
+    def degrees(self) -> "Degrees":
+        """The degree distribution, for the theory."""
+        if not self.is_random:
+            return self._read().degree_distribution()
+        from jaxcascade.networks import _degrees
+
+        if self != Source(self.network, self.nodes):
+            raise InputError(f"{self.network} is no file; leave out the options that read one.")
+        family, _, arguments = self.network.partition(":")
+        try:
+            numbers = [float(part) for part in arguments.split(",")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in _FAMILIES[family]:
+            raise InputError(f"Cannot read the network {self.network!r}; write {_FORMS}.")
+        return _degrees.for_nodes(getattr(_degrees, family)(*numbers), self._node_count())
+
+    def _node_count(self) -> int:
+        from jaxcascade._errors import whole_number
+        from jaxcascade.networks._degrees import NODES
+
+        try:
+            count = NODES if self.nodes is None else float(self.nodes)
+        except ValueError:
+            raise InputError(f"--nodes is {self.nodes!r}; give a whole number.") from None
+        return whole_number("--nodes", count, 1)
+
+    def _read(self) -> "Network":
+        from jaxcascade.networks._convert import as_network
+
+        if self.nodes is not None:
+            raise InputError(f"{self.network} has its own size; leave out --nodes.")
+        return as_network(self.network, directed=self.directed, weighted=self.weighted)

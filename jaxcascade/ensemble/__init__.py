@@ -1,0 +1,1 @@
+"""Many realizations: batches, devices, checkpoints and files. Exported from `jaxcascade`."""

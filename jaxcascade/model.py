@@ -1,0 +1,156 @@
+"""The model's parameters and its threshold rule, stated once."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxcascade._errors import InputError, one_of
+
+TRIGGER_RATE = 0.0025
+THRESHOLD = 0.5
+COLLAPSE_LEVEL = 0.8
+SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
+
+#: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
+#: the name of a node attribute.
+NodeValues: TypeAlias = float | Fraction | ArrayLike | Mapping[Any, float] | str
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Model:
+    """The parameters of the persistent threshold model (Wei and Fan, arXiv:1905.08358).
+
+    Args:
+        ratio: R, the recovery rate over the trigger rate. `recovery_ratio` is its long spelling.
+        trigger_rate: λ0, the probability that an active node fails by itself in a step.
+        threshold: θ. A node of degree k fails when more than θk neighbours have failed.
+        recovery_rate: λ1, the probability that a failed node recovers in a step. Give it in
+            place of `ratio`.
+        threshold_count: the number (or weight) of failed neighbours that a node survives. It
+            replaces `threshold`.
+        protected: nodes that never fail, as labels, a boolean mask or an attribute's name.
+        scheme: the order of updates. `alternating` is the paper's model, `simultaneous` and
+            `continuous` are its footnotes', and `effective` is the process of its Section 4.
+
+    Rates and thresholds take one number or one a node: an array in node order, a mapping from
+    labels, or the name of a node attribute.
+
+    >>> Model(ratio=6.0)
+    Model(ratio=6.0, trigger_rate=0.0025, threshold=0.5)
+    """
+
+    ratio: float | None
+    trigger_rate: NodeValues
+    threshold: NodeValues
+    recovery_rate: NodeValues | None
+    threshold_count: NodeValues | None
+    protected: Collection[Hashable] | str | None
+    scheme: str = field(default="alternating")
+
+    def __init__(
+        self,
+        ratio: float | None = None,
+        trigger_rate: NodeValues = TRIGGER_RATE,
+        threshold: NodeValues = THRESHOLD,
+        *,
+        recovery_rate: NodeValues | None = None,
+        threshold_count: NodeValues | None = None,
+        protected: Collection[Hashable] | str | None = None,
+        scheme: str = "alternating",
+        recovery_ratio: float | None = None,
+    ) -> None:
+        if sum(given is not None for given in (ratio, recovery_ratio, recovery_rate)) != 1:
+            raise InputError("Give exactly one of ratio and recovery_rate, such as ratio=6.")
+        vars(self).update(
+            ratio=recovery_ratio if ratio is None else ratio,
+            trigger_rate=trigger_rate,
+            threshold=threshold,
+            recovery_rate=recovery_rate,
+            threshold_count=threshold_count,
+            protected=protected,
+            scheme=one_of("scheme", scheme, SCHEMES),
+        )
+        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, str | Mapping):
+                checked(name, value)
+        if self.ratio is not None:
+            if checked("ratio", self.ratio).ndim:
+                raise InputError("ratio takes one number; give recovery_rate for one a node.")
+            if not isinstance(trigger_rate, str | Mapping):
+                recovery_rate_from(self.ratio, trigger_rate)
+
+    def __repr__(self) -> str:
+        shown = {k: v for k, v in vars(self).items() if v is not None}
+        if self.scheme == "alternating":
+            del shown["scheme"]
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def checked(name: str, values: Any) -> NDArray[np.float64]:
+    """Return a parameter as floats, refusing NaN and anything outside its range."""
+    unbounded = name in ("ratio", "threshold_count")
+    allowed = "a finite number of at least 0" if unbounded else "a number from 0 to 1"
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is {values!r}; give {allowed}.") from error
+    bad = ~(np.isfinite(array) & (array >= 0) & (unbounded | (array <= 1)))
+    if bad.any():
+        where = f" at position {np.flatnonzero(bad)[0]}" if array.ndim else ""
+        raise InputError(f"{name} is {array[bad][0]:g}{where}; give {allowed}.")
+    return array
+
+
+def recovery_rate_from(ratio: float, trigger_rate: Any) -> NDArray[np.float64]:
+    """λ1 = R·λ0, which must be a probability."""
+    rates = float(ratio) * np.asarray(trigger_rate, dtype=np.float64)
+    highest = rates.max(initial=0.0)
+    if highest > 1 + 1e-12:
+        raise InputError(
+            f"The recovery rate, ratio × trigger_rate, is {highest:g}, which is no probability; "
+            f"lower trigger_rate, or keep ratio at or below {ratio / highest:g}."
+        )
+    return np.minimum(rates, 1.0)
+
+
+def as_fraction(value: Any) -> Fraction:
+    """The fraction that a user meant by a float: 0.7 is 7/10, and 1/3 is a third."""
+    if isinstance(value, Fraction):
+        return value
+    number = np.asarray(value)[()]
+    if not isinstance(number, np.floating):
+        return Fraction(int(number))
+    written = Fraction(str(number))
+    # A float32 has too few digits to tell a third from a nearby fraction of long integers.
+    simple = written.limit_denominator(10**6 if number.itemsize >= 8 else 10**3)
+    return simple if type(number)(float(simple)) == number else written
+
+
+def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
+    """⌊θk⌋ in exact arithmetic: the most failed neighbours that a node of degree k survives.
+
+    >>> tolerated(0.7, [90]).tolist()  # although 0.7 * 90 < 63 in floating point
+    [63]
+    """
+    totals = np.asarray(degrees, dtype=np.int64)
+    if np.ndim(threshold) == 0:
+        fraction = as_fraction(threshold)
+        exact = totals if fraction.denominator < 2**31 else totals.astype(object)
+        return np.asarray(exact * fraction.numerator // fraction.denominator, dtype=np.int64)
+
+    thresholds = np.asarray(threshold)
+    products = thresholds.astype(np.float64) * totals
+    counts = np.floor(products).astype(np.int64)
+    # Only products next to a whole number can be floored wrongly.
+    margin = 1e-6 if thresholds.dtype == np.float32 else 1e-14
+    close = np.flatnonzero(np.abs(products - np.rint(products)) <= margin * products)
+    close = close[np.argsort(thresholds[close], kind="stable")]
+    values, starts = np.unique(thresholds[close], return_index=True)
+    for value, group in zip(values, np.split(close, starts[1:]), strict=False):
+        counts[group] = tolerated(value, totals[group])
+    return counts

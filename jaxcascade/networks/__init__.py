@@ -1,0 +1,1 @@
+"""Degree distributions, random graphs and users' own networks. Exported from `jaxcascade`."""

@@ -1,0 +1,42 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def real_networks():
+    folder = Path(__file__).parents[2] / "shared" / "networks"
+    if not folder.is_dir():
+        pytest.skip("the real network files are not here")
+    return folder
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs the command line in a new process, inside the test's own folder."""
+
+    def run(*arguments):
+        line = [sys.executable, "-m", "jaxcascade", *map(str, arguments)]
+        return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+
+    return run

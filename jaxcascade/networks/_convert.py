@@ -1,0 +1,114 @@
+"""The one way in for users' networks."""
+
+import os
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade.networks import _arrays, _graphs, _matrices
+from jaxcascade.networks._formats import read_network
+from jaxcascade.networks._network import Network
+from jaxcascade.networks._records import Options, Records, shown
+from jaxcascade.networks._simplify import simplify
+
+
+def as_network(
+    source: Any,
+    *,
+    directed: bool = False,
+    weighted: bool = False,
+    weight: str | None = None,
+    nodes: int | Iterable[Hashable] | None = None,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Network:
+    """Convert a graph or read a file, once, into the simple graph that the engines run.
+
+    Self-loops are dropped and repeated edges merged. All that was dropped, merged or ignored is
+    listed in the network's `notes` and in one `ResultWarning`. Graphs and matrices keep their
+    node order; files and edge lists are sorted by label. The cost is O(E log E).
+
+    Args:
+        source: a `Network`; a path; a NetworkX or igraph graph; a SciPy sparse or square NumPy
+            matrix; or edges as an array, a list of pairs or a pandas table.
+        directed: read an edge u → v as "v depends on u". Otherwise direction is ignored.
+        weighted: read the edges' weights. Repeats in one direction add up, and an undirected
+            edge takes the heavier of its two directions.
+        weight: the edge attribute or column with the weights, if not `weight` or `value`. It
+            implies `weighted`.
+        nodes: all labels in node order, or a count N for 0 to N − 1. It keeps an edge list's
+            isolated nodes, and labels a matrix's rows.
+        format: `edges`, `matrix`, `mtx`, `gml`, `graphml`, `gexf` or `pajek`.
+        columns: a table's source and target columns, by name or by number from 1.
+        header: whether a table's first row names its columns.
+        delimiter: the character between a table's cells, or `tab` or `space`.
+        decimal: the decimal mark of a table's weights, `.` or `,`.
+        encoding: a file's text encoding.
+
+    The last six are detected. Give one when a message asks for it.
+
+    >>> network = as_network([("a", "b"), ("b", "c")], nodes=["a", "b", "c", "d"])
+    >>> network.degrees.tolist()
+    [1, 2, 1, 0]
+    """
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    weighted = weighted or weight is not None
+    options = Options(
+        directed, weighted, weight, nodes, format, columns, header, delimiter, decimal, encoding
+    )
+    if isinstance(source, Network):
+        return _unchanged(source, options)
+    if isinstance(source, str | os.PathLike):
+        network = read_network(source, options)
+    else:
+        network = simplify(*_records(source, options), directed)
+    if network.notes:
+        warnings.warn(f"{network.name}: {'; '.join(network.notes)}.", ResultWarning, stacklevel=2)
+    return network
+
+
+def _unchanged(network: Network, options: Options) -> Network:
+    options.allow_only("a Network")
+    for option in ("directed", "weighted"):
+        if getattr(options, option) and not getattr(network, option):
+            raise InputError(
+                f"{network.name} is not {option}; convert its source with {option}=True."
+            )
+    return network
+
+
+def _records(source: Any, options: Options) -> tuple[Records, str]:
+    if _is_instance(source, "networkx", "Graph"):
+        name = str(source.name or "graph")
+        return _graphs.from_networkx(source, options, name), name
+    if _is_instance(source, "igraph", "Graph"):
+        return _graphs.from_igraph(source, options, "graph"), "graph"
+    if _is_instance(source, "scipy.sparse", "sparray", "spmatrix"):
+        return _matrices.from_sparse(source, options, "matrix"), "matrix"
+    if _is_instance(source, "pandas", "DataFrame"):
+        return _arrays.from_frame(source, options, "table"), "table"
+    if hasattr(source, "shape") and hasattr(source, "__array__"):
+        return _arrays.from_array(np.asarray(source), options, "array"), "array"
+    # NetworkX's edge views are mappings too, whose keys are the edges.
+    is_dict = isinstance(source, Mapping) and not type(source).__module__.startswith("networkx")
+    if isinstance(source, Iterable) and not (is_dict or isinstance(source, bytes)):
+        return _arrays.from_rows(source, options, "edge list"), "edge list"
+    raise InputError(
+        f"Cannot make a network of {shown(source)}; give a path, a NetworkX or igraph graph, a "
+        "matrix, or edges as an array, a list of pairs or a pandas table."
+    )
+
+
+def _is_instance(value: Any, module: str, *classes: str) -> bool:
+    """Without importing the library: whoever has one of its objects has imported it."""
+    library = sys.modules.get(module)
+    return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))

@@ -1,0 +1,50 @@
+"""NetworkX and igraph graphs, which keep their node order and attributes."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcascade.networks._attributes import by_name, node_attributes, take_weights
+from jaxcascade.networks._labels import label_array, repeated
+from jaxcascade.networks._records import Options, Records
+
+
+def from_networkx(graph: Any, options: Options, name: str) -> Records:
+    options.allow_only("a NetworkX graph", "weight")
+    position = {node: index for index, node in enumerate(graph)}
+    sources, targets, data = [], [], []
+    for source, target, values in graph.edges(data=True):
+        sources.append(position[source])
+        targets.append(position[target])
+        data.append(values)
+    records = Records(
+        label_array(graph),
+        np.array(sources, dtype=np.int32),
+        np.array(targets, dtype=np.int32),
+        one_way=graph.is_directed(),
+        attributes=node_attributes(by_name(list(graph.nodes.values()))),
+    )
+    return take_weights(records, by_name(data), options, name)
+
+
+def from_igraph(graph: Any, options: Options, name: str) -> Records:
+    options.allow_only("an igraph graph", "weight")
+    columns = {key: graph.vs[key] for key in graph.vs.attributes()}
+    labels, notes = np.arange(graph.vcount()), []
+    # `Graph.from_networkx` leaves the labels in _nx_name.
+    if key := next((key for key in ("_nx_name", "name") if key in columns), None):
+        if None in columns[key] or repeated(columns[key]):
+            notes.append("labelled nodes by index, since some names are missing or repeated")
+        else:
+            labels = label_array(columns.pop(key))
+    ends = np.array(graph.get_edgelist(), dtype=np.int32).reshape(-1, 2)
+    records = Records(
+        labels,
+        ends[:, 0],
+        ends[:, 1],
+        one_way=graph.is_directed(),
+        attributes=node_attributes(columns),
+        notes=notes,
+    )
+    edge_columns = {key: graph.es[key] for key in graph.es.attributes()}
+    return take_weights(records, edge_columns, options, name)

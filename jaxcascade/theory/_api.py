@@ -1,0 +1,205 @@
+"""The theory's entry points. All of them work under `jit`, `vmap` and `grad`.
+
+`degrees` is a distribution, or a network whose distribution is taken. `ratio` and `trigger_size`
+may be arrays. An answer that does not exist is NaN, and so are its derivatives; `critical_point`
+and `solve` say why.
+"""
+
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcascade._errors import one_of
+from jaxcascade.model import THRESHOLD, TRIGGER_RATE, recovery_rate_from
+from jaxcascade.theory import _trigger
+from jaxcascade.theory._classes import Threshold, as_classes
+from jaxcascade.theory._curves import Curves, tabulate
+from jaxcascade.theory._effective import Effective
+from jaxcascade.theory._inputs import METHODS, is_traced, numbers, one_number, positive_rate
+from jaxcascade.theory._results import ACTIVE, UNSOLVED, CriticalPoint, Solution
+
+
+class Theory(Protocol):
+    """What a method knows about one network, as a pytree. Its functions take one R."""
+
+    def critical_ratio(self, trigger_rate: Array) -> Array: ...
+    def phase(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def steady_state(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def trajectory(self, ratio: Array, trigger_rate: Array, steps: Array) -> Array: ...
+
+
+def g(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
+    """Eq. 4: the chance that a node reached along an edge cascades, if a share ν has failed."""
+    return _values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).g
+
+
+def h(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
+    """Eq. 6: the chance that a random node cascades, if each neighbour has failed with chance ν."""
+    return _values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).h
+
+
+def cascade_size(
+    degrees: Any, trigger_size: ArrayLike, *, threshold: Threshold = THRESHOLD
+) -> Array:
+    """ρ(η) of Eqs. 3 and 5: the failed fraction after a one-off trigger, past any jump too."""
+    curves = tabulate(as_classes(degrees, threshold))
+    return _trigger.cascade_size(curves, numbers("trigger_size", trigger_size))
+
+
+def critical_point(degrees: Any, *, threshold: Threshold = THRESHOLD) -> CriticalPoint:
+    """The regime, and the first fold of Eq. 8. Its `critical_ratio` is only a lower bound.
+
+    >>> from jaxcascade import poisson
+    >>> point = critical_point(poisson(10))
+    >>> point.regime, round(float(point.critical_trigger), 4)
+    ('quasi-robust', 0.3099)
+    """
+    return _trigger.critical_point(tabulate(as_classes(degrees, threshold)))
+
+
+def critical_ratio(
+    degrees: Any,
+    *,
+    trigger_rate: ArrayLike = TRIGGER_RATE,
+    threshold: Threshold = THRESHOLD,
+    method: str = "effective",
+) -> Array:
+    """R_c, below which the network collapses: ∞ if it always does, and NaN if it never does.
+
+    The value of method `effective` is a lower bound, often by a factor of 2 or 3. Use `ame` to
+    plan repair.
+    """
+    return _critical_ratio(prepare(degrees, threshold, method), positive_rate(trigger_rate))
+
+
+def steady_state(
+    degrees: Any,
+    ratio: ArrayLike,
+    *,
+    trigger_rate: ArrayLike = TRIGGER_RATE,
+    threshold: Threshold = THRESHOLD,
+    method: str = "effective",
+) -> Array:
+    """ρ̄, the failed fraction of the active steady state. NaN if the network collapses.
+
+    >>> from jaxcascade import poisson
+    >>> round(float(jax.grad(lambda ratio: steady_state(poisson(10), ratio))(5.0)), 5)
+    -0.03077
+    """
+    rates = _rates(ratio, trigger_rate, method)
+    return _steady_state(prepare(degrees, threshold, method), *rates)
+
+
+def collapse_time(
+    degrees: Any,
+    ratio: ArrayLike,
+    *,
+    trigger_rate: ArrayLike = TRIGGER_RATE,
+    threshold: Threshold = THRESHOLD,
+    method: str = "effective",
+) -> Array:
+    """t_c, in steps from an all-active start. NaN if the network does not collapse."""
+    rates = _rates(ratio, trigger_rate, method)
+    return _collapse_time(prepare(degrees, threshold, method), *rates)
+
+
+def trajectory(
+    degrees: Any,
+    ratio: ArrayLike,
+    steps: ArrayLike,
+    *,
+    trigger_rate: ArrayLike = TRIGGER_RATE,
+    threshold: Threshold = THRESHOLD,
+    method: str = "effective",
+) -> Array:
+    """ρ(t) for one R from an all-active start. NaN after a collapse, where the theories end.
+
+    `steps` is an array of times, or a Python integer T for the steps 0, 1, …, T.
+    """
+    rates = _rates(one_number("ratio", ratio), trigger_rate, method)
+    times = numbers("steps", steps)
+    if isinstance(steps, int):
+        times = numbers("steps", range(steps + 1))
+    return _trajectory(prepare(degrees, threshold, method), *rates, times)
+
+
+def solve(
+    degrees: Any,
+    ratio: ArrayLike,
+    *,
+    trigger_rate: ArrayLike = TRIGGER_RATE,
+    threshold: Threshold = THRESHOLD,
+    method: str = "effective",
+) -> Solution:
+    """The phase, with ρ̄ and dρ̄/dR or with the collapse time, and R_c.
+
+    >>> from jaxcascade import poisson
+    >>> solve(poisson(10), [1.0, 6.0]).phase.tolist()
+    ['collapsing', 'active']
+    """
+    rates = _rates(ratio, trigger_rate, method)
+    return _solve(prepare(degrees, threshold, method), *rates)
+
+
+def prepare(degrees: Any, threshold: Threshold, method: str) -> Theory:
+    classes = as_classes(degrees, threshold)
+    if one_of("method", method, METHODS) == "effective":
+        return _effective(tabulate(classes))
+    from jaxcascade.theory._ame import MasterEquations  # it alone needs diffrax
+
+    return MasterEquations.of(classes)
+
+
+def _rates(ratio: Any, trigger_rate: Any, method: str) -> tuple[Any, Any]:
+    ratio, trigger_rate = numbers("ratio", ratio), positive_rate(trigger_rate)
+    # Only `ame` follows the finite step, in which λ1 is a probability.
+    if method == "ame" and not (is_traced(ratio) or is_traced(trigger_rate)):
+        recovery_rate_from(ratio.max(initial=0.0), trigger_rate)
+    return ratio, trigger_rate
+
+
+_effective = jax.jit(Effective.of)
+
+
+@jax.jit
+def _values(curves: Curves, nu: Array) -> Any:
+    values = jax.vmap(curves)(nu.ravel())
+    return jax.tree.map(lambda value: value.reshape(nu.shape), values)
+
+
+@jax.jit
+def _critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
+    return theory.critical_ratio(trigger_rate)
+
+
+@jax.jit
+def _steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
+    return jnp.vectorize(lambda r: theory.steady_state(r, trigger_rate))(ratio)
+
+
+@jax.jit
+def _collapse_time(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
+    return jnp.vectorize(lambda r: theory.collapse_time(r, trigger_rate))(ratio)
+
+
+@jax.jit
+def _trajectory(theory: Theory, ratio: Array, trigger_rate: Array, steps: Array) -> Array:
+    return theory.trajectory(ratio, trigger_rate, steps)
+
+
+@jax.jit
+def _solve(theory: Theory, ratio: Array, trigger_rate: Array) -> Solution:
+    def one(ratio: Array) -> tuple[Array, ...]:
+        steady, gradient = jax.jvp(
+            lambda r: theory.steady_state(r, trigger_rate), (ratio,), (jnp.ones_like(ratio),)
+        )
+        time = theory.collapse_time(ratio, trigger_rate)
+        phase = theory.phase(ratio, trigger_rate)
+        failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
+        return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
+
+    return Solution(*jnp.vectorize(one)(ratio), theory.critical_ratio(trigger_rate))

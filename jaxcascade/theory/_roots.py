@@ -30,3 +30,26 @@ def _divide(linear: Callable[[Array], Array], value: Array) -> Array:
     slope = linear(jnp.ones_like(value))
     # A flat function has no root to follow; callers discard such points.
     return value / jnp.where(slope == 0, -1, slope)
+
+
+def nearby_root(function: Callable[[Array], Array], guess: Array, steps: int) -> Array:
+    """Newton's method on a small system. The caller checks the residual with `is_root`."""
+
+    def newton(function: Callable[[Array], Array], start: Array) -> Array:
+        solver = optx.Newton(rtol=0.0, atol=_tolerance(start))
+        return optx.root_find(
+            lambda x, _: function(x), solver, start, max_steps=steps, throw=False
+        ).value
+
+    def solve(linear: Callable[[Array], Array], value: Array) -> Array:
+        return jnp.linalg.solve(jax.jacfwd(linear)(value), value)
+
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(guess), newton, solve)
+
+
+def is_root(residual: Array) -> Array:
+    return jnp.abs(residual).max() < _tolerance(residual)
+
+
+def _tolerance(like: Array) -> float:
+    return float(jnp.finfo(like.dtype).eps) ** 0.5

@@ -1,0 +1,147 @@
+"""Gleeson's approximate master equations, in the limit of instant cascades.
+
+`active[c, m]` and `failed[c, m]` are the shares of class c's nodes that are active or failed with
+m failed neighbours. Time is τ = λ0·t. docs/theory.md writes the equations out.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcascade.theory._classes import Classes
+
+
+class States(NamedTuple):
+    """The pairs (class, m), in arrays of any one shape."""
+
+    degree: Array
+    tolerated: Array
+    share: Array
+    count: Array  # m
+
+
+class Flows(NamedTuple):
+    """Sums over all states, from which the neighbours' rates follow."""
+
+    branching: Array  # b
+    from_cascades: Array  # βi = 1 + βs · from_cascades
+    beside_active: Array  # γs / R
+    beside_failed: Array  # γi / R
+
+
+def listed_states(classes: Classes) -> States:
+    """Each class's m = 0…k, end to end, so that one hub does not pad all the other classes."""
+    owner = np.repeat(np.arange(len(classes.degree)), classes.degree + 1)
+    count = np.concatenate([np.arange(k + 1) for k in classes.degree])
+    columns = (*(column[owner] for column in classes), count)
+    return States(*(jnp.asarray(column, dtype=float) for column in columns))
+
+
+def padded_states(classes: Classes) -> States:
+    """A row for each m up to the highest degree, and a column for each class."""
+    columns = (*(column[None] for column in classes), np.arange(classes.degree.max() + 1)[:, None])
+    return States(*(jnp.asarray(column, dtype=float) for column in columns))
+
+
+def flows(states: States, active: Array, failed: Array) -> Flows:
+    k, tolerated, share, m = states
+    on_edge = jnp.where(m == tolerated, (k - m) * active, 0)
+    free = jnp.where(m <= tolerated, failed, 0)
+
+    def mean(part: Array, whole: Array) -> Array:
+        part, whole = (share * part).sum(), (share * whole).sum()
+        empty = whole < jnp.finfo(whole.dtype).eps ** 2
+        return jnp.where(empty, 0, part / jnp.where(empty, 1, whole))
+
+    return Flows(
+        branching=mean((k - m - 1) * on_edge, (k - m) * active),
+        from_cascades=mean((m + 1) * on_edge, m * active),
+        beside_active=mean((k - m) * free, (k - m) * failed),
+        beside_failed=mean(m * free, m * failed),
+    )
+
+
+def failed_shares(states: States, failed: Array) -> tuple[Array, Array]:
+    """ρ, and the same among the nodes that have neighbours, by which a collapse is judged."""
+    linked = jnp.where(states.degree > 0, states.share, 0)
+    total = jnp.where(states.count == 0, linked, 0).sum()
+    return (states.share * failed).sum(), (linked * failed).sum() / total
+
+
+def change(
+    states: States, ratio: Array, active: Array, failed: Array
+) -> tuple[Array, Array, Array]:
+    """The derivatives of (τ, active, failed) for listed states, in a time σ with dτ = (1 − b) dσ.
+
+    Multiplied by 1 − b, the rates stay finite at a collapse: βs becomes 1.
+    """
+    k, tolerated, _, m = states
+    flow = flows(states, active, failed)
+    calm = 1 - flow.branching
+    repair = calm * ratio
+
+    triggered = calm * active - jnp.where(m <= tolerated, repair * failed, 0)
+    active_up = (k - m) * active
+    failed_up = (calm + flow.from_cascades) * (k - m) * failed
+    active_down = repair * jnp.clip(flow.beside_active, 0, 1) * m * active
+    failed_down = repair * jnp.clip(flow.beside_failed, 0, 1) * m * failed
+
+    # Nothing rolls from one class into the next: no flow leaves m = k upwards or m = 0 downwards.
+    pushed = jnp.roll(active_up, 1)
+    d_active = jnp.where(m <= tolerated, pushed, 0) - active_up - triggered
+    d_failed = jnp.where(m <= tolerated, 0, pushed) + jnp.roll(failed_up, 1) - failed_up + triggered
+    d_active += jnp.roll(active_down, -1) - active_down
+    d_failed += jnp.roll(failed_down, -1) - failed_down
+    return calm, d_active, d_failed
+
+
+def stationary(states: States, rates: Array) -> tuple[Array, Array]:
+    """The steady (active, failed) of padded states at fixed rates (βs, βi, γs, γi, R).
+
+    Each class is then a Markov chain that moves one level m at a time. Levels are folded into
+    the one below from the top down, and filled from the bottom up, all without a subtraction.
+    """
+    beta_s, beta_i, gamma_s, gamma_i, ratio = rates
+    k, tolerated, levels = states.degree[0], states.tolerated[0], states.count[:, 0]
+
+    def fold(
+        returns: tuple[Array, Array], m: Array
+    ) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+        # The chances of coming back from the level above in the other state.
+        back_failed, back_active = returns
+        spare = jnp.maximum(k - m, 0)
+        fails = 1 + beta_s * spare * jnp.where(m >= tolerated, 1, back_failed)
+        recovers = jnp.where(m <= tolerated, ratio + beta_i * spare * back_active, 0)
+        down_s, down_i = gamma_s * jnp.maximum(m, 1), gamma_i * jnp.maximum(m, 1)
+        as_failed, as_active = fails / down_s, recovers / down_i
+        total = 1 + as_failed + as_active
+        return (as_failed / total, as_active / total), (fails, recovers)
+
+    _, (fails, recovers) = jax.lax.scan(fold, (0 * k, 0 * k), levels, reverse=True)
+
+    def fill(below: tuple[Array, ...], level: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+        (active, failed, log_mass), (m, fails, recovers) = below, level
+        spare = jnp.maximum(k - m + 1, 1)
+        into_active = jnp.where(m <= tolerated, beta_s * spare * active, 0)
+        into_failed = beta_i * spare * failed + jnp.where(
+            m <= tolerated, 0, beta_s * spare * active
+        )
+        inflow, down_s, down_i = into_active + into_failed, gamma_s * m, gamma_i * m
+        active = into_active * down_i + inflow * recovers
+        failed = into_failed * down_s + inflow * fails
+        mass = active + failed
+        growth = mass / (down_s * down_i + down_s * recovers + down_i * fails)
+        here = (active / mass, failed / mass, log_mass + jnp.log(growth))
+        return here, here
+
+    mass = fails[0] + recovers[0]
+    bottom = (recovers[0] / mass, fails[0] / mass, 0 * k)
+    _, above = jax.lax.scan(fill, bottom, (levels[1:], fails[1:], recovers[1:]))
+    active, failed, log_mass = (
+        jnp.concatenate([a[None], b]) for a, b in zip(bottom, above, strict=True)
+    )
+    mass = jax.nn.softmax(jnp.where(states.count <= states.degree, log_mass, -jnp.inf), axis=0)
+    return active * mass, failed * mass

@@ -1,6 +1,9 @@
 """The NETWORK argument: a file with its reading options, or a family of random networks."""
 
-from dataclasses import dataclass
+import difflib
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -26,6 +29,36 @@ class Source:
         bool, Option("--directed", help="Read an edge u → v as: v depends on u.")
     ] = False
     weighted: Annotated[bool, Option("--weighted", help="Read the edges' weights.")] = False
+    weight: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="The column or attribute with the weights. Implies --weighted."
+        ),
+    ] = None
+    format: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="edges, matrix, mtx, gml, graphml, gexf or pajek. [default: detected]",
+        ),
+    ] = None
+    columns: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The source and target columns, by name or number from 1."),
+    ] = None
+    header: Annotated[
+        bool | None,
+        Option("--header/--no-header", help="Whether the first row names the columns."),
+    ] = None
+    delimiter: Annotated[
+        str | None, Option(metavar="CHAR", help="What separates cells: a character, tab or space.")
+    ] = None
+    decimal: Annotated[
+        str | None, Option(metavar="CHAR", help="The decimal mark: a point or a comma.")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The file's text encoding, such as cp1251.")
+    ] = None
 
     @property
     def is_random(self) -> bool:
@@ -70,6 +103,21 @@ class Source:
     def _read(self) -> "Network":
         from jaxcascade.networks._convert import as_network
 
+        self._refuse_mistyped_family()
         if self.nodes is not None:
             raise InputError(f"{self.network} has its own size; leave out --nodes.")
-        return as_network(self.network, directed=self.directed, weighted=self.weighted)
+        options = asdict(self)
+        return as_network(options.pop("network"), **options)
+
+    def _refuse_mistyped_family(self) -> None:
+        if "://" in self.network:
+            raise InputError(f"{self.network} is an address; download it, and give the file.")
+        parts = re.fullmatch(r"([A-Za-z_-]{2,})(?:([:=( ])([\d.,e +-]*)\)?)?", self.network)
+        if parts is None or Path(self.network).exists():
+            return
+        close = difflib.get_close_matches(parts[1].lower(), _FAMILIES, n=1, cutoff=0.7)
+        if close or parts[2] == ":":
+            guess = f" Did you mean {close[0]}:{parts[3]}?" if close and parts[3] else ""
+            raise InputError(
+                f"{self.network} is neither a file nor a random network; write {_FORMS}.{guess}"
+            )

@@ -32,7 +32,7 @@ def from_array(array: NDArray[Any], options: Options, name: str) -> Records:
 def from_rows(edges: Iterable[Any], options: Options, name: str) -> Records:
     """Pairs, or triples that end in a weight or in NetworkX's mapping of attributes."""
     options.allow_only("a list of edges", "nodes", "format", "weight")
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for row in edges:
         if isinstance(row, str | bytes | Mapping) or not isinstance(row, Iterable):
             raise InputError(f"{name} has {shown(row)} as edge {len(rows)}; {_EDGES}.")
@@ -84,7 +84,8 @@ def from_frame(frame: Any, options: Options, name: str) -> Records:
             f"{name} lacks a source or target in row {shown(missing.idxmax())}; drop the row, and "
             "list isolated nodes in nodes. If the label is NA, read with keep_default_na=False."
         )
-    records = _from_ends(*(pair.iloc[:, end].to_numpy() for end in (0, 1)), others, options, name)
+    sources, targets = (pair.iloc[:, end].to_numpy() for end in (0, 1))
+    records = _from_ends(sources, targets, others, options, name)
     if len(frame) and (unused := [k for k in others if k != weight_name(others, options, name)]):
         records.notes.append(f"ignored the columns {listed(unused)}")
     return records

@@ -62,7 +62,7 @@ def weight_name(names: Iterable[Hashable], options: Options, source: str) -> Has
 def take_weights(
     records: Records, columns: Mapping[Any, Sequence[Any]], options: Options, source: str
 ) -> Records:
-    """Give the records their weights from among the edge attributes, or note that they lose them."""
+    """Find the weights among the edge attributes, and use them or note their loss."""
     if len(records.sources) == 0:
         records.weights = np.zeros(0) if options.weighted else None
     elif (name := weight_name(columns, options, source)) is not None:

@@ -20,7 +20,7 @@ _PAIRS = [
 ]
 _FILLER = re.compile(r"^(?:node|vertex|id)_?|_?(?:node|vertex)?_?(?:id|name|label|index)?$")
 _NUMBERED = re.compile(
-    r"((?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var)(?:_?id)?)_?([12ab])"
+    r"((?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?)_?([12ab])"
 )
 
 
@@ -31,10 +31,16 @@ def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
         for source, target in _PAIRS:
             if source in words and target in words:
                 return words.index(source), words.index(target)
+    # Names such as source_airport and target_airport.
+    for index, parts in enumerate(name.split("_") for name in normal):
+        for source, target in _PAIRS:
+            other = "_".join(target if part == source else part for part in parts)
+            if len(source) > 1 and source in parts and other in normal:
+                return index, normal.index(other)
     numbered = [match.groups() if (match := _NUMBERED.fullmatch(n)) else None for n in normal]
-    for index, parts in enumerate(numbered):
-        if parts and parts[1] in "1a" and (other := (parts[0], chr(ord(parts[1]) + 1))) in numbered:
-            return index, numbered.index(other)
+    for index, first in enumerate(numbered):
+        if first and (second := (first[0], {"1": "2", "a": "b"}.get(first[1]))) in numbered:
+            return index, numbered.index(second)
     return None
 
 

@@ -1,11 +1,13 @@
 """NetworkX and igraph graphs, which keep their node order and attributes."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from jaxcascade.networks._attributes import by_name, node_attributes, take_weights
 from jaxcascade.networks._labels import label_array, repeated
+from jaxcascade.networks._network import Network
 from jaxcascade.networks._records import Options, Records
 
 
@@ -48,3 +50,22 @@ def from_igraph(graph: Any, options: Options, name: str) -> Records:
     )
     edge_columns = {key: graph.es[key] for key in graph.es.attributes()}
     return take_weights(records, edge_columns, options, name)
+
+
+def to_networkx(network: Network) -> Any:
+    import networkx
+
+    graph = (networkx.DiGraph if network.directed else networkx.Graph)(name=network.name)
+    labels = network.labels.tolist()
+    graph.add_nodes_from(labels)
+    for name, values in network.attributes.items():
+        for label, value in zip(labels, values.tolist(), strict=True):
+            if not (value is None or (isinstance(value, float) and math.isnan(value))):
+                graph.nodes[label][name] = value
+    sources, targets, weights = network._edge_arrays()
+    ends = network.labels[sources].tolist(), network.labels[targets].tolist()
+    if weights is None:
+        graph.add_edges_from(zip(*ends, strict=True))
+    else:
+        graph.add_weighted_edges_from(zip(*ends, weights.tolist(), strict=True))
+    return graph

@@ -43,6 +43,12 @@ def from_text(texts: Sequence[str]) -> NDArray[Any]:
     return integers if integers.dtype == np.int64 else label_array(texts)
 
 
+def distinct_labels(texts: Sequence[str]) -> NDArray[Any]:
+    """The labels of nodes known to differ, which stay text if 1 and 1.0 are both among them."""
+    labels = from_text(texts)
+    return label_array(texts) if repeated(labels.tolist()) else labels
+
+
 def ranked(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
     """The distinct labels in canonical order, and the position there of each given label."""
     if labels.dtype.kind == "i":

@@ -1,16 +1,21 @@
 """One simple graph with its labels, as every reader and generator delivers it."""
 
+import os
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._text import tidy
 
 if TYPE_CHECKING:
+    import networkx
+
     from jaxcascade.networks._degrees import Degrees
 
 # Engines index nodes and edges with int32, and leave room for padding.
@@ -82,16 +87,75 @@ class Network:
         """Where nodes stand in node order. The labels 7 and "7" find each other."""
         found = []
         for label in labels:
-            position = self._by_label.get(label)
+            position = self._find(label)
             if position is None:
-                position = self._by_text.get(str(label))
-            if position is None:
-                examples = ", ".join(map(repr, self.labels[:3].tolist()))
-                raise InputError(
-                    f"{self.name} has no node {label!r}; use its labels, such as {examples}."
-                )
+                raise InputError(self._unknown(label))
             found.append(position)
         return np.array(found, dtype=np.int64)
+
+    def with_attributes(
+        self,
+        table: Any,
+        *,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "Network":
+        """A copy with node attributes from a CSV file or a DataFrame, keyed by label.
+
+        The labels are in a column named `label`, `node`, `id` or `name`, or else in a file's
+        first column or a DataFrame's index. Each other column becomes an attribute, and replaces
+        one of that name: `Trigger Rate` becomes `trigger_rate`. Numbers, and true and false as 1
+        and 0, are floats, NaN for empty cells and nodes left out. Text is None there.
+        """
+        from jaxcascade.networks._node_values import node_values
+
+        values, notes = node_values(
+            self, table, delimiter=delimiter, decimal=decimal, encoding=encoding
+        )
+        if notes:
+            warnings.warn(f"{'; '.join(notes)}.", ResultWarning, stacklevel=2)
+        return replace(self, attributes={**self.attributes, **values}, notes=(*self.notes, *notes))
+
+    def to_networkx(self) -> "networkx.Graph":
+        """A `Graph` or `DiGraph` with the labels, node order, attributes and any `weight`."""
+        from jaxcascade.networks._graphs import to_networkx
+
+        return to_networkx(self)
+
+    def write_edges(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV edge list, gzipped if the name ends in .gz, replacing any file at once.
+
+        `as_network(path)` gives back the labels, node order, isolated nodes, direction and
+        weights. Labels that are not all integers come back as text. Attributes are not written.
+        """
+        from jaxcascade.networks._formats._saved import write
+
+        write(self, path)
+
+    def _edge_arrays(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64] | None]:
+        """Sources, targets and weights, with each edge once."""
+        sources = np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self._offsets))
+        kept = slice(None) if self.directed else sources < self._targets
+        weights = None if self._weights is None else self._weights[kept]
+        return sources[kept], self._targets[kept], weights
+
+    def _isolated(self) -> NDArray[np.bool_]:
+        return (self.degrees == 0) & (np.diff(self._offsets) == 0)
+
+    def _find(self, label: Hashable) -> int | None:
+        position = self._by_label.get(label)
+        return self._by_text.get(tidy(str(label))) if position is None else position
+
+    def _unknown(self, label: Hashable) -> str:
+        label = label.item() if isinstance(label, np.generic) else label
+        remedy = f"use its labels, such as {', '.join(map(repr, self.labels[:3].tolist()))}"
+        for key in ("label", "name", "id"):
+            values = [str(value) for value in self.attributes.get(key, ())]
+            if str(label) in values:
+                owner = self.labels.tolist()[values.index(str(label))]
+                remedy = f"that is the {key} attribute of the node {owner!r}, so use {owner!r}"
+        return f"{self.name} has no node {label!r}; {remedy}."
 
     @cached_property
     def _by_label(self) -> dict[Hashable, int]:
@@ -99,7 +163,7 @@ class Network:
 
     @cached_property
     def _by_text(self) -> dict[str, int]:
-        return {str(label): position for label, position in self._by_label.items()}
+        return {tidy(str(label)): position for label, position in self._by_label.items()}
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.nodes} nodes, {self.edges} edges>"

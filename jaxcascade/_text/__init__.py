@@ -1,0 +1,26 @@
+"""Users' text files: the one place that opens, decompresses and decodes them, and reads tables.
+
+table = read_table(path, is_header=lambda cells: "step" in map(normal_name, cells))
+for line, cells in table.rows(): ...
+"""
+
+from jaxcascade._text._cells import from_safe_cell, is_number, normal_name, safe_cell, tidy
+from jaxcascade._text._decode import Text, read_text
+from jaxcascade._text._layout import read_table
+from jaxcascade._text._numbers import decimal_mark, is_missing, parse_numbers
+from jaxcascade._text._table import Table
+
+__all__ = [
+    "Table",
+    "Text",
+    "decimal_mark",
+    "from_safe_cell",
+    "is_missing",
+    "is_number",
+    "normal_name",
+    "parse_numbers",
+    "read_table",
+    "read_text",
+    "safe_cell",
+    "tidy",
+]

@@ -1,0 +1,134 @@
+"""A path to the bytes of one file, out of any compression or archive, within stated limits."""
+
+import bz2
+import difflib
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from jaxcascade._errors import InputError
+
+MAX_BYTES = 2**31
+# Past the allowance, a file may grow by this factor. Real edge lists shrink less than tenfold.
+MAX_EXPANSION = 100
+EXPANSION_ALLOWANCE = 2**27
+MAX_LAYERS = 3
+MAX_MEMBERS = 1000
+
+_STREAMS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_PAPERWORK = re.compile(
+    r"(?i)(?:^|/)(?:__MACOSX/|\.[^./]|(?:read_?me|licen[cs]e|citation)[^/]*$)|\.(?:html?|md|pdf)$"
+)
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
+
+#: Given the names of an archive's files, returns those that could be the wanted one.
+Chooser = Callable[[Sequence[str]], Sequence[str]]
+
+
+class Unpacked(NamedTuple):
+    name: str
+    data: bytes
+    others: list[str]
+
+
+def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
+    """Contents, not names, decide how a file is unpacked. Nothing is written to disk."""
+    file = Unpacked(Path(path).name, _read(Path(os.path.expanduser(path))), [])  # noqa: PTH111
+    limit = min(MAX_BYTES, max(EXPANSION_ALLOWANCE, MAX_EXPANSION * len(file.data)))
+    for _ in range(MAX_LAYERS + 1):
+        try:
+            inner = _inner(file, limit, choose)
+        except InputError:
+            raise
+        except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
+            raise InputError(
+                f"Cannot unpack {file.name} ({error}); fetch it again, or unpack it first."
+            ) from None
+        if inner is None:
+            return file
+        file = inner
+    raise InputError(f"{file.name} is packed more than {MAX_LAYERS} deep; unpack it first.")
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            files = sorted(file.name for file in path.iterdir() if file.is_file())
+            example = f", such as {path / files[0]}" if files else ""
+            raise InputError(f"{path} is a folder; give a file{example}.")
+        too_large = (
+            f"{path} is larger than the limit of {MAX_BYTES >> 30} GiB; give a smaller file."
+        )
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(too_large)
+        with path.open("rb") as stream:
+            return _read_up_to(stream, MAX_BYTES, too_large)
+    except FileNotFoundError:
+        names = [file.name for file in path.parent.glob("*")]
+        close = difflib.get_close_matches(path.name, names, n=1, cutoff=0.75)
+        remedy = f"did you mean {path.parent / close[0]}?" if close else "check the path."
+        raise InputError(f"There is no file {path}; {remedy}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}); check the path.") from None
+
+
+def _read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
+    buffer = io.BytesIO()
+    while block := stream.read(2**22):
+        buffer.write(block)
+        if buffer.tell() > limit:
+            raise InputError(too_large)
+    return buffer.getvalue()
+
+
+def _inner(file: Unpacked, limit: int, choose: Chooser) -> Unpacked | None:
+    too_large = (
+        f"{file.name} unpacks to more than {limit >> 20:,} MiB, the limit for a file of its size; "
+        "if that is right, unpack it first."
+    )
+    packed = io.BytesIO(file.data)
+    for signature, opener in _STREAMS.items():
+        if re.match(signature, file.data):
+            return file._replace(data=_read_up_to(opener(packed), limit, too_large))
+
+    members: dict[str, Any]
+    open_member: Callable[[Any], Any]
+    if file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = zipfile.ZipFile(packed)
+        members = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
+        open_member = archive.open
+    elif file.data[257:263] in (b"ustar\x00", b"ustar ") and b"\x00" in file.data[:100]:
+        tar = tarfile.TarFile(fileobj=packed)
+        entries = zip(range(MAX_MEMBERS + 1), tar, strict=False)
+        members = {entry.name: entry for _, entry in entries if entry.isfile()}
+        open_member = tar.extractfile
+    else:
+        return None
+    member, others = _one_member(file.name, list(members), choose)
+    data = _read_up_to(open_member(members[member]), limit, too_large)
+    return Unpacked(f"{file.name}/{PurePosixPath(member).name}", data, file.others + others)
+
+
+def _one_member(name: str, members: list[str], choose: Chooser) -> tuple[str, list[str]]:
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        raise InputError(f"{name} is a spreadsheet or an office document; save it as CSV.")
+    if len(members) >= MAX_MEMBERS:
+        raise InputError(f"{name} holds {MAX_MEMBERS:,} files or more; unpack it and give one.")
+    members = [member for member in members if not _PAPERWORK.search(member)]
+    chosen = members if len(members) == 1 else choose(members)
+    if len(chosen) != 1:
+        held = ", ".join(map(repr, (chosen or members)[:6])) or "no data"
+        raise InputError(f"{name} holds {held}; unpack it and give one file.")
+    return chosen[0], [member for member in members if member != chosen[0]]

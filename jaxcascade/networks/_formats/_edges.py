@@ -1,0 +1,117 @@
+"""Edge lists, as SNAP, KONECT, Gephi, R, pandas and spreadsheets write them."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError
+from jaxcascade._text import Table
+from jaxcascade.networks._attributes import ignored_weights
+from jaxcascade.networks._formats._roles import find_roles
+from jaxcascade.networks._formats._scan import scan
+from jaxcascade.networks._labels import from_text, label_array, ranked
+from jaxcascade.networks._records import Options, Records, listed
+
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
+_KONECT_SIZE = re.compile(r"%\s*(?P<edges>\d{1,18})\s+(?P<nodes>\d{1,18})\s+\d+$")
+_SNAP = re.compile(r"#\s*(Directed|Undirected) graph")
+_SNAP_SIZE = re.compile(r"#\s*Nodes:\s*(?P<nodes>\d{1,18})\s+Edges:\s*(?P<edges>\d{1,18})")
+
+
+def read(table: Table, options: Options) -> Records:
+    if not table.sample and not table.header:
+        if options.nodes is None:
+            raise InputError(
+                f"{table.name} has only comments and empty rows; give at least one edge, and "
+                "quote labels that start with # or %."
+            )
+        table.header = ["source", "target", "weight"]
+    roles = find_roles(table, options)
+    ends, texts, weights, one_way = scan(table, roles, options)
+    if texts is None:
+        labels, ends = ranked(ends)
+    else:
+        labels, ranks = ranked(from_text(texts))
+        ends = ranks[ends]
+    sources, targets = np.split(ends, 2)
+    records = Records(labels, sources, targets, where=table.at_row)
+    if table.header is None and options.header is None:
+        _check_first_row(records, table)
+    if options.weighted:
+        records.weights = weights
+    elif roles.weight is not None:
+        records.notes += ignored_weights(weights)
+    _apply_comments(records, table)
+    if one_way is not None:
+        records.one_way = one_way
+    records.notes += _lookalikes(records.labels)
+    return records
+
+
+def _check_first_row(records: Records, table: Table) -> None:
+    """A first row that could be a header of unknown names, or a line of counts."""
+    rows = len(records.sources)
+    if rows < 3:
+        return
+    first = [records.sources[0], records.targets[0]]
+    cells = records.labels[first].tolist()
+    if records.labels.dtype == np.int64:
+        if rows < 8 or str(rows - 1) not in table.sample[0][1:]:
+            return
+        highest = records.labels[max(records.sources[1:].max(), records.targets[1:].max())]
+        if cells[0] - highest not in (0, 1):
+            return
+        doubt = "the numbers of nodes and edges"
+    else:
+        uses = np.bincount(np.concatenate([records.sources, records.targets]))
+        alone = (uses[records.sources] == 1) & (uses[records.targets] == 1)
+        if not alone[0] or any(character.isdigit() for character in "".join(cells)):
+            return
+        if alone[1:].any() or table.delimiter == " " or max(map(len, cells)) == 1:
+            records.notes.append(f"read the first row, {listed(cells)}, as an edge (see --header)")
+            return
+        doubt = "a header, since no other row has these labels"
+    raise InputError(
+        f"{table.at_row(0)}: {listed(cells)} could be an edge or {doubt}; give --header to skip "
+        "it, or --no-header to keep it."
+    )
+
+
+def _apply_comments(records: Records, table: Table) -> None:
+    """What SNAP's and KONECT's opening comments say about direction and size."""
+    for comment in table.comments:
+        if kind := _KONECT.match(comment) or _SNAP.match(comment):
+            records.one_way = kind[1] in ("asym", "Directed")
+            if kind[1] == "bip":
+                _separate_sides(records)
+        elif size := _KONECT_SIZE.match(comment) or _SNAP_SIZE.match(comment):
+            found = {"nodes": len(records.labels), "edges": len(records.sources)}
+            records.notes += [
+                f"found {count:,} {what} where a comment announces {int(size[what]):,}"
+                for what, count in found.items()
+                if count < int(size[what])
+            ]
+
+
+def _separate_sides(records: Records) -> None:
+    """A bipartite KONECT file numbers each side from 1, so equal ids are different nodes."""
+    left, sources = np.unique(records.sources, return_inverse=True)
+    right, targets = np.unique(records.targets, return_inverse=True)
+    names = [f"left:{label}" for label in records.labels[left].tolist()]
+    names += [f"right:{label}" for label in records.labels[right].tolist()]
+    records.labels, ranks = ranked(label_array(names))
+    records.sources, records.targets = ranks[sources], ranks[targets + len(left)]
+    records.notes.append("labelled the two sides of the bipartite network left:ID and right:ID")
+
+
+def _lookalikes(labels: NDArray[Any]) -> list[str]:
+    """Point out labels that may be one node, typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in labels.tolist() if labels.dtype == object else ():
+        key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if len(key) > 1 and seen.setdefault(key, label) != label:
+            return [f"kept {seen[key]!r} and {label!r} as different nodes, though they look alike"]
+    return []

@@ -1,0 +1,87 @@
+"""Delimited files: an edge list or an adjacency matrix, and an archive's table of nodes."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcascade._errors import InputError
+from jaxcascade._text import Text, read_table
+from jaxcascade.networks._columns import named_ends
+from jaxcascade.networks._formats import _edges, _matrix
+from jaxcascade.networks._labels import from_text, place_among, ranked, repeated, sort_nodes
+from jaxcascade.networks._node_values import read_columns
+from jaxcascade.networks._records import Options, Records, shown
+
+_DICTIONARY = re.compile(rb"(?m)(?<=[ \t,;])\{(?:['\"].*)?\}[ \t]*$")
+
+
+def read(text: Text, options: Options) -> Records:
+    if _DICTIONARY.search(text.data[: 2**12]):
+        text = _without_dictionaries(text, options)
+        options = replace(options, weight=None)
+    table = read_table(
+        text,
+        is_header=lambda cells: named_ends(cells) is not None or _is_chosen(cells, options),
+        header=options.header,
+        delimiter=options.delimiter,
+    )
+    if options.format == "matrix" or (
+        options.format is None and options.columns is None and _matrix.is_matrix(table)
+    ):
+        options.allow_only("a matrix", "format", "header", "delimiter", "decimal", "encoding")
+        records = sort_nodes(_matrix.read(table, options))
+    else:
+        records = _edges.read(table, options)
+        if options.nodes is not None:
+            place_among(records, options.nodes, text.name)
+    if skipped := [line for line in table.skipped_rows if line >= table.first_line]:
+        more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
+        table.notes.append(
+            f"skipped line {min(skipped)}{more} as a comment (a label with # or % needs quotes)"
+        )
+    records.notes[:0] = table.notes
+    return records
+
+
+def with_node_table(records: Records, text: Text, name: str) -> Records:
+    """Add the isolated nodes and the attributes in a table whose first column is the label."""
+    table = read_table(
+        text, is_header=lambda cells: cells[0].lower() in ("id", "index"), header=True
+    )
+    labels = from_text([cells[0] for _, cells in table.rows()])
+    if repeats := repeated(labels.tolist()):
+        raise InputError(f"{text.name} lists the node {shown(repeats[0])} twice; list it once.")
+    if missing := set(map(str, records.labels.tolist())) - set(map(str, labels.tolist())):
+        raise InputError(
+            f"{text.name} lacks the node {min(missing)!r}; add it, or unpack the archive and "
+            "give the edges alone."
+        )
+    labels, ranks = ranked(labels)
+    order = np.argsort(ranks)
+    records.attributes = {key: values[order] for key, values in read_columns(table, 0).items()}
+    return place_among(records, labels, name)
+
+
+def _is_chosen(cells: list[str], options: Options) -> bool:
+    names = [str(column).strip().casefold() for column in options.columns or ()]
+    by_name = bool(names) and not any(name.isdecimal() for name in names)
+    return by_name and set(names) <= {cell.casefold() for cell in cells}
+
+
+def _without_dictionaries(text: Text, options: Options) -> Text:
+    """Turn the rows that NetworkX writes, `1 2 {'weight': 3}`, into `1 2 3`. Nothing is run."""
+    key = re.escape((options.weight or "weight").encode())
+    weight = re.compile(rb"[{ ]['\"]" + key + rb"['\"]: (?:np\.\w+\()?'?([^\s,')}]+)")
+    if not weight.search(text.data):
+        if options.weighted:
+            raise InputError(
+                f"{text.name} has no edge values named {options.weight or 'weight'!r}; name them "
+                "with --weight, or leave out --weighted."
+            )
+        return replace(text, data=_DICTIONARY.sub(b"", text.data.replace(b" {}\n", b"\n")))
+
+    def value(dictionary: re.Match[bytes]) -> bytes:
+        return found[1] if (found := weight.search(dictionary[0])) else b"NA"
+
+    return replace(text, data=_DICTIONARY.sub(value, text.data))

@@ -4,20 +4,24 @@ A steady state is fixed by the logarithms of five rates, (βs, βi, γs, γi, R)
 branch is followed in the log-odds of the failed share, its `height`, which grows through folds.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optimistix as optx
 from jax import Array
 
 from jaxcascade.model import COLLAPSE_LEVEL
-from jaxcascade.theory._ame_equations import States, failed_shares, flows, stationary
+from jaxcascade.theory._ame_equations import States, flows, stationary
 from jaxcascade.theory._results import only_if
-from jaxcascade.theory._roots import is_root, nearby_root
+from jaxcascade.theory._roots import as_root
 
 HIGHEST_RATIO = 1e6  # with no steady state here, R_c counts as infinite
 _TOP = float(np.log(COLLAPSE_LEVEL / (1 - COLLAPSE_LEVEL)))
+_RUNAWAY = _TOP - 2
 _CAPACITY = 256
 _ASYMPTOTE = np.array([0.0, 0.0, 1.0, 1.0, 1.0])  # d point / d log R, for large R
 
@@ -38,28 +42,29 @@ class _Walk(NamedTuple):
 @jax.jit
 def follow_branch(states: States) -> Branch:
     fixed = jax.lax.stop_gradient(states)
-    start = _start(fixed)
-    height = _balance(fixed, start)[1]
-    exists = height < _TOP - 2
-    points, heights, last, _, _ = _walk(fixed, start, height, exists)
+    start, height = _start(fixed)
+    points, heights, last, _, _ = _walk(fixed, start, height)
 
     # Past a fold of a few hubs the network settles again, so R_c is the lowest R of all.
     indices = jnp.arange(_CAPACITY)
     lowest = jnp.argmin(jnp.where(indices <= last, points[:, 4], jnp.inf))
     at_top = (lowest == last) & (heights[last] >= _TOP)
     after, before = jnp.minimum(lowest + 1, last), jnp.maximum(lowest - 1, 0)
-    end, converged = jax.lax.cond(
-        at_top,
-        lambda: (_at_height(states, points[lowest], jnp.asarray(_TOP)), jnp.asarray(True)),
-        lambda: _fold(states, points[lowest], points[after] - points[before]),
-    )
-    end_height = _balance(fixed, jax.lax.stop_gradient(end))[1]
-    inside = (lowest < last) & (heights[before] <= end_height) & (end_height <= heights[after])
-    ratio = only_if(converged & (at_top | inside), jnp.exp(end[4]))
+    along = (points[after] - points[before])[:4]
+    along /= jnp.linalg.norm(along)
+    guess = jnp.append(points[lowest], along)
+    fold, fold_height, converged = _newton(partial(_at_fold, fixed, along), guess, 16)
+    inside = (lowest < last) & (heights[before] <= fold_height) & (fold_height <= heights[after])
 
-    kept = (indices <= last) & (heights < end_height)
+    end = jax.lax.cond(
+        at_top,
+        lambda: as_root(lambda point: _at_height(states, _TOP, point)[0], points[lowest]),
+        lambda: as_root(lambda unknowns: _at_fold(states, along, unknowns)[0], fold)[:5],
+    )
+    ratio = only_if(at_top | (converged & inside), jnp.exp(end[4]))
+    kept = (indices <= last) & (heights < jnp.where(at_top, _TOP, fold_height))
     points = jnp.where(kept[:, None], points, jax.lax.stop_gradient(end)[None])
-    return Branch(points, jnp.where(height >= _TOP - 2, jnp.inf, ratio))
+    return Branch(points, jnp.where(height >= _RUNAWAY, jnp.inf, ratio))
 
 
 def steady_state(states: States, branch: Branch, ratio: Array) -> Array:
@@ -76,13 +81,17 @@ def steady_state(states: States, branch: Branch, ratio: Array) -> Array:
     guess = first + (second - first) * (upper - wanted) / (upper - lower)
     guess = jnp.where(target > logs[0], branch.points[0] + (target - logs[0]) * _ASYMPTOTE, guess)
 
-    def balance(logs: Array) -> tuple[Array, Array, Array]:
-        return _balance(states, jnp.append(logs, target))
+    def at_ratio(states: States, target: Array, logs: Array) -> tuple[Array, Array]:
+        residual, _, failed = _balance(states, jnp.append(logs, target))
+        return residual, failed
 
-    residual, _, failed = balance(nearby_root(lambda logs: balance(logs)[0], guess[:4], 24))
-    return only_if(is_root(residual), failed)
+    fixed_states, fixed_target, guess = jax.lax.stop_gradient((states, target, guess[:4]))
+    found, _, converged = _newton(partial(at_ratio, fixed_states, fixed_target), guess, 24)
+    found = as_root(lambda logs: at_ratio(states, target, logs)[0], found)
+    return only_if(converged, at_ratio(states, target, found)[1])
 
 
+@jax.jit
 def _balance(states: States, point: Array) -> tuple[Array, Array, Array]:
     """How far the rates that a point produces are from its own; its height; and its ρ."""
     rates = jnp.exp(point)
@@ -90,49 +99,76 @@ def _balance(states: States, point: Array) -> tuple[Array, Array, Array]:
     flow = flows(states, active, failed)
     # Failed nodes that never come free, as in isolated pairs, would give a rate of exactly 0.
     floor = jnp.finfo(point.dtype).eps ** 2
-    produced = [
-        1 + rates[0] * flow.branching,
-        1 + rates[0] * flow.from_cascades,
-        rates[4] * (flow.beside_active + floor),
-        rates[4] * (flow.beside_failed + floor),
-    ]
-    total, linked = failed_shares(states, failed)
-    height = jnp.log(linked) - jnp.log(jnp.maximum(1 - linked, floor))
-    return jnp.log(jnp.stack(produced)) - point[:4], height, total
+    produced = jnp.append(1 + rates[0] * flow.pushes, rates[4] * (flow.frees + floor))
+    height = jnp.log(flow.linked_failed / jnp.maximum(1 - flow.linked_failed, floor))
+    return jnp.log(produced) - point[:4], height, flow.failed
 
 
-def _start(states: States) -> Array:
-    """The steady state at the highest R, by iteration from the rates of an intact network."""
+def _at_height(states: States, target: Array | float, point: Array) -> tuple[Array, Array]:
+    residual, height, _ = _balance(states, point)
+    return jnp.append(residual, height - target), height
 
-    def unsettled(carry: tuple[Array, Array, Array, Array]) -> Array:
-        _, residual, height, rounds = carry
-        return ~is_root(residual) & (height < _TOP) & (rounds < 2000)
 
-    def iterate(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+def _at_fold(states: States, along: Array, unknowns: Array) -> tuple[Array, Array]:
+    """A steady state, with a direction in which the rates can move while R stands still."""
+    point, null = unknowns[:5], unknowns[5:]
+    (residual, height, _), (drift, _, _) = jax.jvp(
+        partial(_balance, states), (point,), (jnp.append(null, 0),)
+    )
+    return jnp.concatenate([residual, drift, (null * along).sum()[None] - 1]), height
+
+
+def _newton(
+    equations: Callable[[Array], tuple[Array, Array]], guess: Array, steps: int
+) -> tuple[Array, Array, Array]:
+    """The root, the equations' second output there, and whether it was found."""
+    solution = optx.root_find(
+        lambda x, _: equations(x),
+        optx.Newton(rtol=0.0, atol=_tolerance(guess)),
+        guess,
+        has_aux=True,
+        max_steps=steps,
+        throw=False,
+    )
+    return solution.value, solution.aux, solution.result == optx.RESULTS.successful
+
+
+def _tolerance(like: Array) -> float:
+    return float(jnp.finfo(like.dtype).eps) ** 0.45
+
+
+def _start(states: States) -> tuple[Array, Array]:
+    """The steady state at the highest R and its height, by iteration from an intact network."""
+
+    def unsettled(carry: tuple[Array, ...]) -> Array:
+        _, height, error, rounds = carry
+        return (error > _tolerance(error)) & (height < _RUNAWAY) & (rounds < 2000)
+
+    def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         point, _, _, rounds = carry
         residual, height, _ = _balance(states, point)
-        return point.at[:4].add(jnp.where(height < _TOP, residual, 0)), residual, height, rounds + 1
+        return point.at[:4].add(residual), height, jnp.abs(residual).max(), rounds + 1
 
     point = jnp.asarray(np.log(HIGHEST_RATIO) * _ASYMPTOTE)
-    return jax.lax.while_loop(unsettled, iterate, (point, jnp.ones(4), jnp.zeros(()), 0))[0]
+    carry: tuple[Array, ...] = (point, jnp.asarray(-jnp.inf), jnp.ones(()), jnp.asarray(0))
+    point, height, _, _ = jax.lax.while_loop(unsettled, iterate, carry)
+    return point, height
 
 
-def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
+def _walk(states: States, start: Array, height: Array) -> _Walk:
     def unfinished(walk: _Walk) -> Array:
         # Far up the unstable side, where R has grown tenfold again, nothing more can come.
         near = walk.points[walk.last, 4] < walk.points[:, 4].min() + np.log(10)
         room = (walk.last < _CAPACITY - 2) & (walk.heights[walk.last] < _TOP)
-        return exists & near & room & (walk.stride > 1e-4)
+        return (height < _RUNAWAY) & near & room & (walk.stride > 1e-4)
 
     def advance(walk: _Walk) -> _Walk:
         point, height = walk.points[walk.last], walk.heights[walk.last]
         target = jnp.minimum(height + walk.stride, _TOP)
         guess = point + walk.slope * (target - height)
-        found = _at_height(states, guess, target)
-        residual, reached, _ = _balance(states, found)
+        found, _, converged = _newton(partial(_at_height, states, target), guess, 7)
         # Small corrections keep the points close enough to start Newton's method between them.
         correction = jnp.abs(found - guess).max()
-        good = is_root(jnp.append(residual, reached - target)) & (correction < 0.1)
         longest = 0.15 + jnp.maximum(-target - 3, 0) / 3
         moved = _Walk(
             walk.points.at[walk.last + 1].set(found),
@@ -142,31 +178,8 @@ def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
             jnp.minimum(walk.stride * jnp.where(correction < 0.03, 1.6, 1), longest),
         )
         stayed = walk._replace(stride=walk.stride / 3)
-        return jax.tree.map(lambda a, b: jnp.where(good, a, b), moved, stayed)
+        return jax.tree.map(partial(jnp.where, converged & (correction < 0.1)), moved, stayed)
 
     points, heights = jnp.tile(start, (_CAPACITY, 1)), jnp.full(_CAPACITY, height)
     walk = _Walk(points, heights, jnp.asarray(0), jnp.asarray(-_ASYMPTOTE), jnp.ones(()))
     return jax.lax.while_loop(unfinished, advance, walk)
-
-
-def _at_height(states: States, guess: Array, target: Array) -> Array:
-    def equations(point: Array) -> Array:
-        residual, height, _ = _balance(states, point)
-        return jnp.append(residual, height - target)
-
-    return nearby_root(equations, guess, 6)
-
-
-def _fold(states: States, guess: Array, direction: Array) -> tuple[Array, Array]:
-    """A steady state with a direction in which the rates can move while R stands still."""
-    along = direction[:4] / jnp.linalg.norm(direction[:4])
-
-    def equations(unknowns: Array) -> Array:
-        point, null = unknowns[:5], unknowns[5:]
-        residual, drift = jax.jvp(
-            lambda p: _balance(states, p)[0], (point,), (jnp.append(null, 0),)
-        )
-        return jnp.concatenate([residual, drift, (null * along).sum()[None] - 1])
-
-    unknowns = nearby_root(equations, jnp.append(guess, along), 16)
-    return unknowns[:5], is_root(equations(unknowns))

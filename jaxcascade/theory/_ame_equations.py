@@ -26,10 +26,10 @@ class States(NamedTuple):
 class Flows(NamedTuple):
     """Sums over all states, from which the neighbours' rates follow."""
 
-    branching: Array  # b
-    from_cascades: Array  # βi = 1 + βs · from_cascades
-    beside_active: Array  # γs / R
-    beside_failed: Array  # γi / R
+    pushes: Array  # (βs, βi) = 1 + βs · pushes. The first is b, the branching ratio.
+    frees: Array  # (γs, γi) / R
+    failed: Array  # ρ
+    linked_failed: Array  # ρ among nodes that have neighbours, by which a collapse is judged
 
 
 def listed_states(classes: Classes) -> States:
@@ -48,27 +48,31 @@ def padded_states(classes: Classes) -> States:
 
 def flows(states: States, active: Array, failed: Array) -> Flows:
     k, tolerated, share, m = states
-    on_edge = jnp.where(m == tolerated, (k - m) * active, 0)
-    free = jnp.where(m <= tolerated, failed, 0)
-
-    def mean(part: Array, whole: Array) -> Array:
-        part, whole = (share * part).sum(), (share * whole).sum()
-        empty = whole < jnp.finfo(whole.dtype).eps ** 2
-        return jnp.where(empty, 0, part / jnp.where(empty, 1, whole))
-
-    return Flows(
-        branching=mean((k - m - 1) * on_edge, (k - m) * active),
-        from_cascades=mean((m + 1) * on_edge, m * active),
-        beside_active=mean((k - m) * free, (k - m) * failed),
-        beside_failed=mean(m * free, m * failed),
+    on_edge, free, linked = (
+        jnp.where(m == tolerated, k - m, 0),
+        jnp.where(m <= tolerated, 1, 0),
+        jnp.sign(k),
     )
 
+    def sums(values: Array, *factors: Array) -> Array:
+        # One product for all the sums compiles and runs much faster than a reduction for each.
+        weights = jnp.stack([(share * jnp.broadcast_to(f, values.shape)).ravel() for f in factors])
+        return jnp.matmul(weights, values.ravel(), precision="highest")
 
-def failed_shares(states: States, failed: Array) -> tuple[Array, Array]:
-    """ρ, and the same among the nodes that have neighbours, by which a collapse is judged."""
-    linked = jnp.where(states.degree > 0, states.share, 0)
-    total = jnp.where(states.count == 0, linked, 0).sum()
-    return (states.share * failed).sum(), (linked * failed).sum() / total
+    of_active = sums(active, (k - m - 1) * on_edge, (m + 1) * on_edge, k - m, m)
+    of_failed = sums(failed, (k - m) * free, m * free, k - m, m, linked, jnp.ones(()))
+    parts, wholes = (
+        jnp.append(of_active[:2], of_failed[:2]),
+        jnp.append(of_active[2:], of_failed[2:4]),
+    )
+    empty = wholes < jnp.finfo(wholes.dtype).eps ** 2
+    means = jnp.where(empty, 0, parts / jnp.where(empty, 1, wholes))
+    return Flows(
+        means[:2],
+        means[2:],
+        of_failed[5],
+        of_failed[4] / jnp.where(m == 0, share * linked, 0).sum(),
+    )
 
 
 def change(
@@ -80,14 +84,14 @@ def change(
     """
     k, tolerated, _, m = states
     flow = flows(states, active, failed)
-    calm = 1 - flow.branching
+    calm = 1 - flow.pushes[0]
     repair = calm * ratio
 
     triggered = calm * active - jnp.where(m <= tolerated, repair * failed, 0)
     active_up = (k - m) * active
-    failed_up = (calm + flow.from_cascades) * (k - m) * failed
-    active_down = repair * jnp.clip(flow.beside_active, 0, 1) * m * active
-    failed_down = repair * jnp.clip(flow.beside_failed, 0, 1) * m * failed
+    failed_up = (calm + flow.pushes[1]) * (k - m) * failed
+    active_down = repair * jnp.clip(flow.frees[0], 0, 1) * m * active
+    failed_down = repair * jnp.clip(flow.frees[1], 0, 1) * m * failed
 
     # Nothing rolls from one class into the next: no flow leaves m = k upwards or m = 0 downwards.
     pushed = jnp.roll(active_up, 1)

@@ -9,7 +9,7 @@ import optimistix as optx
 from jax import Array
 
 from jaxcascade.model import COLLAPSE_LEVEL
-from jaxcascade.theory._ame_equations import States, change, failed_shares, flows
+from jaxcascade.theory._ame_equations import States, change, flows
 from jaxcascade.theory._roots import falling_root
 
 MAX_STEPS = 2**16
@@ -53,8 +53,8 @@ def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> P
 
     def margins(y: tuple[Array, Array, Array]) -> Array:
         time, active, failed = y
-        total, linked = failed_shares(states, failed)
-        calm = 1 - flows(states, active, failed).branching
+        pushes, _, total, linked = flows(states, active, failed)
+        calm = 1 - pushes[0]
         return jnp.stack([calm, COLLAPSE_LEVEL - linked, 1 - time / horizon, 1 - total / ceiling])
 
     def record(clock: Any, y: tuple[Array, Array, Array], args: Any) -> Array:

@@ -1,55 +1,39 @@
-"""Bracketed roots with implicit derivatives of any order."""
+"""Roots with implicit derivatives of any order: no solver's iterations are differentiated."""
 
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import optimistix as optx
 from jax import Array
 
 
 def falling_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """Where a scalar function turns from positive to negative, or the end that is nearest to it."""
+    """Where a scalar function turns from positive to negative, or the end that is nearest to it.
+
+    Optimistix's bisection gives the same root, but adds a second to every cold start.
+    """
     lower, upper = jax.lax.stop_gradient((lower, upper))
 
-    def bisect(function: Callable[[Array], Array], start: Array) -> Array:
-        # No tolerance: a fixed number of halvings leaves only rounding error.
-        return optx.root_find(
-            lambda x, _: function(x),
-            optx.Bisection(rtol=0.0, atol=0.0, flip=True),
-            start,
-            options={"lower": lower, "upper": upper},
-            max_steps=jnp.finfo(start.dtype).nmant + 4,
-            throw=False,
-        ).value
+    def bisect(function: Callable[[Array], Array], middle: Array) -> Array:
+        def halve(_: Array, bracket: Array) -> Array:
+            middle, reach = bracket
+            return jnp.stack([middle + jnp.where(function(middle) > 0, reach, -reach), reach / 2])
 
-    return jax.lax.custom_root(function, (lower + upper) / 2, bisect, _divide)
+        halvings = jnp.finfo(middle.dtype).nmant + 2
+        return jax.lax.fori_loop(0, halvings, halve, jnp.stack([middle, (upper - lower) / 4]))[0]
 
+    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
+        slope = linear(jnp.ones_like(value))
+        # A flat function has no root to follow; callers discard such points.
+        return value / jnp.where(slope == 0, -1, slope)
 
-def _divide(linear: Callable[[Array], Array], value: Array) -> Array:
-    slope = linear(jnp.ones_like(value))
-    # A flat function has no root to follow; callers discard such points.
-    return value / jnp.where(slope == 0, -1, slope)
+    return jax.lax.custom_root(function, (lower + upper) / 2, bisect, divide)
 
 
-def nearby_root(function: Callable[[Array], Array], guess: Array, steps: int) -> Array:
-    """Newton's method on a small system. The caller checks the residual with `is_root`."""
-
-    def newton(function: Callable[[Array], Array], start: Array) -> Array:
-        solver = optx.Newton(rtol=0.0, atol=_tolerance(start))
-        return optx.root_find(
-            lambda x, _: function(x), solver, start, max_steps=steps, throw=False
-        ).value
+def as_root(function: Callable[[Array], Array], root: Array) -> Array:
+    """A known root of a small system, with the derivatives that make it follow the function."""
 
     def solve(linear: Callable[[Array], Array], value: Array) -> Array:
         return jnp.linalg.solve(jax.jacfwd(linear)(value), value)
 
-    return jax.lax.custom_root(function, jax.lax.stop_gradient(guess), newton, solve)
-
-
-def is_root(residual: Array) -> Array:
-    return jnp.abs(residual).max() < _tolerance(residual)
-
-
-def _tolerance(like: Array) -> float:
-    return float(jnp.finfo(like.dtype).eps) ** 0.5
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve)

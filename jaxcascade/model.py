@@ -1,7 +1,7 @@
 """The model's parameters and its threshold rule, stated once."""
 
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -37,7 +37,8 @@ class Model:
             `continuous` are its footnotes', and `effective` is the process of its Section 4.
 
     Rates and thresholds take one number or one a node: an array in node order, a mapping from
-    labels, or the name of a node attribute.
+    labels, or the name of a node attribute. The last two may leave nodes out of `recovery_rate`
+    and `threshold_count`; those nodes follow `ratio` and `threshold`.
 
     >>> Model(ratio=6.0)
     Model(ratio=6.0, trigger_rate=0.0025, threshold=0.5)
@@ -49,7 +50,7 @@ class Model:
     recovery_rate: NodeValues | None
     threshold_count: NodeValues | None
     protected: Collection[Hashable] | str | None
-    scheme: str = field(default="alternating")
+    scheme: str
 
     def __init__(
         self,
@@ -63,7 +64,9 @@ class Model:
         scheme: str = "alternating",
         recovery_ratio: float | None = None,
     ) -> None:
-        if sum(given is not None for given in (ratio, recovery_ratio, recovery_rate)) != 1:
+        may_leave_nodes_out = isinstance(recovery_rate, str) or is_keyed(recovery_rate)
+        given = sum(value is not None for value in (ratio, recovery_ratio, recovery_rate))
+        if given != 1 and not (given == 2 and may_leave_nodes_out):
             raise InputError("Give exactly one of ratio and recovery_rate, such as ratio=6.")
         vars(self).update(
             ratio=recovery_ratio if ratio is None else ratio,
@@ -76,12 +79,12 @@ class Model:
         )
         for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
             value = getattr(self, name)
-            if value is not None and not isinstance(value, str | Mapping):
+            if value is not None and not (isinstance(value, str) or is_keyed(value)):
                 checked(name, value)
         if self.ratio is not None:
             if checked("ratio", self.ratio).ndim:
                 raise InputError("ratio takes one number; give recovery_rate for one a node.")
-            if not isinstance(trigger_rate, str | Mapping):
+            if not (isinstance(trigger_rate, str) or is_keyed(trigger_rate)):
                 recovery_rate_from(self.ratio, trigger_rate)
 
     def __repr__(self) -> str:
@@ -89,6 +92,11 @@ class Model:
         if self.scheme == "alternating":
             del shown["scheme"]
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def is_keyed(values: Any) -> bool:
+    """A mapping from labels. A pandas Series is one: its order need not be the nodes'."""
+    return hasattr(values, "keys")
 
 
 def checked(name: str, values: Any) -> NDArray[np.float64]:

@@ -1,0 +1,84 @@
+"""The `dense` engine: the model's definition. Every micro-step looks at every edge."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.ops import segment_sum
+
+from jaxcascade.engines._draws import Candidates
+from jaxcascade.engines._loops import ZERO, for_range
+from jaxcascade.engines._state import ACTIVE, CASCADE, SPONTANEOUS, STATUS_UNIT, Record, status_of
+from jaxcascade.engines._system import System
+
+
+class Nodes(NamedTuple):
+    status: Array
+    steps_failed: Array | None
+
+
+class Dense:
+    def __init__(self, system: System) -> None:
+        offsets, self.targets, self.weights = system._edges
+        row_starts = jnp.zeros(len(self.targets), np.int32).at[offsets[1:]].add(1)
+        self.sources = row_starts.cumsum(dtype=np.int32)  # N for padding
+        self.tolerated, self.scheme = system._tolerated, system._rules.scheme
+
+    def step(
+        self, nodes: Nodes, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
+    ) -> tuple[Nodes, Record]:
+        status, triggered, repaired = nodes.status, self.mask(triggers), self.mask(recoveries)
+        if self.scheme == "alternating":
+            status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)
+            status, rounds = self.cascade(status)  # (ii)
+            status = jnp.where(repaired, ACTIVE, status)  # (iii)
+            status, _ = self.cascade(status)
+        else:
+            if self.scheme == "effective":
+                repaired |= runs & (status == CASCADE)
+            is_triggered = triggered & (status == ACTIVE)
+            status = jnp.where(is_triggered, SPONTANEOUS, jnp.where(repaired, ACTIVE, status))
+            status, rounds = self.cascade(status)
+
+        steps_failed = nodes.steps_failed
+        if steps_failed is not None:
+            steps_failed += (runs & (status != ACTIVE)).astype(np.int32)
+        counted = (status != ACTIVE, status == SPONTANEOUS, rounds > 0)
+        return Nodes(status, steps_failed), Record(*(x.sum(dtype=np.int32) for x in counted))
+
+    def cascade(self, status: Array) -> tuple[Array, Array]:
+        """Run to the fixed point. Also return the round in which each node failed, or 0."""
+
+        def overloaded(status: Array) -> Array:
+            return (status == ACTIVE) & (self.failed_neighbours(status) > self.tolerated)
+
+        def micro_step(loop: tuple[Array, ...]) -> tuple[Array, ...]:
+            failing, status, rounds, number = loop
+            status = jnp.where(failing, CASCADE, status)
+            return overloaded(status), status, jnp.where(failing, number, rounds), number + 1
+
+        start: tuple[Array, ...] = (overloaded(status), status, 0 * status, jnp.int32(1))
+        return lax.while_loop(lambda loop: loop[0].any(), micro_step, start)[1:3]  # type: ignore[return-value]
+
+    def failed_neighbours(self, status: Array) -> Array:
+        failed = jnp.append(status != ACTIVE, False)[self.sources].astype(np.int32)
+        load = failed if self.weights is None else failed * self.weights
+        return segment_sum(load, self.targets, len(status))
+
+    def mask(self, candidates: Candidates, width: int = 256) -> Array:
+        def mark(first: Array, mask: Array) -> Array:
+            return mask.at[candidates.at(first + lax.iota(np.uint32, width))].set(True, mode="drop")
+
+        return for_range(ZERO, candidates.count, width, mark, jnp.zeros(len(self.tolerated), bool))
+
+    def settle(self, status: Array, with_rounds: bool) -> tuple[Array, Array | None]:
+        status, rounds = self.cascade(status)
+        return self.leave(Nodes(status, None), ZERO)[0], rounds if with_rounds else None
+
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Nodes:
+        return Nodes(status_of(words), steps_failed)
+
+    def leave(self, nodes: Nodes, step: Array) -> tuple[Array, Array | None]:
+        slack = self.tolerated - self.failed_neighbours(nodes.status)
+        return nodes.status * STATUS_UNIT + slack, nodes.steps_failed

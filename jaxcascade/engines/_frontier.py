@@ -1,0 +1,147 @@
+"""The `frontier` engine: lockstep array operations on the edges of the nodes that changed.
+
+Work comes in tiles of fixed width. More work takes more trips, so nothing can overflow, and the
+edges of many small nodes or of part of a hub fill a tile alike.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcascade.engines._draws import Candidates
+from jaxcascade.engines._loops import ZERO, lockstep_while, take
+from jaxcascade.engines._queued import OVERLOAD, Board, Change, Queued
+from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of, with_status
+from jaxcascade.engines._system import System
+
+
+class Frontier(Queued):
+    overhang = 0
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        # A tile holds a good part of what a step changes at the usual rates.
+        self.node_width = _tile_width(self.nodes / 256, least=8)
+        self.edge_width = _tile_width(len(self.edges.targets) / 1024, least=32)
+
+    def new_scratch(self) -> Array:
+        return jnp.zeros(self.nodes + 1, np.int32)
+
+    def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
+        return self.change_tiles(
+            board, ZERO, candidates.count, lambda _, at: candidates.at(at), change
+        )
+
+    def change_queued(self, board: Board, start: Array, change: Change) -> Board:
+        def queued(current: Board, positions: Array) -> Array:
+            return self.queued(current, positions, board.end)
+
+        return self.change_tiles(board._replace(end=start), start, board.end, queued, change)
+
+    def spread(self, board: Board, start: Array) -> Board:
+        return self.shift_slack(board, start, -1)
+
+    def relieve(self, board: Board, start: Array) -> Board:
+        return self.shift_slack(board, start, 1)
+
+    def queued(self, board: Board, positions: Array, stop: Array) -> Array:
+        return jnp.where(positions < stop, take(board.queue, positions), self.nodes)
+
+    def change_tiles(
+        self,
+        board: Board,
+        start: Array,
+        stop: Array,
+        nodes_at: Callable[[Board, Array], Array],
+        change: Change,
+    ) -> Board:
+        def tile(loop: tuple[Array, Board]) -> tuple[Array, Board]:
+            first, board = loop
+            nodes = nodes_at(board, first + lax.iota(np.uint32, self.node_width))
+            return first + self.node_width, self.change(board, nodes, change)
+
+        return lockstep_while(lambda loop: loop[0] < stop, tile, (start, board))[1]
+
+    def shift_slack(self, board: Board, start: Array, sign: int) -> Board:
+        """Walk the edges of the queued nodes, a tile at a time."""
+        offsets, targets, weights = self.edges
+        stop = board.end
+
+        def tile(loop: tuple[Array, Array, Board]) -> tuple[Array, Array, Board]:
+            head, done, board = loop  # `done` edges of the node at `head` are behind us
+            rows = self.queued(board, head + lax.iota(np.uint32, self.node_width), stop)
+            row_ends = take(offsets, rows + 1)
+            ends = _running_total(row_ends - take(offsets, rows))
+            slots = done + lax.iota(np.uint32, self.edge_width)
+            owners = _count_at_most(ends, slots)
+            edges = take(row_ends - ends, owners) + slots
+            is_edge = slots < ends[-1]
+
+            nodes = jnp.where(is_edge, take(targets, edges), self.nodes)
+            load = is_edge.astype(np.int32) * (1 if weights is None else take(weights, edges))
+            board = board._replace(words=_at(board.words, nodes).add(sign * load))
+            if sign < 0:
+                board = self.change(board, nodes, OVERLOAD)
+
+            reached = jnp.minimum(done + self.edge_width, ends[-1])
+            finished = ends <= reached
+            head += finished.sum(dtype=np.uint32)
+            return jnp.minimum(head, stop), reached - jnp.where(finished, ends, 0).max(), board
+
+        return lockstep_while(lambda loop: loop[0] < stop, tile, (start, ZERO, board))[2]
+
+    def change(self, board: Board, nodes: Array, change: Change) -> Board:
+        """Apply a change to a tile of nodes, once to each."""
+        words, slots = take(board.words, nodes), lax.iota(np.int32, len(nodes))
+        applies = change.applies(words) & (nodes < self.nodes)
+        # Slots that hold the same node all write their number and its old status. One wins.
+        claims = _at(board.scratch, nodes).set(
+            jnp.where(applies, slots << 2 | status_of(words), -1)
+        )
+        claim = take(claims, nodes)
+        wins = claim >> 2 == slots
+
+        places = _running_total(wins.astype(np.uint32))
+        queue = _at(board.queue, jnp.where(wins, board.end + places - 1, self.nodes)).set(nodes)
+        shift = with_status(jnp.int32(0), change.status - (claim & 3))
+        board = board._replace(
+            words=_at(board.words, nodes).add(jnp.where(wins, shift, 0)),
+            queue=queue,
+            scratch=claims,
+        )
+        if change.status == ACTIVE:
+            repaired = (wins & (claim & 3 == SPONTANEOUS)).sum(dtype=np.int32)
+            board = board._replace(spontaneous=board.spontaneous - repaired)
+        if board.clock is not None:
+            stamps = jnp.where(wins, -change.failures * board.now, 0)
+            board = board._replace(clock=_at(board.clock, nodes).add(stamps))
+        return self.tallied(board, board.end + places[-1], change)
+
+
+class _at:
+    """`array.at[indices]` for indices that are never negative; those past the end are dropped."""
+
+    def __init__(self, array: Array, indices: Array) -> None:
+        self.place = array.at[indices]
+
+    def add(self, values: Any) -> Array:
+        return self.place.add(values, mode="drop", wrap_negative_indices=False)
+
+    def set(self, values: Any) -> Array:
+        return self.place.set(values, mode="drop", wrap_negative_indices=False)
+
+
+def _tile_width(wanted: float, least: int) -> int:
+    return min(max(least, 2 ** round(np.log2(max(wanted, 1)))), 2**14)
+
+
+def _running_total(values: Array) -> Array:
+    return values.cumsum(dtype=np.uint32)
+
+
+def _count_at_most(ascending: Array, queries: Array) -> Array:
+    method = "compare_all" if len(ascending) <= 64 else "scan_unrolled"
+    return jnp.searchsorted(ascending, queries, side="right", method=method)

@@ -1,0 +1,82 @@
+"""Loops and array accesses that XLA compiles well."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.experimental.xla_metadata import set_xla_metadata
+
+Carry = TypeVar("Carry")
+
+# Indices are unsigned, which halves the bounds checks that XLA puts on each access.
+ZERO: Any = np.uint32(0)
+
+
+def get(array: Array, index: Any) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def put(array: Array, index: Any, value: Any) -> Array:
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def get_run(array: Array, start: Any, width: int) -> Array:
+    return lax.dynamic_slice(array, (start,), (width,), allow_negative_indices=False)
+
+
+def put_run(array: Array, start: Any, values: Array) -> Array:
+    return lax.dynamic_update_slice(array, values, (start,), allow_negative_indices=False)
+
+
+def take(array: Array, indices: Array) -> Array:
+    return array.at[indices].get(mode="clip", wrap_negative_indices=False)
+
+
+def for_range(
+    start: Any, stop: Any, stride: int, body: Callable[[Array, Carry], Carry], carry: Carry
+) -> Carry:
+    """`for i in range(start, stop, stride): carry = body(i, carry)`."""
+    return lax.while_loop(
+        lambda loop: loop[0] < stop, lambda loop: (loop[0] + stride, body(*loop)), (start, carry)
+    )[1]
+
+
+def lockstep_while(
+    unfinished: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry
+) -> Carry:
+    """A `while_loop` whose body changes nothing once it has finished.
+
+    Under `vmap`, a plain loop selects between every old and new array on each trip, to freeze
+    the lanes that are done. This one runs all lanes until the last is done, and copies nothing.
+    """
+    return lax.while_loop(lambda carry: _in_any_lane(unfinished(carry)), body, carry)
+
+
+@custom_vmap
+def _in_any_lane(flag: Array) -> Array:
+    return flag
+
+
+@_in_any_lane.def_vmap
+def _reduce_lanes(lanes: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _in_any_lane(flags.any()), False
+
+
+def as_one_kernel(function: Callable[..., Carry]) -> Callable[..., Carry]:
+    """Ask XLA:CPU to compile a function's nested loops into one native function.
+
+    The attributes are internal to XLA. Without them results are the same, and slower.
+    """
+
+    def kernel(*arguments: Any) -> tuple[Carry, Any]:
+        # jaxlib 0.10 aborts on a kernel that has an unused argument, so each one is read.
+        return function(*arguments), jax.tree.map(lambda leaf: leaf.ravel()[0], arguments)
+
+    def marked(*arguments: Any) -> Carry:
+        results = jax.jit(kernel)(*arguments)
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")[0]
+
+    return marked

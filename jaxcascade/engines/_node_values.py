@@ -1,0 +1,138 @@
+"""A model's parameters, resolved to numbers for the nodes and edges of one network."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade import model as rule
+from jaxcascade._errors import InputError
+from jaxcascade.engines._state import SLACK_LIMIT
+from jaxcascade.model import Model, is_keyed
+from jaxcascade.networks._network import Network
+
+_WORDS = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0, "none": 0, "nan": 0, "": 0}
+
+
+def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """λ0 and λ1, each one number or one a node."""
+    trigger = np.asarray(node_values(network, "trigger_rate", model.trigger_rate), np.float64)
+    recovery = None if model.ratio is None else rule.recovery_rate_from(model.ratio, trigger)
+    if model.recovery_rate is not None:
+        own = node_values(network, "recovery_rate", model.recovery_rate, recovery is not None)
+        own = np.asarray(own, np.float64)
+        recovery = own if recovery is None else np.where(np.isnan(own), recovery, own)
+    if model.protected is not None:
+        trigger = np.where(node_mask(network, "protected", model.protected), 0.0, trigger)
+    return trigger, np.asarray(recovery)
+
+
+def tolerated(network: Network, model: Model) -> NDArray[np.int32]:
+    """How many failed neighbours, or how much of their whole-number weight, each node survives."""
+    totals, scales = network.degrees, np.ones(1)
+    if network.weighted:
+        weights, scales = whole_weights(network)
+        totals = np.bincount(network._targets, weights, network.nodes).astype(np.int64)
+    counts = rule.tolerated(node_values(network, "threshold", model.threshold), totals)
+    if model.threshold_count is not None:
+        own = node_values(network, "threshold_count", model.threshold_count, may_lack=True)
+        # A limit on weight is rounded as the weights were, so that equal numbers tie.
+        own = np.rint(own * scales) if network.weighted else np.floor(np.asarray(own, np.float64))
+        counts = np.where(np.isnan(own), counts, np.minimum(own, totals))
+    if model.protected is not None:
+        counts = np.where(node_mask(network, "protected", model.protected), totals, counts)
+    return counts.astype(np.int32)
+
+
+def whole_weights(network: Network) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Weights as integers, whose sums are exact in any order, and each node's scale factor.
+
+    A node's weights are multiplied by the largest power of ten that keeps their sum under
+    2·10⁸, and rounded. Decimal weights stay exact down to 10⁻⁷ of that sum.
+    """
+    totals = np.bincount(network._targets, network._weights, network.nodes)
+    if not np.all((totals == 0) | ((totals > 1e-290) & (totals < 1e290))):
+        raise InputError(f"The weights of {network.name} are beyond 10^±290; rescale them.")
+    exponents = np.floor(np.log10(2e8 / np.where(totals > 0, totals, 1)) + 1e-9)
+    scales = 10.0**exponents
+    return np.rint(network._weights * scales[network._targets]).astype(np.int32), scales
+
+
+def check_degrees(network: Network) -> None:
+    if len(network._targets) >= SLACK_LIMIT // 2 and network.degrees.max() >= SLACK_LIMIT // 2:
+        raise InputError(
+            f"{network.name} has a node of degree {network.degrees.max():,}, which would "
+            f"overflow its counter; keep degrees below {SLACK_LIMIT // 2:,}."
+        )
+
+
+def node_values(network: Network, name: str, given: Any, may_lack: bool = False) -> Any:
+    """One number, or an array in node order. With `may_lack`, nodes left out are NaN."""
+    if isinstance(given, str):
+        values = _numbers(network, name, _attribute(network, name, given))
+    elif is_keyed(given):
+        rest = given.default_factory if isinstance(given, defaultdict) else None
+        values = np.full(network.nodes, np.nan if rest is None else float(rest()))
+        values[network.positions(given.keys())] = rule.checked(name, list(dict(given).values()))
+    elif np.ndim(given) == 0:
+        return given
+    else:
+        values = np.asarray(given)
+        _check_length(network, name, values)
+        return values if values.dtype.kind == "f" else values.astype(np.float64)
+
+    lacking = np.isnan(values)
+    if lacking.any() and not may_lack:
+        raise InputError(
+            f"{name} has no value for node {network.labels[lacking].tolist()[0]!r}; "
+            "give one for every node, or use a defaultdict."
+        )
+    rule.checked(name, np.where(lacking, 0, values))
+    return values
+
+
+def node_mask(network: Network, name: str, given: Any) -> NDArray[np.bool_]:
+    """A set of nodes, given as labels, as a boolean mask, or as an attribute's name."""
+    if isinstance(given, str):
+        texts = [str(v).strip().lower() for v in _attribute(network, name, given).tolist()]
+        texts = [text.removesuffix(".0") for text in texts]
+        if unknown := set(texts) - set(_WORDS):
+            raise InputError(f"{name} holds {min(unknown)!r}; write true or false.")
+        return np.array([_WORDS[text] for text in texts], dtype=bool)
+    if is_keyed(given):
+        given = [label for label, is_chosen in given.items() if is_chosen]
+    if not np.iterable(given):
+        raise InputError(f"{name} is {given!r}; give a list of labels, such as [{given!r}].")
+    chosen = np.asarray(given).tolist() if hasattr(given, "dtype") else list(given)
+    if chosen and all(isinstance(item, bool | np.bool_) for item in chosen):
+        _check_length(network, name, np.asarray(chosen))
+        return np.asarray(chosen)
+    mask = np.zeros(network.nodes, dtype=bool)
+    mask[network.positions(chosen)] = True
+    return mask
+
+
+def _attribute(network: Network, name: str, attribute: str) -> NDArray[Any]:
+    if attribute not in network.attributes:
+        known = ", ".join(map(repr, network.attributes)) or "none"
+        raise InputError(
+            f"{name} is {attribute!r}, but {network.name} has no such node attribute "
+            f"(it has: {known}); name one of those, or give the values."
+        )
+    return network.attributes[attribute]
+
+
+def _numbers(network: Network, name: str, values: NDArray[Any]) -> NDArray[Any]:
+    try:
+        return values if values.dtype.kind == "f" else values.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} in {network.name} must hold numbers only: {error}.") from None
+
+
+def _check_length(network: Network, name: str, values: NDArray[Any]) -> None:
+    if values.shape != (network.nodes,):
+        raise InputError(
+            f"{name} has shape {values.shape}, but {network.name} has {network.nodes} nodes; "
+            "give one value a node, in the order of `network.labels`."
+        )

@@ -1,0 +1,173 @@
+"""The update schemes in terms of a queue of changed nodes, shared by `event` and `frontier`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcascade.engines._draws import Candidates
+from jaxcascade.engines._loops import ZERO, lockstep_while, take
+from jaxcascade.engines._state import (
+    ACTIVE,
+    CASCADE,
+    JUST_TRIGGERED,
+    SLACK_LIMIT,
+    SPONTANEOUS,
+    STATUS_UNIT,
+    Record,
+    status_of,
+)
+from jaxcascade.engines._system import System
+
+#: The word of node N, which stands for "no node" in padding. Only CONFIRM would change it.
+SPARE_WORD = np.int32(JUST_TRIGGERED * STATUS_UNIT)
+
+
+class Change(NamedTuple):
+    """Give `status` to the nodes whose word passes `applies`."""
+
+    applies: Callable[[Array], Array]
+    status: int
+    failures: int  # what each such node adds to the number of failed nodes
+
+
+def _is_failed(words: Array) -> Array:
+    return (words - SLACK_LIMIT).astype(np.uint32) < 2 * STATUS_UNIT
+
+
+TRIGGER = Change(lambda words: words < SLACK_LIMIT, SPONTANEOUS, 1)
+OVERLOAD = Change(lambda words: words < 0, CASCADE, 1)
+RECOVER = Change(_is_failed, ACTIVE, -1)
+CONFIRM = Change(lambda words: status_of(words) == JUST_TRIGGERED, SPONTANEOUS, 0)
+FORGET_CASCADE = Change(lambda words: status_of(words) == CASCADE, ACTIVE, -1)
+
+
+class Board(NamedTuple):
+    words: Array
+    queue: Array  # the nodes that changed, up to `end`
+    end: Array
+    failed: Array
+    spontaneous: Array
+    now: Array
+    clock: Array | None  # for each node: its times of recovery, less its times of failure
+    scratch: Any
+
+
+class Queued(ABC):
+    """An engine whose work follows the nodes that change. Subclasses supply four loops."""
+
+    #: How far past the end of the queue a subclass reads.
+    overhang: int
+
+    def __init__(self, system: System) -> None:
+        self.edges, self.tolerated = system._edges, system._tolerated
+        self.nodes, self.scheme = system.nodes, system._rules.scheme
+
+    @abstractmethod
+    def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
+        """Apply a change among some nodes, and append those that changed to the queue."""
+
+    @abstractmethod
+    def change_queued(self, board: Board, start: Array, change: Change) -> Board:
+        """Apply a change among the queued nodes from `start` on, and keep those that changed."""
+
+    @abstractmethod
+    def spread(self, board: Board, start: Array) -> Board:
+        """Load the dependants of the queued nodes; fail and queue those that are overloaded."""
+
+    @abstractmethod
+    def relieve(self, board: Board, start: Array) -> Board:
+        """Take the load of the queued nodes off their dependants."""
+
+    @abstractmethod
+    def new_scratch(self) -> Any: ...
+
+    while_loop = staticmethod(lockstep_while)
+
+    def step(
+        self, board: Board, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
+    ) -> tuple[Board, Record]:
+        board = board._replace(now=number.astype(np.int32), end=ZERO)
+        if self.scheme == "alternating":
+            board, size = self.after_triggers(self.change_candidates(board, triggers, TRIGGER))
+            board = self.change_candidates(board._replace(end=ZERO), recoveries, RECOVER)
+            board = self.after_recoveries(board, ZERO)
+        else:
+            mark = TRIGGER._replace(status=JUST_TRIGGERED)
+            board = self.change_candidates(board, triggers, mark)
+            triggered = board.end
+            board = self.change_candidates(board, recoveries, RECOVER)
+            if self.scheme == "effective":
+                board = self.change_candidates(board, self.every_node(runs), FORGET_CASCADE)
+            confirmed = self.change_queued(board._replace(end=triggered), ZERO, CONFIRM)
+            board = self.after_recoveries(confirmed._replace(end=board.end), triggered)
+            size = board.end - triggered
+        return board, Record(board.failed, board.spontaneous, size.astype(np.int32))
+
+    def after_triggers(self, board: Board) -> tuple[Board, Array]:
+        cascaded = self.cascade(board)
+        return cascaded, cascaded.end - board.end
+
+    def after_recoveries(self, board: Board, start: Array) -> Board:
+        """Only nodes that have just recovered can be overloaded, so only they are checked."""
+        return self.cascade(self.change_queued(self.relieve(board, start), start, OVERLOAD))
+
+    def cascade(self, board: Board, tick: int = 0) -> Board:
+        """Spread from the whole queue to the fixed point. Each round adds `tick` to the time."""
+
+        def one_round(loop: tuple[Array, Board]) -> tuple[Array, Board]:
+            start, board = loop
+            return board.end, self.spread(board._replace(now=board.now + tick), start)
+
+        return self.while_loop(lambda loop: loop[0] < loop[1].end, one_round, (ZERO, board))[1]
+
+    def settle(self, status: Array, with_rounds: bool) -> tuple[Array, Array | None]:
+        """Fail some nodes and cascade: the words, and the round in which each node failed."""
+        board = self.enter(self.tolerated, 0 * status if with_rounds else None, ZERO)
+        everyone = self.every_node(jnp.bool_(True))
+
+        def chosen(positions: Array) -> Array:
+            return jnp.where(take(status, positions) != ACTIVE, everyone.at(positions), self.nodes)
+
+        board = self.change_candidates(board, everyone._replace(at=chosen), TRIGGER)
+        board = self.cascade(board, tick=int(with_rounds))
+        words = board.words[:-1] + jnp.where(status == CASCADE, np.int32(STATUS_UNIT), 0)
+        return words, None if board.clock is None else -board.clock[:-1]
+
+    def every_node(self, wanted: Array) -> Candidates:
+        count = jnp.where(wanted, np.uint32(self.nodes), ZERO)
+        return Candidates(count, lambda at: jnp.where(at < count, at, np.uint32(self.nodes)))
+
+    def tallied(self, board: Board, end: Array, change: Change) -> Board:
+        """Account for the nodes that a change appended to the queue, up to `end`."""
+        changed = (end - board.end).astype(np.int32)
+        return board._replace(
+            end=end,
+            failed=board.failed + change.failures * changed,
+            spontaneous=board.spontaneous + (change.status == SPONTANEOUS) * changed,
+        )
+
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Board:
+        status, now = status_of(words), step.astype(np.int32)
+        if steps_failed is not None:
+            steps_failed = jnp.pad(steps_failed - jnp.where(status != ACTIVE, now + 1, 0), (0, 1))
+        return Board(
+            words=jnp.append(words, SPARE_WORD),
+            queue=jnp.zeros(self.nodes + self.overhang, np.uint32),
+            end=ZERO,
+            failed=(status != ACTIVE).sum(dtype=np.int32),
+            spontaneous=(status == SPONTANEOUS).sum(dtype=np.int32),
+            now=now,
+            clock=steps_failed,
+            scratch=self.new_scratch(),
+        )
+
+    def leave(self, board: Board, step: Array) -> tuple[Array, Array | None]:
+        words = board.words[:-1]
+        if board.clock is None:
+            return words, None
+        open_spell = jnp.where(status_of(words) != ACTIVE, step.astype(np.int32) + 1, 0)
+        return words, board.clock[:-1] + open_spell

@@ -1,0 +1,63 @@
+"""What a realization carries from step to step, in one form for all engines."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+ACTIVE, SPONTANEOUS, CASCADE = range(3)
+#: Triggered in this very step, and so not yet open to recovery. Never seen between steps.
+JUST_TRIGGERED = 3
+
+# A node is one int32 word, status · STATUS_UNIT + slack, where slack is how many more failed
+# neighbours it survives. So a negative word is an active node that must fail.
+STATUS_UNIT = 2**29
+SLACK_LIMIT = STATUS_UNIT // 2
+
+
+def status_of(words: Any) -> Any:
+    return (words + SLACK_LIMIT) >> 29
+
+
+def with_status(words: Array, status: Any) -> Array:
+    return ((words + SLACK_LIMIT) & (STATUS_UNIT - 1)) + (status * STATUS_UNIT - SLACK_LIMIT)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class State:
+    """One realization between steps. Any engine can continue it.
+
+    Attributes:
+        step: how many steps have run.
+        collapse_time: the first step at the collapse level, or −1.
+        steps_failed: for each node, after how many steps it was failed; None unless asked for.
+    """
+
+    step: Array
+    collapse_time: Array
+    steps_failed: Array | None
+    _words: Array
+    _keys: Array
+
+    @property
+    def node_states(self) -> Array:
+        """For each node: 0 if active, 1 if it failed spontaneously, 2 if in a cascade."""
+        return status_of(self._words).astype(np.int8)
+
+
+class Record(NamedTuple):
+    """Counts of nodes after each step; −1 for a step that did not run.
+
+    Attributes:
+        failed: all failed nodes.
+        spontaneous: those of them whose latest failure was a trigger.
+        cascade_size: the nodes that failed in the cascade after this step's triggers (in the
+            schemes other than `alternating`, in all of the step's cascades).
+    """
+
+    failed: Array
+    spontaneous: Array
+    cascade_size: Array

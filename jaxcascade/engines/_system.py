@@ -1,0 +1,135 @@
+"""A network and a model as arrays: all that the engines read and never change."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcascade._errors import InputError
+from jaxcascade.engines import _node_values
+from jaxcascade.engines._rates import Rate, rate_table
+from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, checked
+from jaxcascade.networks._convert import as_network
+from jaxcascade.networks._network import Network
+
+#: The event engine reads edges in runs of this many, so every list has that much padding.
+RUN = 16
+
+
+class Edges(NamedTuple):
+    """An edge list sorted by source. Entries from `offsets[-1]` on are padding."""
+
+    offsets: Any
+    targets: Any
+    weights: Any  # whole numbers, or None if all are 1
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Rules:
+    """The part of a system that all graphs of one size can share."""
+
+    trigger: Rate
+    recovery: Rate
+    collapse_count: Any
+    stop_at_collapse: Any
+    scheme: str = field(metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class System:
+    """A padded edge list with its thresholds and rates: a pytree, made by `prepare`."""
+
+    _edges: Edges
+    _tolerated: Any
+    _rules: Rules
+
+    @property
+    def nodes(self) -> int:
+        return int(self._tolerated.shape[-1])
+
+
+def prepare(
+    network: Any,
+    model: Model,
+    *,
+    collapse_level: float = COLLAPSE_LEVEL,
+    stop_at_collapse: bool = False,
+) -> System:
+    """Check a model against one graph and turn both into arrays. Call it outside `jit`.
+
+    Systems for new rates and thresholds have the same shapes, and so reuse compiled code.
+    """
+    graph = as_network(network)
+    rules = rules_of(graph, model, collapse_level, stop_at_collapse)
+    return System(edges_of([graph], batched=False), _node_values.tolerated(graph, model), rules)
+
+
+def stack(systems: Sequence[System]) -> System:
+    """Pad systems with equally many nodes to one shape, and stack them for `vmap`."""
+    kinds = {(system.nodes, jax.tree.structure(system)) for system in systems}
+    if len(kinds) != 1:
+        raise InputError(
+            f"The systems are of {len(kinds)} kinds; stack one or more that agree in their "
+            "number of nodes, their scheme, and in having weights or per-node rates."
+        )
+
+    def padded(*arrays: Any) -> Any:
+        if not np.ndim(arrays[0]):
+            return np.stack(arrays)
+        return _rows(arrays, max(map(len, arrays)), arrays[0].dtype)
+
+    return jax.tree.map(padded, *systems)
+
+
+def edges_of(graphs: Sequence[Network], batched: bool = True, room: int = 0) -> Edges:
+    """The padded edge lists of some graphs, with room for at least `room` entries."""
+    for graph in graphs:
+        _node_values.check_degrees(graph)
+    length = padded_length(max(room, *(len(graph._targets) for graph in graphs)))
+    weights = [_node_values.whole_weights(graph)[0] for graph in graphs if graph.weighted]
+    edges = Edges(
+        _rows([graph._offsets for graph in graphs], graphs[0].nodes + 1, np.uint32),
+        _rows([graph._targets for graph in graphs], length, np.uint32),
+        _rows(weights, length, np.int32) if weights else None,
+    )
+    return edges if batched else jax.tree.map(lambda rows: rows[0], edges)
+
+
+def padded_length(entries: int) -> int:
+    """Rounded up by at most 1/16, so that similar graphs share compiled code."""
+    unit = max(64, 2 ** (entries.bit_length() - 5))
+    return unit * math.ceil((entries + RUN) / unit)
+
+
+def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collapse: bool) -> Rules:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
+    if checked("collapse_level", collapse_level) == 0:
+        raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
+    trigger, recovery = (
+        rate_table(rates, graph.nodes, model.scheme == "continuous")
+        for rates in _node_values.rates(graph, model)
+    )
+    count = np.int32(math.ceil(as_fraction(collapse_level) * graph.nodes))
+    return Rules(trigger, recovery, count, np.bool_(stop_at_collapse), model.scheme)
+
+
+def with_collapse_count(system: System, count: Any) -> System:
+    """The same system, stopping once `count` nodes have failed. It may be traced."""
+    rules = replace(system._rules, collapse_count=count, stop_at_collapse=np.True_)
+    return replace(system, _rules=rules)
+
+
+def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:
+    # JAX uses memory that is aligned to 64 bytes without copying it.
+    size = len(arrays) * length * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    rows = memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(len(arrays), length)
+    for row, array in zip(rows, arrays, strict=True):
+        row[: len(array)], row[len(array) :] = array, 0
+    return rows

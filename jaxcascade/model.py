@@ -13,6 +13,8 @@ from jaxcascade._errors import InputError, one_of
 TRIGGER_RATE = 0.0025
 THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
+STEPS = 2000
+REALIZATIONS = 32
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or

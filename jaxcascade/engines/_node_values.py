@@ -105,9 +105,11 @@ def node_mask(network: Network, name: str, given: Any) -> NDArray[np.bool_]:
     if not np.iterable(given):
         raise InputError(f"{name} is {given!r}; give a list of labels, such as [{given!r}].")
     chosen = np.asarray(given).tolist() if hasattr(given, "dtype") else list(given)
-    if chosen and all(isinstance(item, bool | np.bool_) for item in chosen):
+    is_boolean = bool(chosen) and all(isinstance(item, bool | np.bool_) for item in chosen)
+    # A 0 or 1 for each node is a mask too: as labels they would repeat.
+    if is_boolean or (len(chosen) == network.nodes > 2 and all(item in (0, 1) for item in chosen)):
         _check_length(network, name, np.asarray(chosen))
-        return np.asarray(chosen)
+        return np.asarray(chosen, dtype=bool)
     mask = np.zeros(network.nodes, dtype=bool)
     mask[network.positions(chosen)] = True
     return mask

@@ -34,6 +34,7 @@ class RandomNetwork:
 
     degrees: Degrees
     nodes: int
+    _requested: Degrees  # before a power law was cut at √N
     _sequence: NDArray[np.int64] | None
 
     def __init__(self, degrees: Any, nodes: int | None = None) -> None:
@@ -42,7 +43,8 @@ class RandomNetwork:
             sequence = _checked_sequence(degrees, nodes)
             degrees, nodes = degree_distribution(np.bincount(sequence)), len(sequence)
         nodes = whole_number("nodes", NODES if nodes is None else nodes, 1, MAX_INDEX)
-        vars(self).update(degrees=for_nodes(degrees, nodes), nodes=nodes, _sequence=sequence)
+        vars(self).update(degrees=for_nodes(degrees, nodes), nodes=nodes)
+        vars(self).update(_requested=degrees, _sequence=sequence)
         self._check_that_graphs_exist()
 
     @property

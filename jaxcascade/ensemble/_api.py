@@ -1,0 +1,143 @@
+"""`simulate` and `sweep`."""
+
+from os import PathLike
+from typing import Any, TypeAlias
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from jaxcascade._errors import InputError
+from jaxcascade.ensemble._dataset import warn_if_drifting
+from jaxcascade.ensemble._driver import run_job
+from jaxcascade.ensemble._grid import grid
+from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, STEPS, Model
+
+Values: TypeAlias = ArrayLike | None
+
+
+def simulate(
+    network: Any,
+    model: Model,
+    *,
+    steps: int = STEPS,
+    realizations: int = REALIZATIONS,
+    seed: int = 0,
+    start: Any = None,
+    record: str = "realizations",
+    record_every: int = 1,
+    collapse_level: float = COLLAPSE_LEVEL,
+    stop_at_collapse: bool = False,
+    final_state: bool = False,
+    time_failed: bool = False,
+    engine: str = "auto",
+    devices: int | None = None,
+    memory_gb: float | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Simulate an ensemble. Realization i depends only on the network, the model, the seed and i.
+
+    Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
+        start: the nodes that are failed at first, as labels or a mask, or an earlier run's
+            `final_state`. Their cascade runs before step 0 is recorded.
+        record: keep curves for all `realizations`, only their `mean`, or none (`summary`).
+        record_every: keep every k-th step. Collapse times and ρ̄ still use every step.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        stop_at_collapse: end each run at its collapse. Its curves are NaN from then on.
+        final_state: also return every node's last state.
+        time_failed: also return every node's share of time failed.
+        engine: `auto`, `event`, `frontier` or `dense`. All give the same result.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        memory_gb: the memory budget; by default 80% of what is free.
+        out: a NetCDF file for the result. The run then saves checkpoints beside it, resumes
+            from them, and extends a finished file when more realizations are asked for.
+        overwrite: replace a file of another job.
+
+    Returns:
+        A dataset with `failed_fraction`, `collapse_time` (NaN if censored),
+        `steady_failed_fraction`, `steady_standard_error` and more; docs/api.md lists them all.
+
+    The cost follows the changes: about 2·N·λ0·z edge updates a step.
+
+    >>> import jaxcascade as jc
+    >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
+    >>> run = simulate(network, jc.Model(ratio=1), steps=400, realizations=3)
+    >>> run.failed_fraction.dims, float(run.collapsed_fraction)
+    (('realization', 'step'), 1.0)
+    """
+    job = Job(
+        [Point(as_networks(network), _checked(model))],
+        steps,
+        realizations,
+        seed,
+        record=record,
+        record_every=record_every,
+        start=start,
+        collapse_level=collapse_level,
+        stop_at_collapse=stop_at_collapse,
+        final_state=final_state,
+        time_failed=time_failed,
+    )
+    dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
+    warn_if_drifting(dataset)
+    return dataset
+
+
+def sweep(
+    network: Any,
+    model: Model | None = None,
+    *,
+    ratio: Values = None,
+    trigger_rate: Values = None,
+    threshold: Values = None,
+    nodes: Values = None,
+    mean_degree: Values = None,
+    exponent: Values = None,
+    min_degree: Values = None,
+    max_degree: Values = None,
+    steps: int = STEPS,
+    realizations: int = REALIZATIONS,
+    seed: int = 0,
+    record: str = "summary",
+    engine: str = "auto",
+    devices: int | None = None,
+    memory_gb: float | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """`simulate` at every combination of some values, into one dataset with a dimension for each.
+
+    A list of values makes a dimension, and a single number just replaces the model's or the
+    network's own. All points share their seed, and so their draws and, where they can, their
+    networks: curves over R are smooth, but neighbouring points' errors are not independent.
+
+    All options of `simulate` apply. By default only summaries are recorded, and a run that has
+    collapsed is retired at once.
+
+    >>> import jaxcascade as jc
+    >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
+    >>> sweep(network, ratio=[1, 9], realizations=4).collapsed_fraction.values.tolist()
+    [1.0, 0.0]
+    """
+    if unknown := options.keys() - (simulate.__kwdefaults__ or {}).keys():
+        raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
+    values = {"ratio": ratio, "trigger_rate": trigger_rate, "threshold": threshold, "nodes": nodes}
+    values |= {"mean_degree": mean_degree, "exponent": exponent}
+    values |= {"min_degree": min_degree, "max_degree": max_degree}
+    points, axes = grid(as_networks(network), None if model is None else _checked(model), values)
+    job = Job(points, steps, realizations, seed, axes, record, **options)
+    dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
+    warn_if_drifting(dataset)
+    return dataset
+
+
+def _checked(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
+    return model

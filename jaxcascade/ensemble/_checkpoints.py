@@ -1,0 +1,174 @@
+"""A job's file and the checkpoints that lead up to it.
+
+The folder FILE.partial holds a lock, job.json, and tallies: done-*.npz for finished runs and
+paused-*.npz for batches under way. A tally is only ever replaced by one that includes its runs,
+and the larger one is written first, so a kill at any moment leaves a consistent folder.
+"""
+
+import json
+import shutil
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade.ensemble import _files
+from jaxcascade.ensemble._dataset import to_tally
+from jaxcascade.ensemble._job import Job, digest
+from jaxcascade.ensemble._tally import Tally
+
+_MERGE_BYTES = 2**25  # larger files are few enough as they are
+
+
+class Store:
+    """Process 0 locks, checks and finishes the file; every process saves its own tallies."""
+
+    def __init__(self, path: Path, job: Job, overwrite: bool) -> None:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file, such as {path / 'run.nc'}.")
+        self.path, self.job, self.overwrite = path.resolve(), job, overwrite
+        self.folder = _files.checkpoint_folder(self.path)
+        self.lock = FileLock(self.folder / "lock")
+        self.is_first, self.is_complete = jax.process_index() == 0, False
+        self.written: list[tuple[Path, int]] = []  # with how many merges each has been through
+
+    def __enter__(self) -> "Store":
+        if self.is_first:
+            try:
+                self.folder.mkdir(exist_ok=True)
+                self.lock.acquire(timeout=0)
+            except Timeout:
+                raise InputError(
+                    f"Another run is writing {self.path}; wait for it, or name another file."
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write {self.path}: {error.strerror}; "
+                    "name a file in a folder that exists and is yours."
+                ) from None
+            try:
+                self._claim_folder()
+            except BaseException:
+                self.__exit__()
+                raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self.is_first:
+            # Other processes may be about to save their first tallies.
+            if self.is_complete or (jax.process_count() == 1 and not self._tallies("*")):
+                shutil.rmtree(self.folder, ignore_errors=True)
+            self.lock.release()
+
+    def restore(self, whole: Tally) -> list[Tally]:
+        """Add all finished work to `whole`, and return the batches that were under way."""
+        if (stored := self._stored_result()) is not None:
+            whole.add(stored)
+        taken, paused = whole.finished(self.job), []
+        # A file's name starts with its number of runs, so a merged file precedes its parts.
+        for file in self._tallies("done")[::-1] + self._tallies("paused"):
+            try:
+                tally = Tally.from_bytes(file.read_bytes())
+            except Exception:  # a zip archive reports damage with errors of many kinds
+                message = f"The checkpoint {file} is damaged; its runs will be repeated."
+                warnings.warn(message, ResultWarning, stacklevel=1)
+                continue
+            if not taken[tally.runs].any():
+                taken[tally.runs] = True
+                (whole.add if file.name.startswith("done") else paused.append)(tally)
+        return paused
+
+    def save_paused(self, tally: Tally) -> None:
+        _files.write_atomically(self._name("paused", tally), tally.to_bytes())
+
+    def save_finished(self, tallies: list[Tally]) -> None:
+        """Files of equal age are merged in pairs, so their number grows only as a logarithm."""
+        joined, merges = Tally.joined(tallies), 0
+        replaced = [self._name("paused", tally) for tally in tallies]
+        written = list(self.written)
+        while written and written[-1][1] == merges and written[-1][0].stat().st_size < _MERGE_BYTES:
+            replaced.append(written.pop()[0])
+            joined = Tally.joined([Tally.from_bytes(replaced[-1].read_bytes()), joined])
+            merges += 1
+        _files.write_atomically(file := self._name("done", joined), joined.to_bytes())
+        self.written = [*written, (file, merges)]
+        for old in replaced:
+            old.unlink(missing_ok=True)
+
+    def finish(self, dataset: xr.Dataset) -> None:
+        if self.is_first and self._stored_runs < self.job.runs:
+            _files.write_dataset(dataset, self.path, self.folder)
+        self.is_complete = True
+
+    def _name(self, kind: str, tally: Tally) -> Path:
+        return self.folder / f"{kind}-{len(tally.runs):012d}-{digest(tally.runs)[:16]}.npz"
+
+    def _tallies(self, kind: str) -> list[Path]:
+        return sorted(self.folder.glob(f"{kind}-*.npz"))
+
+    def _claim_folder(self) -> None:
+        file = self.folder / "job.json"
+        if self._tallies("*"):
+            try:
+                stored = {}
+                with suppress(OSError, ValueError):
+                    stored = dict(json.loads(file.read_bytes()))
+                if not stored:
+                    raise InputError(f"{file} is damaged; start afresh with overwrite.")
+                _files.check_format(self.folder, stored.pop("format_version", None))
+                self._check_same_job(self.folder, stored)
+            except InputError:
+                if not self.overwrite:
+                    raise
+                for tally in self._tallies("*"):
+                    tally.unlink()
+        for leftover in self.folder.glob("*.tmp"):
+            leftover.unlink()
+        self._stored_result()  # a refusal must come before job.json is touched
+        job = {"format_version": _files.FORMAT_VERSION, "realizations": self.job.realizations}
+        _files.write_atomically(file, json.dumps(job | self.job.parameters).encode())
+
+    def _stored_result(self) -> Tally | None:
+        self._stored_runs = 0
+        if not self.path.exists():
+            return None
+        try:
+            dataset = _files.load(self.path)
+            axes = {name: dataset[name].values for name in self.job.axes if name in dataset.dims}
+            self._check_same_job(self.path, dataset.attrs | axes)
+            try:
+                if not np.array_equal(
+                    dataset.realization, np.arange(dataset.attrs["realizations"])
+                ):
+                    raise ValueError("realizations are missing")
+                tally = to_tally(self.job, dataset)
+            except (AttributeError, KeyError, ValueError) as error:
+                raise InputError(
+                    f"{self.path} has been edited ({error}); name another file, or use overwrite."
+                ) from error
+        except InputError:
+            if self.overwrite:
+                return None
+            raise
+        self._stored_runs = len(tally.runs)
+        return tally
+
+    def _check_same_job(self, place: Path, stored: dict[str, Any]) -> None:
+        unset = dict.fromkeys(("ratio", "recovery_rate", "threshold_count", "protected"))
+        for name, wanted in (unset | self.job.parameters).items():
+            if (found := np.asarray(stored.get(name)).tolist()) != wanted:
+                raise InputError(
+                    f"{place} belongs to another job: its {name} is {found}, not {wanted}. "
+                    "Name another file, or replace it with --overwrite (overwrite=True)."
+                )
+        if (found := stored.get("realizations", 0)) > self.job.realizations:
+            raise InputError(
+                f"{place} is for {found} realizations; ask for at least as many, "
+                "or replace it with --overwrite (overwrite=True)."
+            )

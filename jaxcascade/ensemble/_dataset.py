@@ -1,0 +1,177 @@
+"""A tally as labelled arrays, and back."""
+
+import warnings
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxcascade import __version__
+from jaxcascade._errors import ResultWarning
+from jaxcascade.ensemble._files import FORMAT_VERSION
+from jaxcascade.ensemble._job import Job, nodes_of
+from jaxcascade.ensemble._tally import Tally
+
+_DRIFT_P_VALUE = 1e-3
+_MEANINGS = {
+    "failed_fraction": "share of nodes that are failed",
+    "spontaneous_fraction": "share of nodes that are failed by a trigger",
+    "cascade_fraction": "share of nodes that are failed by the threshold rule",
+    "collapse_time": "first step at the collapse level; NaN if censored",
+    "censored": "the realization had not collapsed by the last step",
+    "collapsed_fraction": "share of realizations that collapsed",
+    "late_failed_fraction": "mean failed fraction in the second half; NaN after a collapse",
+    "quarter_sums": "failed nodes, summed over the steps of a quarter of the run",
+    "steady_failed_fraction": "mean of late_failed_fraction over the censored realizations",
+    "steady_standard_error": "its standard error across realizations",
+    "drift": "mean change in failed fraction from the third quarter to the fourth",
+    "drifting": "the drift differs from 0, at p < 0.001",
+    "final_state": "0 active, 1 failed by a trigger, 2 failed by the threshold rule",
+    "time_failed": "share of steps after which the node was failed",
+}
+
+
+def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
+    axes, shape = tuple(job.axes), [len(values) for values in job.axes.values()]
+    nodes = np.reshape([point.network.nodes for point in job.points], shape)[..., None]
+    rows = {
+        name: np.moveaxis(values.reshape(job.realizations, *shape, *values.shape[1:]), 0, len(axes))
+        for name, values in tally.rows.items()
+    }
+    each = (*axes, "realization")
+    coords: dict[str, Any] = {**job.axes, "realization": np.arange(job.realizations)}
+    variables = _curves(job, tally, rows, nodes, coords)
+
+    censored = rows["collapse_time"] < 0
+    lengths = np.diff(job.quarters)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        late = np.where(censored, rows["quarter_sums"].sum(axis=-1) / lengths.sum() / nodes, np.nan)
+        change = np.diff(rows["quarter_sums"] / lengths)[..., 0] / nodes
+        steady, error = _mean_and_error(late, censored)
+        drift, drift_error = _mean_and_error(change, censored)
+        drifting = _is_significant(np.abs(drift) / drift_error, censored.sum(axis=-1))
+    coords["quarter"] = [3, 4]
+    variables |= {
+        "collapse_time": (each, np.where(censored, np.nan, rows["collapse_time"])),
+        "censored": (each, censored),
+        "late_failed_fraction": (each, late),
+        "quarter_sums": ((*each, "quarter"), rows["quarter_sums"]),
+        "collapsed_fraction": (axes, (~censored).mean(axis=-1)),
+        "steady_failed_fraction": (axes, steady),
+        "steady_standard_error": (axes, error),
+        "drift": (axes, drift),
+        "drifting": (axes, drifting),
+    }
+    if job.final_state:
+        variables["final_state"] = ((*each, "node"), rows["final_state"])
+    if job.time_failed:
+        steps_run = np.where(rows["step"] > 0, rows["step"], np.nan)[..., None]
+        variables["time_failed"] = ((*each, "node"), rows["steps_failed"] / steps_run)
+    if "nodes" not in job.axes:
+        variables |= {f"node_{name}": ("node", v) for name, v in job.node_parameters.items()}
+        if job.has_node_results or job.node_parameters:
+            coords["node"] = node_coordinate(nodes_of(job.points[0].network).labels)
+
+    attributes = {name: value for name, value in job.parameters.items() if name not in job.axes}
+    attributes |= {"network": job.points[0].network.name, "realizations": job.realizations}
+    dataset = xr.Dataset(variables, coords, attributes | provenance(engine))
+    for name in _MEANINGS.keys() & variables.keys():
+        dataset[name].attrs["description"] = _MEANINGS[name]
+    return dataset
+
+
+def provenance(engine: str) -> dict[str, Any]:
+    packages = {f"{name}_version": version(name) for name in ("jax", "jaxlib", "numpy", "xarray")}
+    made_by = {"format_version": FORMAT_VERSION, "jaxcascade_version": __version__}
+    return {"engine": engine} | made_by | packages
+
+
+def node_coordinate(labels: NDArray[Any]) -> NDArray[Any]:
+    """Labels that NetCDF can hold: numbers, or else text."""
+    if labels.dtype.kind in "iuf":
+        return labels
+    return np.array([str(label) for label in labels.tolist()], dtype=object)
+
+
+def warn_if_drifting(dataset: xr.Dataset) -> None:
+    if count := int(dataset.drifting.sum()):
+        drifts = dataset.drift.values[dataset.drifting.values]
+        where = f" at {count} of {dataset.drifting.size} points" if dataset.drifting.ndim else ""
+        message = (
+            f"The failed fraction is still drifting{where}: it moved by "
+            f"{drifts[np.abs(drifts).argmax()]:+.2g} from the third quarter of the run to the "
+            "fourth, so steady_failed_fraction is no steady state yet. Run more steps."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def to_tally(job: Job, dataset: xr.Dataset) -> Tally:
+    """Recover the whole numbers behind a stored result, so that it can be extended exactly."""
+    realizations, points = dataset.sizes["realization"], len(job.points)
+    tally = Tally.blank(job, np.arange(realizations * points))
+    nodes = np.array([point.network.nodes for point in job.points])
+
+    def by_run(name: str) -> NDArray[Any]:
+        values = dataset[name].transpose("realization", *job.axes, ...).values
+        return values.reshape(len(tally.runs), *values.shape[1 + len(job.axes) :])
+
+    rows, kinds = tally.rows, ("failed_fraction", "spontaneous_fraction")
+    rows["collapse_time"][:] = np.nan_to_num(by_run("collapse_time"), nan=-1)
+    stopped = job.retires & (rows["collapse_time"] >= 0)
+    rows["step"][:] = np.where(stopped, rows["collapse_time"], job.steps)
+    rows["quarter_sums"][:] = by_run("quarter_sums")
+    if job.record == "realizations":
+        for kind, name in enumerate(kinds):
+            counts = np.rint(by_run(name) * np.tile(nodes, realizations)[:, None])
+            rows["curves"][:, kind] = np.nan_to_num(counts, nan=-1)
+    elif job.record == "mean":
+        means = np.stack([dataset[name].values.reshape(points, -1) for name in kinds], axis=1)
+        totals = np.rint(np.nan_to_num(means) * (nodes * realizations)[:, None, None])
+        tally.totals = dict(enumerate(totals.astype(np.int64)))
+    if job.final_state:
+        rows["final_state"][:] = by_run("final_state")
+    if job.time_failed:
+        rows["steps_failed"][:] = np.rint(
+            np.nan_to_num(by_run("time_failed")) * rows["step"][:, None]
+        )
+    return tally
+
+
+def _curves(
+    job: Job, tally: Tally, rows: Any, nodes: Any, coords: dict[str, Any]
+) -> dict[str, Any]:
+    if job.record == "summary":
+        return {}
+    coords["step"] = steps = np.arange(0, job.steps + 1, job.record_every)
+    if job.record == "realizations":
+        dims, counts = (*job.axes, "realization", "step"), rows["curves"]
+        scale, is_missing = nodes[..., None], counts[..., 0, :] < 0
+    else:
+        dims = (*job.axes, "step")
+        counts = np.stack([tally.totals[point] for point in range(len(job.points))])
+        counts = counts.reshape(*nodes.shape[:-1], 2, -1)
+        # The mean of only those runs that had not stopped would look healthier than the ensemble.
+        scale, is_missing = nodes * job.realizations, steps > rows["step"].min(axis=-1)[..., None]
+    failed, spontaneous = counts[..., 0, :], counts[..., 1, :]
+    parts = {"failed": failed, "spontaneous": spontaneous, "cascade": failed - spontaneous}
+    curves = {f"{name}_fraction": values / scale for name, values in parts.items()}
+    for values in curves.values():
+        values[is_missing] = np.nan
+    return {name: (dims, values) for name, values in curves.items()}
+
+
+def _mean_and_error(values: NDArray[Any], counted: NDArray[np.bool_]) -> tuple[Any, Any]:
+    count = counted.sum(axis=-1)
+    mean = np.ascontiguousarray(np.where(counted, values, 0)).sum(axis=-1) / count
+    squares = np.ascontiguousarray(np.where(counted, (values - mean[..., None]) ** 2, 0))
+    return mean, np.sqrt(squares.sum(axis=-1) / (count * (count - 1)))
+
+
+def _is_significant(t_value: NDArray[Any], samples: NDArray[Any]) -> NDArray[np.bool_]:
+    if not np.any(t_value > 3):  # spares most runs the import
+        return np.zeros(np.shape(t_value), dtype=bool)
+    from scipy.special import stdtr
+
+    return np.asarray(2 * stdtr(samples - 1, -t_value) < _DRIFT_P_VALUE)

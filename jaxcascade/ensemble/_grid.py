@@ -1,0 +1,81 @@
+"""The points of a sweep."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError, whole_number
+from jaxcascade.ensemble._job import Point
+from jaxcascade.model import Model
+from jaxcascade.networks import _degrees
+from jaxcascade.networks._network import Network
+from jaxcascade.networks._random import RandomNetwork
+
+_NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
+# The ratio varies fastest, so that successive points share their networks and thresholds.
+_MODEL_AXES = ("threshold", "trigger_rate", "ratio")
+_FAMILY_PARAMETERS = {
+    "poisson": ("mean_degree",),
+    "regular": ("mean_degree",),
+    "powerlaw": ("exponent", "min_degree", "max_degree"),
+}
+_MOST_POINTS = 10**5
+
+
+def grid(
+    network: Network | RandomNetwork, model: Model | None, values: Mapping[str, Any]
+) -> tuple[list[Point], dict[str, NDArray[Any]]]:
+    """All combinations of the values. A list makes an axis, and a single number is just set."""
+    given = {
+        n: _numbers(n, values[n]) for n in _NETWORK_AXES + _MODEL_AXES if values.get(n) is not None
+    }
+    axes = {name: numbers for name, numbers in given.items() if numbers.ndim}
+    if not axes:
+        raise InputError(
+            "There is nothing to sweep; give a list of values, such as ratio=[3, 4, 5]."
+        )
+    if (count := np.prod([float(len(axis)) for axis in axes.values()])) > _MOST_POINTS:
+        raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
+
+    def combinations(names: tuple[str, ...]) -> list[dict[str, Any]]:
+        lists = {name: given[name].ravel().tolist() for name in names if name in given}
+        return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
+
+    networks = [_varied(network, changes) for changes in combinations(_NETWORK_AXES)]
+    models = [replace(model, **c) if model else Model(**c) for c in combinations(_MODEL_AXES)]
+    return [Point(*pair) for pair in itertools.product(networks, models)], axes
+
+
+def _numbers(name: str, values: Any) -> NDArray[Any]:
+    try:
+        numbers = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if numbers.ndim > 1 or not numbers.size or len(np.unique(numbers)) < numbers.size:
+        raise InputError(f"{name} is {values!r}; give a list of different numbers.")
+    if name in ("nodes", "min_degree", "max_degree"):
+        whole = [whole_number(name, number, 1, 2**62) for number in numbers.ravel().tolist()]
+        return np.reshape(whole, numbers.shape)
+    return numbers
+
+
+def _varied(network: Network | RandomNetwork, changes: dict[str, Any]) -> Network | RandomNetwork:
+    if not changes:
+        return network
+    is_drawn = isinstance(network, RandomNetwork) and network._sequence is None
+    degrees: Any = getattr(network, "_requested", None)
+    names = _FAMILY_PARAMETERS.get(degrees._family, ()) if is_drawn else ()
+    allowed = ("nodes", *names) if is_drawn else ()
+    if unknown := changes.keys() - allowed:
+        raise InputError(
+            f"{network.name} has no {min(unknown)} to vary; sweep "
+            f"{', '.join((*allowed, *_MODEL_AXES))}, or use another random network."
+        )
+    if names:
+        settings = dict(zip(names, degrees._parameters, strict=False)) | changes
+        degrees = getattr(_degrees, degrees._family)(*(settings[n] for n in names if n in settings))
+    return RandomNetwork(degrees, changes.get("nodes", network.nodes))

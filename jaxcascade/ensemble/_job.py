@@ -1,0 +1,184 @@
+"""What was asked for, checked in full before any work starts."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError, one_of, whole_number
+from jaxcascade.engines import _node_values
+from jaxcascade.engines._advance import MAX_STEPS
+from jaxcascade.engines._system import Rules, rules_of
+from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.networks._convert import as_network
+from jaxcascade.networks._degrees import Degrees
+from jaxcascade.networks._network import Network
+from jaxcascade.networks._random import RandomNetwork
+
+RECORDS = ("realizations", "mean", "summary")
+
+
+def as_networks(source: Any) -> Network | RandomNetwork:
+    if isinstance(source, Degrees):
+        return RandomNetwork(source)
+    return source if isinstance(source, RandomNetwork) else as_network(source)
+
+
+def nodes_of(network: Network | RandomNetwork) -> Network:
+    """A graph with the network's nodes, against which per-node values can be resolved."""
+    if isinstance(network, Network):
+        return network
+    offsets = np.broadcast_to(np.int32(0), network.nodes + 1)
+    labels = np.arange(network.nodes, dtype=np.int32)
+    return Network(offsets, np.empty(0, np.int32), None, labels, name=network.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    network: Network | RandomNetwork
+    model: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Every realization at every point. Run number `realization · len(points) + point` is one."""
+
+    points: list[Point]  # in the order of `axes`, the last axis varying fastest
+    steps: int
+    realizations: int
+    seed: int
+    axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    record: str = "realizations"
+    record_every: int = 1
+    start: Any = None
+    collapse_level: float = COLLAPSE_LEVEL
+    stop_at_collapse: bool = False
+    final_state: bool = False
+    time_failed: bool = False
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            steps=whole_number("steps", self.steps, 1, MAX_STEPS),
+            realizations=whole_number("realizations", self.realizations, 1, 2**32 - 1),
+            seed=whole_number("seed", self.seed, 0, 2**64 - 1),
+            record=one_of("record", self.record, RECORDS),
+            record_every=whole_number("record_every", self.record_every, 1, MAX_STEPS),
+        )
+        if "nodes" in self.axes and (self.has_node_results or self.start is not None):
+            raise InputError(
+                "start, final_state and time_failed need one number of nodes; "
+                "leave them out, or run one sweep for each size."
+            )
+
+    @property
+    def runs(self) -> int:
+        return self.realizations * len(self.points)
+
+    @property
+    def recorded_steps(self) -> int:
+        return 0 if self.record == "summary" else self.steps // self.record_every + 1
+
+    @property
+    def has_node_results(self) -> bool:
+        return self.final_state or self.time_failed
+
+    @property
+    def retires(self) -> bool:
+        """Whether runs end at their collapse: on request, or when nothing later is reported."""
+        return self.stop_at_collapse or (self.record == "summary" and not self.has_node_results)
+
+    @property
+    def quarters(self) -> tuple[int, int, int]:
+        """The steps that bound the third and the fourth quarter, over which ρ̄ is averaged."""
+        half = self.steps // 2
+        return half, half + (self.steps - half) // 2, self.steps
+
+    @cached_property
+    def rules(self) -> list[Rules]:
+        rules = []
+        for point in self.points:
+            graph = nodes_of(point.network)
+            rules.append(rules_of(graph, point.model, self.collapse_level, self.retires))
+            _node_values.tolerated(graph, point.model)  # for its checks
+        return rules
+
+    @cached_property
+    def start_states(self) -> NDArray[np.int8] | None:
+        """Node states to start from: one row for all realizations, or one for each."""
+        if self.start is None:
+            return None
+        graph = nodes_of(self.points[0].network)
+        if getattr(self.start, "dtype", None) != np.int8:
+            return _node_values.node_mask(graph, "start", self.start).astype(np.int8)[None]
+        states = np.atleast_2d(self.start)
+        shapes = [(1, graph.nodes), (self.realizations, graph.nodes)]
+        if states.shape not in shapes or not np.isin(states, (0, 1, 2)).all():
+            raise InputError(
+                f"start has shape {np.shape(self.start)}; as node states it must hold 0, 1 or 2 "
+                f"for each of {graph.nodes} nodes, once or for each realization."
+            )
+        return states
+
+    @cached_property
+    def node_parameters(self) -> dict[str, NDArray[Any]]:
+        """The parameters that differ from node to node."""
+        graph, model, found = nodes_of(self.points[0].network), self.points[0].model, {}
+        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
+            given = getattr(model, name)
+            if given is not None and np.ndim(
+                values := _node_values.node_values(graph, name, given, True)
+            ):
+                found[name] = values
+        if model.protected is not None:
+            found["protected"] = _node_values.node_mask(graph, "protected", model.protected)
+        return found
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """All that decides the result, but for the number of realizations, as plain values."""
+        first = self.points[0]
+        values: dict[str, Any] = {
+            "network_fingerprint": _fingerprint(first.network),
+            "nodes": first.network.nodes,
+        }
+        for name, value in vars(first.model).items():
+            if name in self.node_parameters:
+                values[name] = f"per node, {digest(self.node_parameters[name])}"
+            elif value is not None:
+                values[name] = value if name == "scheme" else float(value)
+        values |= {name: axis.tolist() for name, axis in self.axes.items()}
+        values |= {
+            name: getattr(self, name) for name in ("steps", "seed", "record", "record_every")
+        }
+        values["collapse_level"] = float(self.collapse_level)
+        for name in ("stop_at_collapse", "final_state", "time_failed"):
+            values[name] = int(bool(getattr(self, name)))
+        values["start"] = "all active" if self.start_states is None else digest(self.start_states)
+        values["swept"] = ",".join(self.axes)
+        return values
+
+
+def digest(*parts: Any) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        hashed.update(np.ascontiguousarray(part).data if is_array else repr(part).encode())
+    return hashed.hexdigest()[:32]
+
+
+def _fingerprint(network: Network | RandomNetwork) -> str:
+    if isinstance(network, Network):
+        weights = None if network._weights is None else network._weights.astype(np.float64)
+        offsets, targets = (
+            a.astype(np.int32, copy=False) for a in (network._offsets, network._targets)
+        )
+        return digest(offsets, targets, weights, bool(network.directed))
+    degrees = network._requested
+    if degrees._family != "given":
+        return digest(repr(degrees), network.nodes)
+    probabilities = np.asarray(degrees.probabilities, np.float64)
+    return digest(degrees.support, probabilities, network._sequence, network.nodes)

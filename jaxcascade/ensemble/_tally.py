@@ -1,0 +1,105 @@
+"""The results of some runs, as whole numbers, so that the order of adding them never matters."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade.ensemble._job import Job
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
+    """The shape and type of what is kept for each run."""
+    nodes = job.points[0].network.nodes
+    layout: dict[str, tuple[tuple[int, ...], Any]] = {
+        "step": ((), np.int32),
+        "collapse_time": ((), np.int32),
+        "quarter_sums": ((2,), np.int64),
+    }
+    if job.record == "realizations":
+        layout["curves"] = ((2, job.recorded_steps), np.int32)
+    if job.final_state:
+        layout["final_state"] = ((nodes,), np.int8)
+    if job.time_failed:
+        layout["steps_failed"] = ((nodes,), np.int32)
+    return layout
+
+
+@dataclass
+class Tally:
+    """Curves hold the failed and the spontaneously failed counts; −1 marks no value."""
+
+    runs: NDArray[np.int64]
+    rows: Arrays
+    #: For each point, the sum of its runs' curves, when only their mean is recorded.
+    totals: dict[int, NDArray[np.int64]] = field(default_factory=dict)
+    #: The node states of each run that is part-way, by its row.
+    paused: dict[int, NDArray[np.int8]] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, job: Job, runs: NDArray[np.int64]) -> "Tally":
+        rows = {
+            name: np.full((len(runs), *shape), -(name in ("collapse_time", "curves")), dtype)
+            for name, (shape, dtype) in row_layout(job).items()
+        }
+        return cls(runs, rows)
+
+    @classmethod
+    def joined(cls, tallies: list["Tally"]) -> "Tally":
+        rows = {name: np.concatenate([t.rows[name] for t in tallies]) for name in tallies[0].rows}
+        whole = cls(np.concatenate([tally.runs for tally in tallies]), rows)
+        for tally in tallies:
+            whole._add_totals(tally)
+        return whole
+
+    def add(self, part: "Tally") -> None:
+        """Enter finished runs into a tally that has a row for each, in order."""
+        rows = np.searchsorted(self.runs, part.runs)
+        for name, values in part.rows.items():
+            self.rows[name][rows] = values
+        self._add_totals(part)
+
+    def _add_totals(self, part: "Tally") -> None:
+        for point, total in part.totals.items():
+            self.totals[point] = self.totals.get(point, 0) + total
+
+    def finished(self, job: Job) -> NDArray[np.bool_]:
+        retired = job.retires & (self.rows["collapse_time"] >= 0)
+        return retired | (self.rows["step"] == job.steps)
+
+    def note_steps(self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any]) -> None:
+        """Take in counts[run, kind, i] for steps `first + i` of some runs at one point."""
+        kept = counts[:, :, -first % job.record_every :: job.record_every]
+        columns = slice(start := -(-first // job.record_every), start + kept.shape[2])
+        if job.record == "realizations":
+            self.rows["curves"][rows, :, columns] = kept
+        elif job.record == "mean":
+            point = int(self.runs[rows[0]] % len(job.points))
+            if point not in self.totals:
+                self.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
+            self.totals[point][:, columns] += np.maximum(kept, 0).sum(axis=0)
+        bounds = [max(0, step + 1 - first) for step in job.quarters]
+        for quarter in range(2):
+            within = counts[:, 0, bounds[quarter] : bounds[quarter + 1]]
+            self.rows["quarter_sums"][rows, quarter] += np.maximum(within, 0).sum(axis=1)
+
+    def to_bytes(self) -> bytes:
+        arrays: dict[str, Any] = {"runs": self.runs}
+        for kind in ("rows", "totals", "paused"):
+            arrays |= {f"{kind}.{key}": value for key, value in getattr(self, kind).items()}
+        np.savez(buffer := io.BytesIO(), **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Tally":
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            tally = cls(arrays["runs"], {})
+            for name in arrays.files:
+                kind, _, key = name.partition(".")
+                if key:
+                    getattr(tally, kind)[key if kind == "rows" else int(key)] = arrays[name]
+        return tally

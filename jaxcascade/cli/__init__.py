@@ -15,6 +15,7 @@ _COMMANDS = (
     "fit",
     "info",
     "plot",
+    "export",
     "benchmark",
 )
 

@@ -36,6 +36,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         except InputError as error:
             tell(f"Error: {error}")
             raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            resumable = "The same command resumes the run." * bool(
+                getattr(grouped.get("run"), "out", None)
+            )
+            tell(f"Interrupted. {resumable}".strip())
+            raise typer.Exit(130) from None
         except (OSError, MemoryError) as error:
             tell(f"Error: {str(error) or 'out of memory; try a smaller job.'}")
             raise typer.Exit(1) from None

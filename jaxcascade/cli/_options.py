@@ -19,3 +19,6 @@ Devices = Annotated[
 ]
 Plot = Annotated[Path | None, Option(help="Draw the result into this file (.png, .pdf, .svg).")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+Method = Annotated[
+    str, Option(help="The theory: effective (the paper's) or ame (master equations, sharper).")
+]

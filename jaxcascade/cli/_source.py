@@ -71,12 +71,17 @@ class Source:
             return self._read()
         from jaxcascade.networks._random import RandomNetwork
 
-        return RandomNetwork(self.degrees(), self._node_count())
+        return RandomNetwork(self._family(), self._node_count())
 
     def degrees(self) -> "Degrees":
         """The degree distribution, for the theory."""
         if not self.is_random:
             return self._read().degree_distribution()
+        from jaxcascade.networks._degrees import for_nodes
+
+        return for_nodes(self._family(), self._node_count())
+
+    def _family(self) -> "Degrees":
         from jaxcascade.networks import _degrees
 
         if self != Source(self.network, self.nodes):
@@ -88,7 +93,7 @@ class Source:
             numbers = []
         if len(numbers) not in _FAMILIES[family]:
             raise InputError(f"Cannot read the network {self.network!r}; write {_FORMS}.")
-        return _degrees.for_nodes(getattr(_degrees, family)(*numbers), self._node_count())
+        return getattr(_degrees, family)(*numbers)
 
     def _node_count(self) -> int:
         from jaxcascade._errors import whole_number

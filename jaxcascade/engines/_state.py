@@ -54,10 +54,10 @@ class Record(NamedTuple):
     Attributes:
         failed: all failed nodes.
         spontaneous: those of them whose latest failure was a trigger.
-        cascade_size: the nodes that failed in the cascade after this step's triggers (in the
+        cascaded: the nodes that failed in the cascade after this step's triggers (in the
             schemes other than `alternating`, in all of the step's cascades).
     """
 
     failed: Array
     spontaneous: Array
-    cascade_size: Array
+    cascaded: Array

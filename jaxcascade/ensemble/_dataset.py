@@ -22,6 +22,8 @@ _MEANINGS = {
     "collapse_time": "first step at the collapse level; NaN if censored",
     "censored": "the realization had not collapsed by the last step",
     "collapsed_fraction": "share of realizations that collapsed",
+    "median_collapse_time": "first step by which half had collapsed; NaN if fewer did",
+    "degree_probability": "the degree distribution; present if the theory covers the run",
     "late_failed_fraction": "mean failed fraction in the second half; NaN after a collapse",
     "quarter_sums": "failed nodes, summed over the steps of a quarter of the run",
     "steady_failed_fraction": "mean of late_failed_fraction over the censored realizations",
@@ -53,8 +55,11 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         drift, drift_error = _mean_and_error(change, censored)
         drifting = _is_significant(np.abs(drift) / drift_error, censored.sum(axis=-1))
     coords["quarter"] = [3, 4]
+    times = np.where(censored, np.nan, rows["collapse_time"])
+    median = np.sort(times)[..., (job.realizations - 1) // 2]  # NaN sorts last
     variables |= {
-        "collapse_time": (each, np.where(censored, np.nan, rows["collapse_time"])),
+        "collapse_time": (each, times),
+        "median_collapse_time": (axes, median),
         "censored": (each, censored),
         "late_failed_fraction": (each, late),
         "quarter_sums": ((*each, "quarter"), rows["quarter_sums"]),
@@ -64,6 +69,10 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         "drift": (axes, drift),
         "drifting": (axes, drifting),
     }
+    if job.is_covered_by_theory:
+        degrees = job.points[0].network.degree_distribution()
+        coords["degree"] = list(degrees.support)
+        variables["degree_probability"] = ("degree", np.asarray(degrees.probabilities))
     if job.final_state:
         variables["final_state"] = ((*each, "node"), rows["final_state"])
     if job.time_failed:

@@ -92,6 +92,15 @@ class Job:
         return self.stop_at_collapse or (self.record == "summary" and not self.has_node_results)
 
     @property
+    def is_covered_by_theory(self) -> bool:
+        """One plain network, all-active at first, with nodes that are all alike."""
+        network, model = self.points[0].network, self.points[0].model
+        is_plain = isinstance(network, RandomNetwork) or not (network.directed or network.weighted)
+        is_uniform = not self.node_parameters and model.threshold_count is None
+        is_one = network is self.points[-1].network
+        return is_plain and is_uniform and is_one and self.start is None and model.ratio is not None
+
+    @property
     def quarters(self) -> tuple[int, int, int]:
         """The steps that bound the third and the fourth quarter, over which ρ̄ is averaged."""
         half = self.steps // 2

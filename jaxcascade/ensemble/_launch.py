@@ -107,7 +107,7 @@ class Graphs:
 
 
 def _room(network: Network | RandomNetwork) -> int:
-    """Six standard deviations above the mean, so that all of an ensemble's lists have one length."""
+    """Six standard deviations above the mean, so that an ensemble's lists have one length."""
     if isinstance(network, Network):
         return 0
     degrees, mean = network.degrees, network.mean_degree

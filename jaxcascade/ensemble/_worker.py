@@ -25,7 +25,7 @@ SAVE_SECONDS = 1.5
 _CALL_SECONDS = 0.5
 
 
-class Stopped(Exception):  # noqa: N818
+class Stopped(Exception):
     """The job was interrupted, or failed elsewhere."""
 
 

@@ -64,7 +64,9 @@ def simple_graph(bits: np.random.PCG64, codes: EdgeCodes, degrees: NDArray[Any])
     nodes = codes.nodes
     if degrees.sum() > nodes * (nodes - 1) // 2:
         # Switches seldom find room in a dense graph, but its complement is sparse.
-        every_pair = codes.encode(*(side.astype(codes.dtype) for side in np.tril_indices(nodes, -1)))
+        every_pair = codes.encode(
+            *(side.astype(codes.dtype) for side in np.tril_indices(nodes, -1))
+        )
         return np.setdiff1d(every_pair, simple_graph(bits, codes, nodes - 1 - degrees))
 
     ends = _shuffled(bits, codes, np.repeat(np.arange(nodes, dtype=np.uint64), degrees))

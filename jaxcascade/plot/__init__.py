@@ -1,3 +1,9 @@
 """Results drawn on Matplotlib axes. Each function takes an optional `ax` and returns it."""
 
-__all__: list[str] = []
+from jaxcascade.plot._runs import activity, cascades, sweep
+
+__all__ = [
+    "activity",
+    "cascades",
+    "sweep",
+]

@@ -1,0 +1,79 @@
+"""The options that make nodes differ from each other."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli._output import tell
+from jaxcascade.cli._values import labels
+
+PARAMETERS = ("threshold", "threshold_count", "protected", "trigger_rate", "recovery_rate")
+
+
+@dataclass(frozen=True)
+class Nodes:
+    threshold_count: Annotated[
+        float | None, Option(help="How many failed neighbours a node survives, in place of θ.")
+    ] = None
+    protected: Annotated[
+        str | None, Option(metavar="A,B", help="Labels of nodes that never fail.")
+    ] = None
+    node_values: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE.csv",
+            help="Values by label, in columns named threshold, threshold_count, trigger_rate, "
+            "recovery_rate or protected. Other nodes follow the options.",
+        ),
+    ] = None
+    node_attribute: Annotated[
+        list[str] | None,
+        Option(
+            metavar="PARAMETER=NAME", help="Take one of those from a node attribute. Repeatable."
+        ),
+    ] = None
+
+    def parameters(self, network: Any, usable: tuple[str, ...], **uniform: Any) -> dict[str, Any]:
+        """Keywords for `Model`: each node's own value where it has one, and otherwise `uniform`."""
+        import numpy as np
+
+        from jaxcascade.engines._node_values import node_mask, node_values
+        from jaxcascade.ensemble._job import nodes_of
+
+        graph, values = nodes_of(network), uniform | {"threshold_count": self.threshold_count}
+        protected = (
+            None
+            if self.protected is None
+            else node_mask(graph, "protected", labels(self.protected))
+        )
+        for name, (source, attribute) in self._sources(graph, usable).items():
+            if name == "protected":
+                own = node_mask(source, name, attribute)
+                protected = own if protected is None else own | protected
+                continue
+            own = node_values(source, name, attribute, may_lack=True)
+            known = ~np.isnan(own)
+            if values.get(name) is not None:
+                values[name] = np.where(known, own, values[name])
+            else:
+                values[name] = dict(zip(graph.labels[known].tolist(), own[known], strict=True))
+        return values | {"protected": protected}
+
+    def _sources(self, graph: Any, usable: tuple[str, ...]) -> dict[str, tuple[Any, str]]:
+        sources, choices = {}, ", ".join(usable)
+        if self.node_values is not None:
+            table = replace(graph, attributes={}).with_attributes(self.node_values)
+            sources = {name: (table, name) for name in usable if name in table.attributes}
+            if not sources:
+                raise InputError(f"{self.node_values} has no usable column; name one of {choices}.")
+            if unused := [name for name in table.attributes if name not in usable]:
+                tell(f"Warning: {self.node_values}: ignored the columns {', '.join(unused)}.")
+        for pair in self.node_attribute or ():
+            name, _, attribute = pair.partition("=")
+            if (name := name.replace("-", "_")) not in usable:
+                raise InputError(f"--node-attribute is {pair!r}; start it with one of {choices}.")
+            sources[name] = (graph, attribute or name)
+        return sources

@@ -1,0 +1,29 @@
+"""`jaxcascade plot`: draw a stored result."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxcascade.cli import _report
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._options import Method
+from jaxcascade.cli._runs import check_outputs
+
+
+def plot(
+    file: Annotated[Path, Argument(metavar="FILE.nc", help="What --out wrote.")],
+    plot: Annotated[
+        Path | None, Option(help="The picture (.png, .pdf, .svg). [default: FILE.png]")
+    ] = None,
+    method: Method = "effective",
+) -> None:
+    """Draw a stored result."""
+    from jaxcascade.ensemble._files import load
+
+    use_float64()
+    result = load(file)
+    picture = plot or file.with_suffix(".png")
+    check_outputs(None, picture, file)
+    _report.draw(result, picture, method)
+    print(picture)

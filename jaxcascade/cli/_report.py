@@ -1,0 +1,70 @@
+"""A simulated ensemble as JSON, as a table and as a picture."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcascade.cli._output import with_error
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SHOWN = (
+    "network",
+    "nodes",
+    "ratio",
+    "trigger_rate",
+    "threshold",
+    "scheme",
+    "steps",
+    "realizations",
+    "seed",
+)
+
+
+def parameters(run: "xr.Dataset") -> dict[str, Any]:
+    return {name: run.attrs[name] for name in _SHOWN if name in run.attrs}
+
+
+def summary(point: "xr.Dataset") -> dict[str, Any]:
+    """The JSON keys that `simulate` gives, and `sweep` for each point."""
+    from jaxcascade.ensemble._tables import SUMMARY
+
+    times = point.collapse_time.values.tolist()
+    keys = {name: point[name].item() for name in SUMMARY}
+    keys["collapse_times"] = [int(time) if time >= 0 else None for time in times]
+    for name in ("failed_fraction", "spontaneous_fraction", "cascade_fraction"):
+        if name in point:
+            curves = point[name].values
+            keys[name] = curves.mean(axis=0) if curves.ndim == 2 else curves
+    return keys
+
+
+def cells(point: "xr.Dataset") -> dict[str, str]:
+    """The same in words."""
+    runs, steps = point.sizes["realization"], point.attrs["steps"]
+    survivors, median = int(point.censored.sum()), float(point.median_collapse_time)
+    steady = with_error(float(point.steady_failed_fraction), float(point.steady_standard_error))
+    remarks = ["drifting"] * bool(point.drifting) + ["one run, so no error bar"] * (survivors == 1)
+    remarks += ["survivors only"] * (survivors < runs)
+    steady += f" ({'; '.join(remarks)})" if remarks else ""
+    return {
+        "collapsed": f"{runs - survivors:,} of {runs:,}",
+        "median collapse time": f"{median:,.0f}" if median >= 0 else f"> {steps:,}",
+        "steady failed fraction": steady if survivors else "none",
+    }
+
+
+def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
+    """Curves if there are few enough to tell apart, and otherwise a sweep's summaries."""
+    from jaxcascade.plot import _runs, _style
+
+    points = run.collapsed_fraction
+    if not points.ndim or ("step" in run.dims and points.size <= 4):
+        figure, (ax,) = _style.new_figure()
+        _runs.activity(run, method=method, ax=ax)
+    else:
+        figure, (left, right) = _style.new_figure(2)
+        is_active = bool(run.steady_failed_fraction.notnull().any())
+        _runs.sweep(run, "steady_failed_fraction" if is_active else "median_collapse_time", ax=left)
+        _runs.sweep(run, "collapsed_fraction", ax=right)
+    _style.save(figure, path)

@@ -1,0 +1,110 @@
+"""The options of the commands that simulate, and what they mean."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli._hosts import is_first_process
+from jaxcascade.cli._options import Devices, Engine, Plot, Realizations, Seed, Steps
+from jaxcascade.cli._values import labels
+
+if TYPE_CHECKING:
+    from jaxcascade.ensemble._driver import Outcome
+    from jaxcascade.ensemble._job import Point
+
+Scheme = Annotated[
+    str, Option(help="The order of updates: alternating, simultaneous, continuous or effective.")
+]
+Csv = Annotated[Path | None, Option(help="Write the summary to this CSV file.")]
+
+
+@dataclass(frozen=True)
+class Run:
+    steps: Steps = 2000
+    realizations: Realizations = 32
+    seed: Seed = 0
+    start: Annotated[
+        str | None, Option(metavar="A,B", help="Labels of the nodes that are failed at first.")
+    ] = None
+    record: Annotated[
+        str | None, Option(help="Keep curves for all realizations, only their mean, or a summary.")
+    ] = None
+    record_every: Annotated[int, Option(metavar="K", help="Keep every K-th step.")] = 1
+    collapse_level: Annotated[
+        float, Option(help="The failed fraction that counts as collapse.")
+    ] = 0.8
+    stop_at_collapse: Annotated[
+        bool, Option("--stop-at-collapse", help="End each realization at its collapse.")
+    ] = False
+    final_state: Annotated[bool, Option("--final-state", help="Keep each node's last state.")] = (
+        False
+    )
+    time_failed: Annotated[
+        bool, Option("--time-failed", help="Keep each node's share of time failed.")
+    ] = False
+    engine: Engine = "auto"
+    devices: Devices = None
+    memory_gb: Annotated[
+        float | None, Option(help="The memory budget. [default: 80% of what is free]")
+    ] = None
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.nc", help="Store the result, and resume or extend what is there."),
+    ] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace another job's file.")] = False
+    csv: Csv = None
+    plot: Plot = None
+
+    def check_outputs(self) -> None:
+        check_outputs(self.csv, self.plot, self.out)
+
+    def execute(self, points: "list[Point]", axes: Any, default_record: str) -> "Outcome":
+        """Run the job, and write what was asked for but the picture."""
+        from jaxcascade.ensemble._dataset import warn_if_drifting
+        from jaxcascade.ensemble._driver import run_job
+        from jaxcascade.ensemble._job import Job
+
+        passed_on = (
+            "record_every",
+            "collapse_level",
+            "stop_at_collapse",
+            "final_state",
+            "time_failed",
+        )
+        job = Job(
+            points,
+            self.steps,
+            self.realizations,
+            self.seed,
+            axes,
+            self.record or default_record,
+            start=None if self.start is None else labels(self.start),
+            **{name: getattr(self, name) for name in passed_on},
+        )
+        outcome = run_job(job, self.engine, self.devices, self.memory_gb, self.out, self.overwrite)
+        if is_first_process():
+            warn_if_drifting(outcome.dataset)
+            if self.csv:
+                from jaxcascade.ensemble._tables import write_csv
+
+                write_csv(outcome.dataset, self.csv)
+        return outcome
+
+
+def check_outputs(csv: Path | None, plot: Path | None, *others: Path | None) -> None:
+    """Refuse files that could not be written, before the work that they would hold."""
+    paths = [path.resolve() for path in (csv, plot, *others) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError(
+            f"{max(paths, key=paths.count)} is named twice; give each file its own name."
+        )
+    if csv and (csv.is_dir() or not os.access(csv.parent, os.W_OK)):
+        raise InputError(f"Cannot write {csv}; name a file in a folder that exists and is yours.")
+    if plot:
+        from jaxcascade.plot._style import check_path
+
+        check_path(plot)

@@ -1,0 +1,94 @@
+"""`jaxcascade simulate`: one ensemble."""
+
+from typing import TYPE_CHECKING, Any
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli import _report
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._hosts import Hosts, is_first_process
+from jaxcascade.cli._nodes import PARAMETERS, Nodes
+from jaxcascade.cli._options import Json, Method, Ratio, Threshold, TriggerRate
+from jaxcascade.cli._output import print_json, print_table
+from jaxcascade.cli._runs import Run, Scheme
+from jaxcascade.cli._source import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_CURVE_VALUES = 10**7
+
+
+def simulate(
+    source: Source,
+    *,
+    ratio: Ratio = None,
+    trigger_rate: TriggerRate = 0.0025,
+    threshold: Threshold = 0.5,
+    scheme: Scheme = "alternating",
+    run: Run,
+    method: Method = "effective",
+    json: Json = False,
+    nodes: Nodes,
+    hosts: Hosts,
+) -> None:
+    """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
+    from jaxcascade._errors import one_of
+    from jaxcascade.ensemble._job import Point
+    from jaxcascade.model import Model
+
+    use_float64()
+    one_of("--method", method, ("effective", "ame"))
+    run.check_outputs()
+    if run.plot and run.record == "summary":
+        raise InputError("--plot needs curves; use --record realizations or --record mean.")
+    network = source.load()
+    values = nodes.parameters(network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold)
+    if ratio is None and "recovery_rate" not in values:
+        raise InputError(
+            "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."
+        )
+    model = Model(ratio, scheme=scheme, **values)
+    is_small = run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
+    with hosts.joined():
+        result, engine, seconds = run.execute(
+            [Point(network, model)], {}, "realizations" if is_small else "mean"
+        )
+    if not is_first_process():
+        return
+
+    if json:
+        print_json(
+            _report.parameters(result)
+            | {"engine": engine, "seconds": seconds}
+            | _report.summary(result)
+        )
+    else:
+        rows = {
+            "network": f"{network.name}, {network.nodes:,} nodes",
+            "model": _described(result),
+            "ensemble": f"{run.realizations:,} × {run.steps:,} steps, seed {run.seed}",
+            "engine": engine,
+            **_report.cells(result),
+            "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
+        }
+        print_table(rows.items())
+    if run.plot:
+        _report.draw(result, run.plot, method)
+    if "degree_probability" in result and not source.is_random:
+        _compare_with_theory(network, result)
+
+
+def _described(result: "xr.Dataset") -> str:
+    symbols = {"ratio": "R", "trigger_rate": "λ0", "recovery_rate": "λ1", "threshold": "θ"}
+    symbols |= {"threshold_count": "threshold count"}
+    values = {
+        symbol: result.attrs[name] for name, symbol in symbols.items() if name in result.attrs
+    }
+    parts = [f"{k} per node" if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items()]
+    if "node_protected" in result:
+        parts.append(f"{int(result.node_protected.sum()):,} protected")
+    return ", ".join(parts + [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating"))
+
+
+def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
+    pass

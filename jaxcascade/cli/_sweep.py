@@ -1,0 +1,90 @@
+"""`jaxcascade sweep`: an ensemble at every combination of some values."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Annotated
+
+from typer import Option
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli import _report
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._hosts import Hosts, is_first_process
+from jaxcascade.cli._nodes import PARAMETERS, Nodes
+from jaxcascade.cli._options import Json
+from jaxcascade.cli._output import print_json, print_table
+from jaxcascade.cli._runs import Run, Scheme
+from jaxcascade.cli._source import Source
+from jaxcascade.cli._values import numbers
+
+
+@dataclass(frozen=True)
+class Axes:
+    ratio: Annotated[
+        str, Option(metavar="VALUES", help="R, the recovery rate over the trigger rate.")
+    ]
+    trigger_rate: Annotated[str, Option(metavar="VALUES", help="λ0.")] = "0.0025"
+    threshold: Annotated[str, Option(metavar="VALUES", help="θ.")] = "0.5"
+    mean_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces Z or K.")] = None
+    exponent: Annotated[str | None, Option(metavar="VALUES", help="Replaces GAMMA.")] = None
+    min_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMIN.")] = None
+    max_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMAX.")] = None
+
+
+def sweep(
+    source: Source,
+    *,
+    axes: Axes,
+    scheme: Scheme = "alternating",
+    run: Run,
+    json: Json = False,
+    nodes: Nodes,
+    hosts: Hosts,
+) -> None:
+    """Simulate at every combination of some values.
+
+    VALUES, and --nodes, take a number, a list such as 3,4,5, or FIRST:LAST:COUNT such as 3:8:11.
+    """
+    import numpy as np
+
+    from jaxcascade.ensemble._grid import grid
+    from jaxcascade.model import Model
+
+    use_float64()
+    run.check_outputs()
+    texts = asdict(axes) | {"nodes": source.nodes}
+    values = {n: numbers(f"--{n.replace('_', '-')}", t) for n, t in texts.items() if t is not None}
+    if not any(isinstance(value, list) for value in values.values()):
+        values["ratio"] = [values["ratio"]]  # type: ignore[list-item]
+    firsts = {name: np.ravel(value)[0] for name, value in values.items()}
+    network = replace(source, nodes=str(firsts["nodes"]) if source.nodes else None).load()
+
+    uniform = {name: firsts[name] for name in ("trigger_rate", "threshold")}
+    settings = nodes.parameters(network, PARAMETERS, **uniform)
+    for name in uniform:
+        if np.ndim(settings[name]) and isinstance(values.pop(name), list):
+            raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
+    points, coordinates = grid(network, Model(firsts["ratio"], scheme=scheme, **settings), values)
+    with hosts.joined():
+        result, engine, seconds = run.execute(points, coordinates, "summary")
+    if not is_first_process():
+        return
+
+    places = np.ndindex(result.collapsed_fraction.shape)
+    each = [result.isel(dict(zip(coordinates, place, strict=True))) for place in places]
+    if json:
+        fixed = {n: result.attrs[n] for n in ("nodes", "ratio") if n in result.attrs}
+        rows = [fixed | {n: p[n].item() for n in coordinates} | _report.summary(p) for p in each]
+        print_json(
+            _report.parameters(result) | {"engine": engine, "seconds": seconds, "points": rows}
+        )
+    else:
+        header = [name.replace("_", " ") for name in coordinates] + list(_report.cells(each[0]))
+        print_table(
+            (
+                [f"{p[n].item():g}" for n in coordinates] + list(_report.cells(p).values())
+                for p in each
+            ),
+            header,
+        )
+    if run.plot:
+        _report.draw(result, run.plot)

@@ -1,0 +1,60 @@
+"""Results as flat tables, and those as CSV files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxcascade._errors import InputError, one_of
+from jaxcascade._text import safe_cell
+from jaxcascade.ensemble._files import FORMAT_VERSION, write_atomically
+
+SUMMARY = (
+    "collapsed_fraction",
+    "median_collapse_time",
+    "steady_failed_fraction",
+    "steady_standard_error",
+    "drift",
+    "drifting",
+)
+_TABLES = {
+    "summary": SUMMARY,
+    "realizations": ("collapse_time", "censored", "late_failed_fraction"),
+    "curves": ("failed_fraction", "spontaneous_fraction", "cascade_fraction"),
+    "nodes": ("final_state", "time_failed"),
+}
+_PARAMETERS = (
+    "network",
+    "nodes",
+    "ratio",
+    "trigger_rate",
+    "threshold",
+    "steps",
+    "realizations",
+    "seed",
+)
+
+
+def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
+    """A row for each point, realization, step or node. The summary repeats the parameters."""
+    names = [name for name in _TABLES[one_of("table", kind, _TABLES)] if name in run]
+    if not names:
+        remedy = "--record realizations" if kind == "curves" else "--final-state or --time-failed"
+        raise InputError(f"The result has no {kind}; run it with {remedy}.")
+    chosen = run[names]
+    if chosen.dims:
+        frame = chosen.to_dataframe(list(chosen[names[0]].dims)).reset_index()
+    else:
+        frame = pd.DataFrame({name: [chosen[name].item()] for name in names})
+    if kind == "summary":
+        for name in reversed([name for name in _PARAMETERS if name in run.attrs]):
+            frame.insert(0, name, run.attrs[name])
+    return frame
+
+
+def write_csv(run: xr.Dataset, path: Path, kind: str = "summary") -> None:
+    frame = table(run, kind).assign(format_version=FORMAT_VERSION)
+    for name in frame.select_dtypes(exclude=[np.number, bool]):
+        frame[name] = frame[name].map(safe_cell)
+    write_atomically(path, frame.to_csv(index=False).encode())

@@ -8,7 +8,7 @@ from jaxcascade._text._cells import from_safe_cell, is_number, normal_name, safe
 from jaxcascade._text._decode import Text, read_text
 from jaxcascade._text._layout import read_table
 from jaxcascade._text._numbers import decimal_mark, is_missing, parse_numbers
-from jaxcascade._text._table import Table
+from jaxcascade._text._table import Table, split
 
 __all__ = [
     "Table",
@@ -22,5 +22,6 @@ __all__ = [
     "read_table",
     "read_text",
     "safe_cell",
+    "split",
     "tidy",
 ]

@@ -28,7 +28,7 @@ _BINARY = {
     rb"version https://git-lfs": "a Git LFS pointer, not the file itself",
 }
 # Western text has accents among plain letters. Other scripts fill whole words with high bytes.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
 @dataclass(frozen=True)

@@ -80,13 +80,12 @@ def use_weights(records: Records, values: Any, options: Options, source: str) ->
     if not options.weighted:
         records.notes += ignored_weights(weights)
         return
-    if weights is None or np.isnan(weights).any():
+    if weights is None:
         record, value = next((i, v) for i, v in enumerate(values) if not _is_number(v))
         ends = records.labels[[records.sources[record], records.targets[record]]]
         raise InputError(
             f"{records.where(record) if records.where else source}: the edge from "
-            f"{shown(ends[0])} to {shown(ends[1])} has "
-            f"{'no weight' if value is None else f'weight {shown(value)}'}; give every edge a "
+            f"{shown(ends[0])} to {shown(ends[1])} has weight {shown(value)}; give every edge a "
             "finite number of at least 0, or leave out --weighted."
         )
     records.weights = weights
@@ -103,6 +102,6 @@ def ignored_weights(weights: NDArray[np.float64] | None) -> list[str]:
 
 def _is_number(value: Any) -> bool:
     try:
-        return not np.iscomplexobj(value) and not np.isnan(float(value))
+        return not np.iscomplexobj(value) and np.ndim(np.float64(value)) == 0
     except (TypeError, ValueError, OverflowError):
         return False

@@ -16,6 +16,7 @@ from jaxcascade.networks._records import Records, check_declared_nodes, shown
 
 _DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_GROUPED = re.compile(r"0|[1-9][0-9]{0,2}(?:[., '][0-9]{3}){0,5}")
 # R writes the id 100000 as 1e+05, and NumPy and pandas write 7 as 7.000e+00 or 7.0.
 _AS_FLOAT = re.compile(r"-?(?:(?:0|[1-9][0-9]{0,15})\.0+|[0-9](?:\.[0-9]+)?[eE]\+[01][0-9])")
 
@@ -31,6 +32,8 @@ def label_array(labels: Iterable[Hashable]) -> NDArray[Any]:
 def from_text(texts: Sequence[str]) -> NDArray[Any]:
     """A file's labels: integers if all are plainly integers, so that 007 never becomes 7."""
     texts = [tidy(text) for text in texts]
+    if (ungrouped := _without_thousands_marks(texts)) is not None:
+        return label_array(map(int, ungrouped))
     values = []
     for text in texts:
         if _INTEGER.fullmatch(text):
@@ -113,6 +116,14 @@ def place_among(records: Records, nodes: Any, name: str) -> Records:
 
 def repeated(values: Iterable[Hashable]) -> list[Hashable]:
     return [value for value, count in Counter(values).items() if count > 1]
+
+
+def _without_thousands_marks(texts: Sequence[str]) -> list[str] | None:
+    """A spreadsheet's ids 999 and 1.000, where the second must not be taken for 1."""
+    if not all(map(_GROUPED.fullmatch, texts)) or all(len(text) > 3 for text in texts):
+        return None
+    marks = {text[-4] for text in texts if len(text) > 3}
+    return [re.sub(r"\D", "", text) for text in texts] if len(marks) == 1 else None
 
 
 def _ranked_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:

@@ -1,14 +1,23 @@
 """Tables of values for nodes, keyed by label: a CSV file or a DataFrame."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade._text import Table, is_missing, normal_name, parse_numbers, read_table, tidy
+from jaxcascade._text import (
+    Table,
+    is_missing,
+    is_number,
+    normal_name,
+    parse_numbers,
+    read_table,
+    tidy,
+)
 from jaxcascade.networks._attributes import attribute_array
 from jaxcascade.networks._labels import from_text, repeated
 from jaxcascade.networks._records import counted, listed, shown
@@ -52,25 +61,30 @@ def read_columns(table: Table, key: int, decimal: str | None = None) -> Columns:
     columns = {}
     for name, index in _names(table.header or [], key, table.name).items():
         cells = [row[index] for row in rows]
+
+        def where(row: int, name: str = name) -> str:
+            return f"{table.at_row(row)}, column {name}"
+
         try:
-            columns[name] = parse_numbers(
-                [_BOOLEANS.get(cell.casefold(), cell) for cell in cells]
-                if name == "protected" or name not in _NUMERIC
-                else cells,
-                lambda row, name=name: f"{table.at_row(row)}, column {name}",  # type: ignore[misc]
-                decimal=decimal,
-                delimiter=table.delimiter,
-            )
-        except InputError as error:
-            if name == "protected":
-                place = str(error).partition(" is not a number")[0]
-                raise InputError(
-                    f"{place} is unclear; write true, false, yes, no, 1 or 0."
-                ) from None
+            columns[name] = _numbers(name, cells, where, decimal, table.delimiter)
+        except InputError:
             if name in _NUMERIC:
                 raise
             columns[name] = np.array([None if is_missing(c) else c for c in cells], dtype=object)
     return columns
+
+
+def _numbers(
+    name: str, cells: list[str], where: Callable[[int], str], decimal: str | None, delimiter: str
+) -> NDArray[np.float64]:
+    if name == "protected" or name not in _NUMERIC:
+        cells = [_BOOLEANS.get(cell.casefold(), cell) for cell in cells]
+    for row, cell in enumerate(cells if name == "protected" else ()):
+        if not (is_missing(cell) or re.fullmatch(r"[01]([.,]0+)?", cell)):
+            raise InputError(
+                f"{where(row)}: {shown(cell)} is unclear; write true, false, yes, no, 1 or 0."
+            )
+    return parse_numbers(cells, where, decimal=decimal, delimiter=delimiter)
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -108,6 +122,8 @@ def _key_of_table(network: "Network", table: Table) -> tuple[int, NDArray[np.int
             f"{table.name} has no {'column of labels' if rows else 'rows'}; give a header such as "
             "label,threshold and a row for each node."
         )
+    if not _is_header(table.header or []) and any(map(is_number, table.header or ())):
+        raise InputError(f"{table.name} starts with values; add a header, such as label,threshold.")
     if not names[keys[0]] and len(keys) > 1:
         # A column of row numbers, as R and pandas write, comes before the labels.
         keys.reverse()
@@ -127,7 +143,10 @@ def _from_frame(network: "Network", frame: Any) -> tuple[NDArray[np.int64], Colu
     if frame.index.name is not None or not keys:
         candidates = {None: frame.index.tolist()}
         counts_rows = frame.index.name is None and candidates[None] == list(range(len(frame)))
-        if counts_rows and names and names[0] not in _NUMERIC and frame.dtypes.iloc[0].kind == "i":
+        first = frame.dtypes.iloc[0].kind if names and names[0] not in _NUMERIC else ""
+        if counts_rows and first == "O":
+            candidates = {0: frame.iloc[:, 0].tolist(), **candidates}
+        if counts_rows and first == "i":
             raise InputError(
                 f"The table's index or its column {shown(frame.columns[0])} could hold the "
                 "labels; use set_index, or rename_axis('label')."
@@ -147,7 +166,7 @@ def _from_frame(network: "Network", frame: Any) -> tuple[NDArray[np.int64], Colu
 
 
 def _find_key(
-    network: "Network", candidates: dict[Any, list[Any]], where: Any
+    network: "Network", candidates: dict[Any, list[Any]], where: Callable[[int], str]
 ) -> tuple[Any, NDArray[np.int64]]:
     """The first candidate column in which every value is a label, and those nodes."""
     found = {key: [network._find(label) for label in labels] for key, labels in candidates.items()}

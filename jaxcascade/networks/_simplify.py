@@ -18,6 +18,7 @@ def simplify(records: Records, name: str, directed: bool) -> Network:
     if nodes == 0:
         raise InputError(f"{name} has no nodes; give a network with at least one.")
     _check_weights(records, name)
+    records.where = None  # It holds on to the whole file.
 
     kept = records.sources != records.targets
     sources, targets = records.sources[kept], records.targets[kept]
@@ -115,11 +116,12 @@ def _check_weights(records: Records, name: str) -> None:
     bad = np.flatnonzero(~(np.isfinite(records.weights) & (records.weights >= 0)))
     if len(bad):
         record = int(bad[0])
+        weight = records.weights[record]
         source, target = records.labels[[records.sources[record], records.targets[record]]]
         raise InputError(
             f"{records.where(record) if records.where else name}: the edge from {shown(source)} "
-            f"to {shown(target)} has weight {records.weights[record]:g}; give a finite number "
-            "of at least 0."
+            f"to {shown(target)} has {'no weight' if np.isnan(weight) else f'weight {weight:g}'}; "
+            "give every edge a finite number of at least 0, or leave out --weighted."
         )
 
 

@@ -36,15 +36,18 @@ _MEMBERS = (
 
 
 def read_network(path: str | os.PathLike[str], options: Options) -> Network:
+    records, directed = _read_records(path, options)
+    return simplify(records, Path(path).name, directed)
+
+
+def _read_records(path: str | os.PathLike[str], options: Options) -> tuple[Records, bool]:
     if options.format is not None:
         one_of("format", options.format, FORMATS)
     text = read_text(path, encoding=options.encoding, choose=_likely_networks)
     if not text.data or text.data.isspace():
         raise InputError(f"{text.name} is empty; give a network with at least one node.")
-    name = Path(path).name
     if _saved.is_saved(text):
-        records, directed = _saved.read(text, options)
-        return simplify(records, name, directed)
+        return _saved.read(text, options)
 
     format = options.format or _detect(text)
     others = list(text.others)
@@ -53,14 +56,15 @@ def read_network(path: str | os.PathLike[str], options: Options) -> Network:
         if options.nodes is None and (table := _node_table(others)):
             others.remove(table)
             nodes = read_text(path, encoding=options.encoding, choose=lambda _: [table])
-            records = _tables.with_node_table(records, nodes, name)
+            records = _tables.with_node_table(records, nodes)
     else:
         options.allow_only(f"a {format} file", "format", "encoding", "weight")
         reader = importlib.import_module(f"{__name__}._{format}")
         records = sort_nodes(reader.read(text, options))
         records.notes[:0] = text.notes
-    _note_others(records, others)
-    return simplify(records, name, options.directed)
+    if others:
+        records.notes.append(f"ignored {listed(others)} in the archive")
+    return records, options.directed
 
 
 def _detect(text: Text) -> str | None:
@@ -94,8 +98,3 @@ def _likely_networks(members: Sequence[str]) -> Sequence[str]:
 
 def _node_table(members: Sequence[str]) -> str | None:
     return next((name for name in members if PurePosixPath(name).name == "nodes.csv"), None)
-
-
-def _note_others(records: Records, others: Sequence[str]) -> None:
-    if others:
-        records.notes.append(f"ignored {listed(others)} in the archive")

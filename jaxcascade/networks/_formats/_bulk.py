@@ -3,6 +3,7 @@
 At anything unusual it gives up, and the row-by-row scan reads the file or names the fault.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,6 +56,8 @@ def _blocks(table: Table) -> Iterator[bytes]:
     """Whole lines, with one delimiter between cells."""
     stream = table.body()
     while block := stream.read(BLOCK_BYTES) + stream.readline():
+        if (b"# " in block or b"% " in block) and b'"' not in block:
+            block = re.sub(rb"(?m)^[#%] .*", b"", block)
         if table.delimiter == " ":
             if b'"' in block or b"#" in block:
                 raise _IrregularError
@@ -85,7 +88,7 @@ def _parse(block: bytes, table: Table, roles: Roles) -> dict[int, Any]:
         _refuse_any(pc.match_substring_regex(columns[0], r"^\s*[#%]"))
     if b'"' in block:
         # Arrow and the csv module differ on quotes after a space, and on stray ones.
-        if b' "' in block and table.delimiter.encode() + b' "' in block:
+        if table.delimiter.encode() + b' "' in block:
             raise _IrregularError
         if parsed.num_rows != block.strip(b"\n").count(b"\n") + 1:
             raise _IrregularError
@@ -112,7 +115,8 @@ def _joined(parts: list[Any], table: Table, roles: Roles) -> tuple[NDArray[Any],
     name = table.header[roles.source] if table.header else None
     for text in texts:
         label = tidy(text)
-        if not label or label == name or (table.delimiter == " " and len(text.split()) != 1):
+        spaced = table.delimiter == " " and text.split() != [text]
+        if label in ("", name) or label.startswith('"') or spaced:
             raise _IrregularError
     return np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks]), texts
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade._text import Table
+from jaxcascade._text import Table, is_number
 from jaxcascade.networks._attributes import ignored_weights
+from jaxcascade.networks._columns import named_ends
 from jaxcascade.networks._formats._roles import find_roles
 from jaxcascade.networks._formats._scan import scan
 from jaxcascade.networks._labels import from_text, label_array, ranked
@@ -53,31 +54,34 @@ def read(table: Table, options: Options) -> Records:
 
 def _check_first_row(records: Records, table: Table) -> None:
     """A first row that could be a header of unknown names, or a line of counts."""
-    rows = len(records.sources)
-    if rows < 3:
-        return
-    first = [records.sources[0], records.targets[0]]
-    cells = records.labels[first].tolist()
-    if records.labels.dtype == np.int64:
-        if rows < 8 or str(rows - 1) not in table.sample[0][1:]:
-            return
-        highest = records.labels[max(records.sources[1:].max(), records.targets[1:].max())]
-        if cells[0] - highest not in (0, 1):
-            return
+    row = table.sample[0]
+    if _could_be_counts(records, row):
         doubt = "the numbers of nodes and edges"
+    elif any(map(is_number, row)):
+        return
     else:
         uses = np.bincount(np.concatenate([records.sources, records.targets]))
-        alone = (uses[records.sources] == 1) & (uses[records.targets] == 1)
-        if not alone[0] or any(character.isdigit() for character in "".join(cells)):
+        apart = (uses[records.sources] == 1) & (uses[records.targets] == 1)
+        wordy = len(apart) > 2 and apart[0] and not re.search(r"\d", "".join(row))
+        if not wordy and named_ends(row) is None:
             return
-        if alone[1:].any() or table.delimiter == " " or max(map(len, cells)) == 1:
-            records.notes.append(f"read the first row, {listed(cells)}, as an edge (see --header)")
+        # Only the one pair that no other row mentions is more likely a header than an edge.
+        if not wordy or apart[1:].any() or table.delimiter == " " or max(map(len, row)) == 1:
+            records.notes.append(f"read the first row, {listed(row)}, as an edge (see --header)")
             return
         doubt = "a header, since no other row has these labels"
     raise InputError(
-        f"{table.at_row(0)}: {listed(cells)} could be an edge or {doubt}; give --header to skip "
+        f"{table.at_row(0)}: {listed(row)} could be an edge or {doubt}; give --header to skip "
         "it, or --no-header to keep it."
     )
+
+
+def _could_be_counts(records: Records, row: list[str]) -> bool:
+    edges = len(records.sources) - 1
+    if records.labels.dtype == object or edges < 7 or str(edges) not in row[1:]:
+        return False
+    highest = records.labels[max(records.sources[1:].max(), records.targets[1:].max())]
+    return row[0] in (str(highest), str(highest + 1)) and (len(row) == 2 or row[0] == row[1])
 
 
 def _apply_comments(records: Records, table: Table) -> None:
@@ -111,7 +115,7 @@ def _lookalikes(labels: NDArray[Any]) -> list[str]:
     """Point out labels that may be one node, typed in two ways."""
     seen: dict[str, str] = {}
     for label in labels.tolist() if labels.dtype == object else ():
-        key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-        if len(key) > 1 and seen.setdefault(key, label) != label:
+        key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
+        if (len(key) > 1 or key.isdigit()) and seen.setdefault(key, label) != label:
             return [f"kept {seen[key]!r} and {label!r} as different nodes, though they look alike"]
     return []

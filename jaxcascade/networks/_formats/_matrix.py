@@ -2,120 +2,94 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade._text import Table, is_missing, is_number, parse_numbers, tidy
-from jaxcascade.networks._columns import named_ends
+from jaxcascade._text import Table, parse_numbers, tidy
+from jaxcascade.networks._formats._matrix_layout import NO_EDGE, TRUE, Layout, is_entry, loosely
 from jaxcascade.networks._labels import distinct_labels, repeated
 from jaxcascade.networks._matrices import from_entries
-from jaxcascade.networks._records import Options, Records, counted, shown
-
-_NO_EDGE = frozenset(["0", "", "0.0", "-", "FALSE", "False", "false"])
-_TRUE = frozenset(["TRUE", "True", "true"])
+from jaxcascade.networks._records import Options, Records, counted, listed, shown
 
 
-def is_matrix(table: Table) -> bool:
-    names, rows = _header(table), table.sample
-    if names is not None and table.header is None:
-        rows = rows[1:]
-    if not rows or not all(_is_entry(cell) for row in rows[:20] for cell in row[1:]):
-        return False
-    if names is not None:
-        if _row_labels_are_among(names[1:], [row[0] for row in rows]):
-            return True
-        if named_ends(names) is not None or len(names) < 4:
-            return False
-        # R and pandas number the rows of a matrix that has column names only.
-        return _row_count(table, len(names)) == len(names) - (not names[0])
-
-    size = len(rows[0])
-    if size < 3 or any(len(row) != size or not _is_entry(row[0]) for row in rows):
-        return False
-    if table.comments and re.match(r"%\s*(sym|asym|bip)\b", table.comments[0]):
-        return False
-    if _row_count(table, size) != size:
-        return False
-    binary = all(re.fullmatch(r"[01](\.0*(e\+0+)?)?", cell) for row in rows for cell in row)
-    hollow = not any(row[index].strip("0.,e+") for index, row in enumerate(rows))
-    if size > 4 or (size == 4 and (binary or hollow)):
-        return True
-    if binary or hollow:
-        raise InputError(
-            f"{table.name} has three rows of three numbers, so it could be weighted edges or an "
-            "adjacency matrix; give --format edges or --format matrix."
-        )
-    return False
-
-
-def read(table: Table, options: Options) -> Records:
-    names = _header(table)
-    rows = itertools.islice(table.rows(), int(names is not None and table.header is None), None)
-    size = _row_count(table, None) - (names is not None and table.header is None)
-    labelled = names is not None and (len(names) != size or not names[0])
-    if names is not None and len(names) - labelled != size:
-        raise InputError(
-            f"{table.name} has {counted(size, 'row')} and {counted(len(names) - 1, 'column')} of "
-            "entries; give a square matrix, with a row and a column for each node."
-        )
-    texts, places, cells, lines = [], [], [], []
-    for index, (line, row) in enumerate(rows):
-        texts.append(tidy(row[0]))
-        lines.append(line)
-        for column, cell in _entries(table, line, row[labelled:], size):
-            places.append((index, column))
-            cells.append("1" if cell in _TRUE else cell)
-    sources, targets = np.array(places, dtype=np.int64).reshape(-1, 2).T
-
-    def where(entry: int) -> str:
-        return table.text.at(lines[sources[entry]])
-
-    # Without weights, only zero or not matters, and that is the same with either decimal mark.
-    decimal = options.decimal
-    if decimal is None and not options.weighted:
-        cells, decimal = [re.sub(r"[.,](?=.*[.,])", "", c).replace(",", ".") for c in cells], "."
-    values = parse_numbers(cells, where, decimal=decimal, delimiter=table.delimiter)
-    kept = values != 0
-    for entry in np.flatnonzero(~np.isfinite(values) | ((values < 0) & options.weighted)).tolist():
-        if sources[entry] != targets[entry] or not np.isnan(values[entry]):
+def read(table: Table, layout: Layout, options: Options) -> Records:
+    columns = _entry_columns(table, layout)
+    width = max([*columns, layout.labels or 0]) + 1
+    texts, lines, places, cells = [], [], [], []
+    for index, (line, row) in enumerate(itertools.islice(table.rows(), layout.skip, None)):
+        if len(row) < width or any(map(str.strip, row[len(layout.names or columns) :])):
             raise InputError(
-                f"{where(entry)} has the entry {shown(cells[entry])}; give a finite number of at "
-                "least 0, and 0 for no edge."
+                f"{table.text.at(line)} has {counted(len(row), 'cell')} where the matrix has "
+                f"{width}; give a square matrix, or --format edges."
             )
-        kept[entry] = False
+        texts.append(tidy(row[layout.labels or 0]))
+        lines.append(line)
+        for place, column in enumerate(columns):
+            if (cell := row[column]) not in NO_EDGE and (cell := cell.strip()) not in NO_EDGE:
+                places.append((index, place))
+                cells.append("1" if cell in TRUE else cell)
+    if len(lines) != len(columns):
+        raise InputError(
+            f"{table.name} has {counted(len(lines), 'row')} and {counted(len(columns), 'column')} "
+            "of entries; give a square matrix, with a row and a column for each node."
+        )
 
-    labels = np.arange(size)
-    if names is not None:
-        texts, columns = _match(table, names[labelled:], texts if labelled else names, lines)
-        labels, targets = distinct_labels(texts), np.array(columns, dtype=np.int64)[targets]
+    sources, targets = np.array(places, dtype=np.int64).reshape(-1, 2).T
+    labels = np.arange(len(lines))
+    if layout.names is not None:
+        names = [layout.names[column] for column in columns]
+        texts, rows = _match(table, names, names if layout.labels is None else texts, lines)
+        labels, targets = distinct_labels(texts), np.array(rows, dtype=np.int64)[targets]
+    values = _values(
+        table, cells, sources == targets, lambda i: table.text.at(lines[sources[i]]), options
+    )
+    kept = values != 0
     return from_entries(labels, sources[kept], targets[kept], values[kept], options, table.name)
 
 
-def _header(table: Table) -> list[str] | None:
-    """The column names with any corner cell, also where they look like a row of data."""
-    names = table.header
-    if names is None and len(table.sample) > 1:
-        first, others = table.sample[0], [row[0] for row in table.sample[1:]]
-        if len(first) == table.width - 1 and _row_labels_are_among(first, others):
-            names = ["", *first]
-        elif not is_number(first[0]) and _row_labels_are_among(first[1:], others):
-            names = first if _row_count(table, len(first)) == len(first) else None
-    while names and not names[-1]:
-        names = names[:-1]
-    return names or None
+def _entry_columns(table: Table, layout: Layout) -> list[int]:
+    """All named columns but the labels and any remarks."""
+    rows = table.sample[layout.skip :]
+    if layout.names is None:
+        return list(range(table.width - all(not row[-1] for row in rows)))
+    labels = {loosely(row[layout.labels or 0]) for row in rows if len(row) > (layout.labels or 0)}
+    columns = [index for index, name in enumerate(layout.names) if name and index != layout.labels]
+    remarks = [
+        index
+        for index in columns
+        if loosely(layout.names[index]) not in labels
+        and not all(is_entry(row[index]) for row in rows[:20] if index < len(row))
+        and layout.labels is not None
+        and index in (columns[0], columns[-1])
+    ]
+    if remarks:
+        table.notes.append(f"ignored the column {listed(layout.names[i] for i in remarks)}")
+    return [index for index in columns if index not in remarks]
 
 
-def _entries(table: Table, line: int, cells: list[str], size: int) -> Iterator[tuple[int, str]]:
-    if len(cells) < size or any(map(str.strip, cells[size:])):
+def _values(
+    table: Table,
+    cells: list[str],
+    diagonal: NDArray[np.bool_],
+    where: Callable[[int], str],
+    options: Options,
+) -> NDArray[np.float64]:
+    decimal = options.decimal
+    if decimal is None and not options.weighted:
+        # Only zero or not matters, and that is the same with either decimal mark.
+        cells, decimal = [re.sub(r"[.,](?=.*[.,])", "", c).replace(",", ".") for c in cells], "."
+    values = parse_numbers(cells, where, decimal=decimal, delimiter=table.delimiter)
+    # Matrices from R often have NA on the diagonal.
+    values[diagonal & np.isnan(values)] = 0
+    if (bad := np.flatnonzero(~np.isfinite(values) | ((values < 0) & options.weighted))).size:
         raise InputError(
-            f"{table.text.at(line)} has {len(cells)} entries in a matrix of "
-            f"{counted(size, 'row')}; give a square matrix, or --format edges."
+            f"{where(bad[0])} has the entry {shown(cells[bad[0]])}; give a finite number of at "
+            "least 0, and 0 for no edge."
         )
-    for column, cell in enumerate(cells[:size]):
-        if cell not in _NO_EDGE and (cell := cell.strip()) not in _NO_EDGE:
-            yield column, cell
+    return values
 
 
 def _match(
@@ -125,42 +99,16 @@ def _match(
     for labels in (texts, names):
         if repeats := repeated(labels):
             raise InputError(f"{table.name} has the label {shown(repeats[0])} twice; rename one.")
-    if set(names) == set(texts):
-        position = {text: index for index, text in enumerate(texts)}
-        return texts, [position[name] for name in names]
+    for spelling in (str, loosely):
+        rows = {spelling(text): index for index, text in enumerate(texts)}
+        if len(rows) == len(texts) and rows.keys() == set(map(spelling, names)):
+            return texts, [rows[spelling(name)] for name in names]
     in_order = list(range(len(texts)))
-    if list(map(_as_r_name, names)) == list(map(_as_r_name, texts)):
-        return texts, in_order
-    if texts in ([str(i) for i in in_order], [str(i + 1) for i in in_order]) and not (
-        set(names) & set(texts)
-    ):
+    numbered = texts in ([str(i) for i in in_order], [str(i + 1) for i in in_order])
+    if numbered and not set(names) & set(texts):
         return names, in_order
     index = next(index for index, text in enumerate(texts) if text not in names)
     raise InputError(
         f"{table.text.at(lines[index])}: no column has the row's label, {shown(texts[index])}; "
         "give rows and columns the same labels."
     )
-
-
-def _row_labels_are_among(names: Sequence[str], labels: Sequence[str]) -> bool:
-    known = set(map(_as_r_name, names))
-    found = sum(_as_r_name(label) in known for label in labels)
-    enough = len(labels) >= min(len(names), 100) and len(set(labels)) > 1
-    # Most is enough in a wide table, so that a mistyped label is reported as one.
-    return enough and (
-        found == len(labels) <= len(names) or 2 * found > len(labels) > 3 < len(names) - 1
-    )
-
-
-def _as_r_name(label: str) -> str:
-    """R's read.csv turns the column `New York` into `New.York`, and `7` into `X7`."""
-    return re.sub(r"^[XV](?=\d)", "", re.sub(r"\W", ".", label))
-
-
-def _is_entry(cell: str) -> bool:
-    return cell in _NO_EDGE or cell in _TRUE or is_number(cell) or is_missing(cell)
-
-
-def _row_count(table: Table, expected: int | None) -> int:
-    rows = itertools.islice(table.rows(), None if expected is None else expected + 1)
-    return sum(1 for _ in rows)

@@ -13,6 +13,7 @@ from jaxcascade.networks._records import Options, Records, check_declared_nodes,
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_END = "*end of file"
 _VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
@@ -34,13 +35,15 @@ def read(text: Text, options: Options) -> Records:
 
     for line, words in _lines(text):
         keyword = words[0].lower()
+        if keyword.startswith("*") and section == "*matrix" and row < (first_mode or nodes):
+            raise InputError(f"{text.at(line)}: the matrix lacks rows; give one for each vertex.")
         if keyword in ("*network", "*vertices") and nodes:
             if keyword == "*network" or section not in _VALUES:
                 raise InputError(f"{text.at(line)} starts a second network; give one a file.")
         elif keyword == "*vertices":
             nodes, first_mode = _sizes(words, text.at(line))
             section = keyword
-        elif keyword in (*_LINKS, *_VALUES, "*network", "*description"):
+        elif keyword in (*_LINKS, *_VALUES, "*network", "*description", _END):
             section, row = keyword, 0
             if keyword in _VALUES:
                 notes.append(f"ignored the {words[0]} on line {line}")
@@ -83,6 +86,7 @@ def _lines(text: Text) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.data.decode().split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("%", "#")):
             yield number, [word[2] or word[1] for word in _WORD.finditer(line)]
+    yield number, [_END]
 
 
 def _sizes(words: list[str], place: str) -> tuple[int, int]:

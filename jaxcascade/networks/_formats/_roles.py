@@ -25,6 +25,8 @@ def find_roles(table: Table, options: Options) -> Roles:
         ends = chosen_ends(options.columns, names, table.name)
     elif table.header is None:
         ends = _first_two(table)
+    elif options.header and table.width == 2:
+        ends = named_ends(names) or (0, 1)
     else:
         ends = named_ends(names) or _unknown_names(table, names)
     rest = [index for index in range(len(names)) if index not in ends]
@@ -78,12 +80,12 @@ def _unknown_names(table: Table, names: list[str]) -> tuple[int, int]:
     # pandas numbers the columns that have no names.
     numbered = [names[index] for index in named] in (["0", "1"], ["0", "1", "2"])
     ends = named[:2] if numbered else next((c for c in (named, words, whole) if len(c) == 2), None)
-    weights = len(named) == 2 and any(normal_name(names[i]) in ("type", "id") for i in named)
-    if ends is None or weights or (not numbered and any(is_number(names[i]) for i in ends)):
+    lacks_one = len(named) == 2 and any(normal_name(names[i]) in ("type", "id") for i in named)
+    if ends is None or lacks_one or (not numbered and any(is_number(names[i]) for i in ends)):
         raise InputError(
             f"{table.text.at(max(1, table.first_line - 1))}: cannot tell which of the columns "
             f"{listed(names)} hold the edges' ends; name them, as in --columns 1,2, or give "
-            "--format matrix."
+            "--no-header or --format matrix."
         )
     table.notes.append(
         f"read the columns {names[ends[0]]!r} and {names[ends[1]]!r} as source and target "
@@ -112,8 +114,9 @@ def _weight(table: Table, names: list[str], rest: list[int], options: Options) -
 
 def _holds_directions(table: Table, names: list[str], index: int) -> bool:
     """Gephi's Type column."""
-    kinds = {cell.casefold() for cell in _column(table, index)}
-    return normal_name(names[index]) == "type" and bool(kinds) and kinds <= DIRECTIONS.keys()
+    cells = _column(table, index)
+    known = sum(cell.casefold() in DIRECTIONS for cell in cells)
+    return normal_name(names[index]) == "type" and 2 * known > len(cells)
 
 
 def _column(table: Table, index: int) -> list[str]:
@@ -122,7 +125,7 @@ def _column(table: Table, index: int) -> list[str]:
 
 def _are_numbers(cells: list[str]) -> bool:
     """Mostly, so that one spoilt cell does not change what its column is."""
-    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(cells)
+    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells)
 
 
 def _is_fraction(cell: str) -> bool:

@@ -1,14 +1,16 @@
 """Delimited files: an edge list or an adjacency matrix, and an archive's table of nodes."""
 
+import contextlib
 import re
 from dataclasses import replace
 
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade._text import Text, read_table
+from jaxcascade._text import Table, Text, read_table, split
 from jaxcascade.networks._columns import named_ends
 from jaxcascade.networks._formats import _edges, _matrix
+from jaxcascade.networks._formats._matrix_layout import assumed_layout, find_layout
 from jaxcascade.networks._labels import from_text, place_among, ranked, repeated, sort_nodes
 from jaxcascade.networks._node_values import read_columns
 from jaxcascade.networks._records import Options, Records, shown
@@ -26,25 +28,25 @@ def read(text: Text, options: Options) -> Records:
         header=options.header,
         delimiter=options.delimiter,
     )
-    if options.format == "matrix" or (
-        options.format is None and options.columns is None and _matrix.is_matrix(table)
-    ):
+    layout = None
+    if options.format == "matrix":
+        with contextlib.suppress(InputError):
+            layout = find_layout(table, options.header is not False)
+        layout = layout or assumed_layout(table)
+    elif options.format is None and options.columns is None:
+        layout = find_layout(table, options.header is not False)
+    if layout is not None:
         options.allow_only("a matrix", "format", "header", "delimiter", "decimal", "encoding")
-        records = sort_nodes(_matrix.read(table, options))
+        records = sort_nodes(_matrix.read(table, layout, options))
     else:
         records = _edges.read(table, options)
         if options.nodes is not None:
             place_among(records, options.nodes, text.name)
-    if skipped := [line for line in table.skipped_rows if line >= table.first_line]:
-        more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
-        table.notes.append(
-            f"skipped line {min(skipped)}{more} as a comment (a label with # or % needs quotes)"
-        )
-    records.notes[:0] = table.notes
+    records.notes[:0] = table.notes + _skipped_rows(table)
     return records
 
 
-def with_node_table(records: Records, text: Text, name: str) -> Records:
+def with_node_table(records: Records, text: Text) -> Records:
     """Add the isolated nodes and the attributes in a table whose first column is the label."""
     table = read_table(
         text, is_header=lambda cells: cells[0].lower() in ("id", "index"), header=True
@@ -60,7 +62,26 @@ def with_node_table(records: Records, text: Text, name: str) -> Records:
     labels, ranks = ranked(labels)
     order = np.argsort(ranks)
     records.attributes = {key: values[order] for key, values in read_columns(table, 0).items()}
-    return place_among(records, labels, name)
+    return place_among(records, labels, text.name)
+
+
+def _skipped_rows(table: Table) -> list[str]:
+    """Point out comments that may be edges, whose source starts with # or %."""
+    labels = {cell for row in table.sample for cell in row[:2]}
+    above = [
+        comment
+        for comment in table.comments
+        if comment[1:2].strip(" #%")
+        and len(cells := split(comment, table.delimiter)) == table.width > 1
+        and cells[1].strip() in labels
+    ]
+    below = sorted(line for line in table.skipped_rows if line >= table.first_line)
+    skipped = below or (above if table.first_line > 1 else [])
+    if not skipped:
+        return []
+    first = f"line {below[0]}" if below else shown(above[0])
+    more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
+    return [f"skipped {first}{more} as a comment (quote a label that starts with # or %)"]
 
 
 def _is_chosen(cells: list[str], options: Options) -> bool:

@@ -1,0 +1,117 @@
+"""Whether a table is an adjacency matrix, and where its labels are."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxcascade._errors import InputError
+from jaxcascade._text import Table, is_missing, is_number
+from jaxcascade.networks._columns import named_ends
+
+NO_EDGE = frozenset(["0", "", "0.0", "-", "FALSE", "False", "false"])
+TRUE = frozenset(["TRUE", "True", "true"])
+
+
+class Layout(NamedTuple):
+    """The column names, the column of row labels, and how many of `table.rows()` to skip."""
+
+    names: list[str] | None = None
+    labels: int | None = None
+    skip: int = 0
+
+
+def find_layout(table: Table, may_have_header: bool) -> Layout | None:
+    """The layout, if the table is a matrix."""
+    if not table.sample:
+        return None
+    skip = int(table.header is None)
+    first = table.header or table.sample[0]
+    if may_have_header and len(first) == table.width - 1:
+        return _labelled(table, ["", *first], skip)
+    if table.header is not None:
+        return _labelled(table, first, 0) or _with_column_names(table, first)
+    # A matrix's header repeats its row labels, which makes it look like a row of data.
+    if may_have_header and not all(map(is_entry, first)):
+        words = not any(map(is_number, first))
+        square = words or _has_rows(table, sum(map(bool, first[1:-1])) + 1 + bool(first[-1]))
+        return _labelled(table, first, 1) if square else None
+    return Layout() if _is_unlabelled(table) else None
+
+
+def assumed_layout(table: Table) -> Layout:
+    """The layout of a table that the user calls a matrix, although it does not look like one."""
+    labelled = bool(table.sample) and not is_entry(table.sample[-1][0])
+    if table.header is None and labelled:
+        return Layout(table.sample[0], 0, 1)
+    return Layout(table.header, 0 if labelled or (table.header and not table.header[0]) else None)
+
+
+def is_entry(cell: str) -> bool:
+    return cell in NO_EDGE or cell in TRUE or is_number(cell) or is_missing(cell)
+
+
+def loosely(label: str) -> str:
+    """R's read.csv turns the column `New York` into `New.York`, and `7` into `X7`."""
+    return re.sub(r"^[xv](?=\d)", "", re.sub(r"\W", ".", label.casefold()))
+
+
+def _labelled(table: Table, names: list[str], skip: int) -> Layout | None:
+    rows = table.sample[skip:]
+    if named_ends(names) is not None and len(names) < 4:
+        return None
+    for column in (0, table.width - 1):
+        labels = [row[column] for row in rows if column < len(row)]
+        others = [name for index, name in enumerate(names) if name and index != column]
+        known = set(map(loosely, labels))
+        cells = [
+            cell
+            for row in rows[:20]
+            for index, (name, cell) in enumerate(zip(names, row, strict=False))
+            if index != column and loosely(name) in known
+        ]
+        if _are_among(labels, others) and 2 * sum(map(is_entry, cells)) > len(cells):
+            return Layout(names, column, skip)
+    return None
+
+
+def _are_among(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Most is enough in a wide table, so that a mistyped label is reported as one."""
+    found = len(set(map(loosely, names)) & set(map(loosely, labels)))
+    if found == len(set(map(loosely, labels))) and len(set(labels)) == len(labels) > 1:
+        return True
+    return len(names) > 2 and found > 1 and 2 * found > len(labels)
+
+
+def _with_column_names(table: Table, names: list[str]) -> Layout | None:
+    """A matrix whose rows have no labels, or only the numbers that R and pandas give them."""
+    size = sum(map(bool, names))
+    entries = all(is_entry(cell) for row in table.sample[:20] for cell in row)
+    zeros = any(cell in NO_EDGE for row in table.sample[:20] for cell in row[1:])
+    if entries and zeros and size > 2 and named_ends(names) is None and _has_rows(table, size):
+        return Layout(names, None if names[0] else 0)
+    return None
+
+
+def _is_unlabelled(table: Table) -> bool:
+    rows = [row[: len(row) - (not row[-1])] for row in table.sample]
+    size = len(rows[0])
+    if size < 3 or any(len(row) != size or not all(map(is_entry, row)) for row in rows[:20]):
+        return False
+    konect = table.comments and re.match(r"%\s*(sym|asym|bip)\b", table.comments[0])
+    if konect or not _has_rows(table, size):
+        return False
+    if size > 4:
+        return True
+    binary = all(re.fullmatch(r"[01](\.0*(e\+0+)?)?", cell) for row in rows for cell in row)
+    hollow = not any(row[index].strip("0.,e+") for index, row in enumerate(rows))
+    if size == 3 and (binary or hollow):
+        raise InputError(
+            f"{table.name} has three rows of three numbers, so it could be weighted edges or an "
+            "adjacency matrix; give --format edges or --format matrix."
+        )
+    return binary or hollow
+
+
+def _has_rows(table: Table, count: int) -> bool:
+    return sum(1 for _ in itertools.islice(table.rows(), count + 1)) == count

@@ -1,0 +1,71 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import jaxcascade as jc
+from jaxcascade.cli._source import Source
+
+
+def test_json_is_alone_on_standard_output(command, file):
+    result = command("info", file("1 2\n2 1\n2 3\n4 4\n"), "--json")
+    assert json.loads(result.stdout) == {
+        "nodes": 4,
+        "edges": 2,
+        "directed": False,
+        "weighted": False,
+        "mean_degree": 1.0,
+        "min_degree": 0,
+        "max_degree": 2,
+        "isolated_nodes": 1,
+        "self_loops_dropped": 1,
+        "duplicates_merged": 1,
+        "attributes": [],
+    }
+    assert result.stderr.startswith("Warning: network.txt: dropped 1 self-loop; merged 1 ")
+
+
+def test_reading_flags_reach_the_reader(command, file):
+    path = file("р:к:в\nа:б:1,5\nб:а:2\n".encode("cp1251"))
+    flags = "--encoding cp1251 --delimiter : --header --columns 2,1 --weight 3 --decimal ,"
+    result = command("info", path, *flags.split(), "--format", "edges", "--directed")
+    rows = dict(line.rsplit(None, 1) for line in result.stdout.splitlines())
+    assert (rows["nodes"], rows["edges"], rows["weighted"], result.stderr) == ("2", "2", "yes", "")
+
+
+def test_a_random_network_is_described_by_one_graph(command):
+    summary = json.loads(command("info", "regular:4", "--nodes", 50, "--json").stdout)
+    assert (summary["edges"], summary["min_degree"], summary["max_degree"]) == (100, 4, 4)
+
+
+def test_bad_input_gives_one_message_and_status_2(command, file):
+    result = command("info", file("\x1b[31mred\n"), "--json")
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert "line 1" in result.stderr and "\x1b" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (Source("poison:10"), r"Did you mean poisson:10\?"),
+        (Source("Poisson(10)"), r"Did you mean poisson:10\?"),
+        (Source("powerlaw"), "powerlaw:GAMMA,KMIN"),
+        (Source("lattice:4"), "neither a file nor a random network"),
+        (Source("poisson:ten"), "Cannot read the network"),
+        (Source("missing.csv"), "no file missing.csv"),
+        (Source("poisson:10", header=False), "is no file"),
+        (Source(__file__, nodes="5"), "leave out --nodes"),
+    ],
+)
+def test_a_mistyped_network_is_explained(source, message):
+    with pytest.raises(jc.InputError, match=message):
+        source.load()
+
+
+def test_a_small_edge_list_imports_no_large_library(file):
+    code = "import sys, jaxcascade as jc; jc.as_network(sys.argv[1]); print(*sys.modules)"
+    line = [sys.executable, "-c", code, file("1 2\n")]
+    modules = set(subprocess.run(line, capture_output=True, text=True, check=True).stdout.split())
+    assert "numpy" in modules
+    assert not modules & {"jax", "networkx", "scipy", "igraph", "pandas", "pyarrow"}

@@ -1,9 +1,13 @@
 """Results drawn on Matplotlib axes. Each function takes an optional `ax` and returns it."""
 
 from jaxcascade.plot._runs import activity, cascades, sweep
+from jaxcascade.plot._theory import cascade_size, steady_state, trajectory
 
 __all__ = [
     "activity",
+    "cascade_size",
     "cascades",
+    "steady_state",
     "sweep",
+    "trajectory",
 ]

@@ -1,4 +1,4 @@
-"""Two differentiable theories of the model: the paper's (`effective`) and master equations (`ame`)."""
+"""Two differentiable theories: the paper's (`effective`) and master equations (`ame`)."""
 
 from jaxcascade.theory._api import (
     cascade_size,
@@ -12,15 +12,20 @@ from jaxcascade.theory._api import (
     trajectory,
 )
 from jaxcascade.theory._classes import gaussian_thresholds
+from jaxcascade.theory._design import design
+from jaxcascade.theory._fit import Fit, fit
 from jaxcascade.theory._results import CriticalPoint, Solution
 
 __all__ = [
     "CriticalPoint",
+    "Fit",
     "Solution",
     "cascade_size",
     "collapse_time",
     "critical_point",
     "critical_ratio",
+    "design",
+    "fit",
     "g",
     "gaussian_thresholds",
     "h",

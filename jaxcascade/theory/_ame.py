@@ -1,6 +1,7 @@
 """Method `ame`: the master equations, read at the model's finite step."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ from jax import Array
 from jaxcascade._errors import InputError
 from jaxcascade.theory._ame_branch import Branch, follow_branch, steady_state
 from jaxcascade.theory._ame_equations import States, listed_states, padded_states
-from jaxcascade.theory._ame_path import integrate
+from jaxcascade.theory._ame_path import collapse_time, integrate
 from jaxcascade.theory._classes import Classes
 from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED, only_if
 from jaxcascade.theory._step import continuous_rates, stepped_ratio
@@ -40,40 +41,40 @@ class MasterEquations(NamedTuple):
 
     def steady_state(self, ratio: Array, trigger_rate: Array) -> Array:
         active = self.phase(ratio, trigger_rate) == ACTIVE
-        ratio = jnp.where(active, continuous_rates(ratio, trigger_rate)[0], 2 * self._last_ratio)
-        return only_if(active, steady_state(self.padded, self.branch, ratio))
+        steady, found = self._steady_state(continuous_rates(ratio, trigger_rate)[0], active)
+        return only_if(found, steady)
 
     def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array:
         collapsing = self.phase(ratio, trigger_rate) == COLLAPSING
         ratio, step = continuous_rates(ratio, trigger_rate)
-        horizon = jnp.where(collapsing, jnp.inf, jax.lax.stop_gradient(step) / 1000)
-        path = integrate(self.listed, ratio, horizon, jnp.asarray(jnp.inf))
-        return only_if(collapsing & path.collapsed, path.end / step)
+        return collapse_time(self.listed, ratio, collapsing) / step
 
     def trajectory(self, ratio: Array, trigger_rate: Array, steps: Array) -> Array:
-        fixed = jax.lax.stop_gradient((self, ratio, trigger_rate))
+        active = self.phase(ratio, trigger_rate) == ACTIVE
+        ratio, step = continuous_rates(ratio, trigger_rate)
+        steady, found = self._steady_state(ratio, active)
         # Once ρ has all but reached ρ̄ the integration stops, so late times cost nothing.
         closeness = max(1e-6, 1000 * float(jnp.finfo(ratio.dtype).eps))
-        steady = MasterEquations.steady_state(*fixed)
-        ceiling = jnp.where(jnp.isnan(steady), jnp.inf, steady * (1 - closeness))
-
-        ratio, step = continuous_rates(ratio, trigger_rate)
+        ceiling = jnp.where(found, steady * (1 - closeness), jnp.inf)
         times = steps * step
-        horizon = jax.lax.stop_gradient(1.01 * jnp.nanmax(times, initial=0) + step)
-        path = integrate(self.listed, ratio, horizon, ceiling)
-        failed = jnp.vectorize(path.failed_at)(times)
+        horizon = 1.01 * jnp.nanmax(times, initial=0) + step
 
-        settled = path.finished & ~path.collapsed
-        limit = steady_state(
-            self.padded, self.branch, jnp.where(jnp.isnan(steady), 2 * self._last_ratio, ratio)
-        )
-        late = jnp.where(settled & (times > path.end), limit, jnp.nan)
+        path = integrate(self.listed, ratio, *jax.lax.stop_gradient((horizon, ceiling)))
+        failed = jnp.vectorize(path.failed_at)(times)
+        settled = found & path.finished & ~path.collapsed & (times > path.end)
+        late = jnp.where(settled, steady, jnp.nan)
         return jnp.where(times == 0, 0, jnp.where(times <= path.end, failed, late))
 
-    @property
-    def _last_ratio(self) -> Array:
-        """R_c, with no derivative. Twice it is a harmless R for points that have no answer."""
-        return jnp.exp(self.branch.points[-1, 4])
+    def over(self, function: Callable[[Array], Any], ratios: Array) -> Any:
+        # One after another: in lockstep, every R would take as many steps as the slowest.
+        results = jax.lax.map(function, ratios.ravel())
+        return jax.tree.map(lambda result: result.reshape(ratios.shape), results)
+
+    def _steady_state(self, continuous_ratio: Array, active: Array) -> tuple[Array, Array]:
+        harmless = jnp.exp(self.branch.points[0, 4])
+        ratio = jnp.where(active, continuous_ratio, harmless)
+        steady, found = steady_state(self.padded, self.branch, ratio)
+        return steady, active & found
 
 
 def check_size(classes: Classes) -> None:
@@ -84,7 +85,7 @@ def check_size(classes: Classes) -> None:
         )
     if highest > MAX_DEGREE or kinds * (highest + 1) > MAX_STATES:
         raise InputError(
-            f"Method ame takes degrees up to {MAX_DEGREE:,}, and up to {MAX_STATES:,} for the kinds "
-            f"of node times the highest degree; this network has {kinds:,} kinds and degrees up to "
-            f"{highest:,}. Use method effective, or simulate it."
+            f"Method ame takes degrees up to {MAX_DEGREE:,}, and up to {MAX_STATES:,} for the "
+            f"kinds of node times the highest degree; this network has {kinds:,} kinds and degrees "
+            f"up to {highest:,}. Use method effective, or simulate it."
         )

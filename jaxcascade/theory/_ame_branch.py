@@ -1,4 +1,4 @@
-"""The master equations' steady states, followed from R = ∞ down to their end at R_c.
+"""The master equations' steady states, followed from a high R down to their end at R_c.
 
 A steady state is fixed by the logarithms of five rates, (βs, βi, γs, γi, R): a `point`. The
 branch is followed in the log-odds of the failed share, its `height`, which grows through folds.
@@ -19,9 +19,9 @@ from jaxcascade.theory._ame_equations import States, flows, stationary
 from jaxcascade.theory._results import only_if
 from jaxcascade.theory._roots import as_root
 
-HIGHEST_RATIO = 1e6  # with no steady state here, R_c counts as infinite
+HIGHEST_RATIO = 1e6  # with no steady state up to here, R_c counts as infinite
 _TOP = float(np.log(COLLAPSE_LEVEL / (1 - COLLAPSE_LEVEL)))
-_RUNAWAY = _TOP - 2
+_ROUNDS = 400
 _CAPACITY = 256
 _ASYMPTOTE = np.array([0.0, 0.0, 1.0, 1.0, 1.0])  # d point / d log R, for large R
 
@@ -42,8 +42,8 @@ class _Walk(NamedTuple):
 @jax.jit
 def follow_branch(states: States) -> Branch:
     fixed = jax.lax.stop_gradient(states)
-    start, height = _start(fixed)
-    points, heights, last, _, _ = _walk(fixed, start, height)
+    start, height, exists = _start(fixed)
+    points, heights, last, _, _ = _walk(fixed, start, height, exists)
 
     # Past a fold of a few hubs the network settles again, so R_c is the lowest R of all.
     indices = jnp.arange(_CAPACITY)
@@ -61,14 +61,14 @@ def follow_branch(states: States) -> Branch:
         lambda: as_root(lambda point: _at_height(states, _TOP, point)[0], points[lowest]),
         lambda: as_root(lambda unknowns: _at_fold(states, along, unknowns)[0], fold)[:5],
     )
-    ratio = only_if(at_top | (converged & inside), jnp.exp(end[4]))
+    ratio = only_if(exists & (at_top | (converged & inside)), jnp.exp(end[4]))
     kept = (indices <= last) & (heights < jnp.where(at_top, _TOP, fold_height))
     points = jnp.where(kept[:, None], points, jax.lax.stop_gradient(end)[None])
-    return Branch(points, jnp.where(height >= _RUNAWAY, jnp.inf, ratio))
+    return Branch(points, jnp.where(height >= _TOP, jnp.inf, ratio))
 
 
-def steady_state(states: States, branch: Branch, ratio: Array) -> Array:
-    """ρ̄ at the first point of the branch with this R, which must be above R_c."""
+def steady_state(states: States, branch: Branch, ratio: Array) -> tuple[Array, Array]:
+    """ρ̄ at the branch's first point with this R, which is above R_c; and whether it was found."""
     target = jnp.log(ratio)
     logs = branch.points[:, 4]
     index = jnp.clip(jnp.argmax(logs <= target), 1)
@@ -79,16 +79,20 @@ def steady_state(states: States, branch: Branch, ratio: Array) -> Array:
     )
     first, second = branch.points[index - 1], branch.points[index]
     guess = first + (second - first) * (upper - wanted) / (upper - lower)
-    guess = jnp.where(target > logs[0], branch.points[0] + (target - logs[0]) * _ASYMPTOTE, guess)
 
     def at_ratio(states: States, target: Array, logs: Array) -> tuple[Array, Array]:
         residual, _, failed = _balance(states, jnp.append(logs, target))
         return residual, failed
 
-    fixed_states, fixed_target, guess = jax.lax.stop_gradient((states, target, guess[:4]))
+    fixed_states, fixed_target = jax.lax.stop_gradient((states, target))
+    above = target > logs[0]
+    iterated, height, _ = _iterate(
+        fixed_states, fixed_target * _ASYMPTOTE, jnp.where(above, _ROUNDS, 0)
+    )
+    guess = jnp.where(above, iterated, guess)[:4]
     found, _, converged = _newton(partial(at_ratio, fixed_states, fixed_target), guess, 24)
     found = as_root(lambda logs: at_ratio(states, target, logs)[0], found)
-    return only_if(converged, at_ratio(states, target, found)[1])
+    return at_ratio(states, target, found)[1], converged & (height < _TOP)
 
 
 @jax.jit
@@ -137,30 +141,48 @@ def _tolerance(like: Array) -> float:
     return float(jnp.finfo(like.dtype).eps) ** 0.45
 
 
-def _start(states: States) -> tuple[Array, Array]:
-    """The steady state at the highest R and its height, by iteration from an intact network."""
+def _start(states: States) -> tuple[Array, Array, Array]:
+    """A first steady state as R climbs a ladder: its point, its height, and whether it is one.
+
+    Starting from a huge R would not do. There the rare traps that leaves form, such as two that
+    hold each other down, dominate the averages, and the equations can lose their steady state.
+    """
+
+    def unfinished(carry: tuple[Array, ...]) -> Array:
+        point, _, settled = carry
+        return ~settled & (point[4] < np.log(HIGHEST_RATIO))
+
+    def climb(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        return _iterate(states, (carry[0][4] + np.log(1.5)) * _ASYMPTOTE, _ROUNDS)
+
+    below = (jnp.asarray(np.log(8) * _ASYMPTOTE), jnp.zeros(()), jnp.asarray(False))
+    return jax.lax.while_loop(unfinished, climb, below)  # type: ignore[return-value]
+
+
+def _iterate(states: States, point: Array, rounds: Array | int) -> tuple[Array, Array, Array]:
+    """Replace the rates by those they produce. This settles only on stable steady states."""
+    tolerance = max(1e-5, _tolerance(point) / 4)
 
     def unsettled(carry: tuple[Array, ...]) -> Array:
-        _, height, error, rounds = carry
-        return (error > _tolerance(error)) & (height < _RUNAWAY) & (rounds < 2000)
+        _, height, error, done = carry
+        return (error > tolerance) & (height < _TOP) & (done < rounds)
 
-    def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        point, _, _, rounds = carry
+    def replace(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        point, _, _, done = carry
         residual, height, _ = _balance(states, point)
-        return point.at[:4].add(residual), height, jnp.abs(residual).max(), rounds + 1
+        return point.at[:4].add(residual), height, jnp.abs(residual).max(), done + 1
 
-    point = jnp.asarray(np.log(HIGHEST_RATIO) * _ASYMPTOTE)
     carry: tuple[Array, ...] = (point, jnp.asarray(-jnp.inf), jnp.ones(()), jnp.asarray(0))
-    point, height, _, _ = jax.lax.while_loop(unsettled, iterate, carry)
-    return point, height
+    point, height, error, _ = jax.lax.while_loop(unsettled, replace, carry)
+    return point, height, (error <= tolerance) & (height < _TOP)
 
 
-def _walk(states: States, start: Array, height: Array) -> _Walk:
+def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
     def unfinished(walk: _Walk) -> Array:
         # Far up the unstable side, where R has grown tenfold again, nothing more can come.
         near = walk.points[walk.last, 4] < walk.points[:, 4].min() + np.log(10)
         room = (walk.last < _CAPACITY - 2) & (walk.heights[walk.last] < _TOP)
-        return (height < _RUNAWAY) & near & room & (walk.stride > 1e-4)
+        return exists & near & room & (walk.stride > 1e-4)
 
     def advance(walk: _Walk) -> _Walk:
         point, height = walk.points[walk.last], walk.heights[walk.last]
@@ -169,17 +191,17 @@ def _walk(states: States, start: Array, height: Array) -> _Walk:
         found, _, converged = _newton(partial(_at_height, states, target), guess, 7)
         # Small corrections keep the points close enough to start Newton's method between them.
         correction = jnp.abs(found - guess).max()
-        longest = 0.15 + jnp.maximum(-target - 3, 0) / 3
+
         moved = _Walk(
             walk.points.at[walk.last + 1].set(found),
             walk.heights.at[walk.last + 1].set(target),
             walk.last + 1,
             (found - point) / (target - height),
-            jnp.minimum(walk.stride * jnp.where(correction < 0.03, 1.6, 1), longest),
+            jnp.minimum(walk.stride * jnp.where(correction < 0.03, 1.6, 1), 0.2),
         )
         stayed = walk._replace(stride=walk.stride / 3)
         return jax.tree.map(partial(jnp.where, converged & (correction < 0.1)), moved, stayed)
 
     points, heights = jnp.tile(start, (_CAPACITY, 1)), jnp.full(_CAPACITY, height)
-    walk = _Walk(points, heights, jnp.asarray(0), jnp.asarray(-_ASYMPTOTE), jnp.ones(()))
+    walk = _Walk(points, heights, jnp.asarray(0), jnp.asarray(-_ASYMPTOTE), jnp.full((), 0.05))
     return jax.lax.while_loop(unfinished, advance, walk)

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxcascade.model import COLLAPSE_LEVEL
 from jaxcascade.theory._ame_equations import States, change, flows
+from jaxcascade.theory._results import only_if
 from jaxcascade.theory._roots import falling_root
 
 MAX_STEPS = 2**16
@@ -42,11 +43,25 @@ class Path(NamedTuple):
         return cubic(falling_root(lambda x: time - cubic(x)[0], jnp.zeros(()), jnp.ones(())))[1]
 
 
-def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> Path:
-    """Run until a collapse, until τ passes `horizon`, or until ρ passes `ceiling`.
+def collapse_time(states: States, ratio: Array, wanted: Array) -> Array:
+    """τ at the collapse. NaN if the solver runs out of steps, or if it is not `wanted`."""
+    horizon = jnp.where(wanted, jnp.inf, 0)
+    solution, collapsed, _ = _solve(states, ratio, horizon, jnp.inf, every_step=False)
+    return only_if(wanted & collapsed, solution.ys[0][0, 0])
 
-    A collapse is b reaching 1, or the failed share reaching the simulation's collapse level.
-    """
+
+def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array | float) -> Path:
+    """Run until a collapse, until τ passes `horizon`, or until ρ passes `ceiling`."""
+    solution, collapsed, finished = _solve(states, ratio, horizon, ceiling, every_step=True)
+    clock, rows = solution.ts[0], solution.ys[0]
+    kept = jnp.minimum(jnp.arange(len(clock)), jnp.isfinite(clock).sum() - 1)
+    return Path(clock[kept], rows[kept, :2], rows[kept, 2:], collapsed, finished)
+
+
+def _solve(
+    states: States, ratio: Array, horizon: Array, ceiling: Array | float, every_step: bool
+) -> tuple[Any, Array, Array]:
+    """A collapse is b reaching 1, or the failed share reaching the simulation's collapse level."""
 
     def field(_: Any, y: tuple[Array, Array, Array], args: Any) -> tuple[Array, Array, Array]:
         return change(states, ratio, *y[1:])
@@ -55,7 +70,9 @@ def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> P
         time, active, failed = y
         pushes, _, total, linked = flows(states, active, failed)
         calm = 1 - pushes[0]
-        return jnp.stack([calm, COLLAPSE_LEVEL - linked, 1 - time / horizon, 1 - total / ceiling])
+        return jnp.stack(
+            [calm, COLLAPSE_LEVEL - linked, jnp.minimum(horizon - time, 1), 1 - total / ceiling]
+        )
 
     def record(clock: Any, y: tuple[Array, Array, Array], args: Any) -> Array:
         calm, _, d_failed = field(clock, y, args)
@@ -63,8 +80,8 @@ def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> P
 
     intact = (jnp.zeros(()), (states.count == 0).astype(float), jnp.zeros_like(states.count))
     # A fragile network collapses at once, and a NaN has nothing to follow.
-    runs = margins(intact).min() > 0
-    runs &= jnp.isfinite(ratio)
+    calm = margins(intact)[0]
+    fragile, runs = calm <= 0, (calm > 0) & (horizon > 0) & jnp.isfinite(ratio)
     tolerance = max(1e-8, 100 * float(jnp.finfo(ratio.dtype).eps))
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(field),
@@ -75,7 +92,7 @@ def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> P
         y0=intact,
         saveat=diffrax.SaveAt(
             subs=(
-                diffrax.SubSaveAt(t0=True, steps=True, fn=record),
+                diffrax.SubSaveAt(t0=every_step, steps=every_step, t1=not every_step, fn=record),
                 diffrax.SubSaveAt(t1=True, fn=lambda t, y, args: margins(y)),
             )
         ),
@@ -90,9 +107,6 @@ def integrate(states: States, ratio: Array, horizon: Array, ceiling: Array) -> P
         max_steps=MAX_STEPS,
         throw=False,
     )
-    clock, (rows, final) = solution.ts[0], solution.ys  # type: ignore[index, misc]
-    kept = jnp.minimum(jnp.arange(len(clock)), jnp.isfinite(clock).sum() - 1)
     stopped = runs & (solution.result == diffrax.RESULTS.event_occurred)
-    fragile = margins(intact)[0] <= 0
-    collapsed = fragile | (stopped & (jnp.argmin(final[0]) < 2))
-    return Path(clock[kept], rows[kept, :2], rows[kept, 2:], collapsed, stopped | fragile)
+    ending = jnp.argmin(solution.ys[1][0])  # type: ignore[index]
+    return solution, fragile | (stopped & (ending < 2)), fragile | stopped

@@ -5,6 +5,7 @@ may be arrays. An answer that does not exist is NaN, and so are its derivatives;
 and `solve` say why.
 """
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import jax
@@ -30,6 +31,7 @@ class Theory(Protocol):
     def steady_state(self, ratio: Array, trigger_rate: Array) -> Array: ...
     def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array: ...
     def trajectory(self, ratio: Array, trigger_rate: Array, steps: Array) -> Array: ...
+    def over(self, function: Callable[[Array], Any], ratios: Array) -> Any: ...
 
 
 def g(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
@@ -58,7 +60,7 @@ def critical_point(degrees: Any, *, threshold: Threshold = THRESHOLD) -> Critica
     >>> point.regime, round(float(point.critical_trigger), 4)
     ('quasi-robust', 0.3099)
     """
-    return _trigger.critical_point(tabulate(as_classes(degrees, threshold)))
+    return _effective(tabulate(as_classes(degrees, threshold))).point
 
 
 def critical_ratio(
@@ -178,12 +180,12 @@ def _critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
 
 @jax.jit
 def _steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
-    return jnp.vectorize(lambda r: theory.steady_state(r, trigger_rate))(ratio)
+    return theory.over(lambda r: theory.steady_state(r, trigger_rate), ratio)
 
 
 @jax.jit
 def _collapse_time(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
-    return jnp.vectorize(lambda r: theory.collapse_time(r, trigger_rate))(ratio)
+    return theory.over(lambda r: theory.collapse_time(r, trigger_rate), ratio)
 
 
 @jax.jit
@@ -202,4 +204,4 @@ def _solve(theory: Theory, ratio: Array, trigger_rate: Array) -> Solution:
         failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
         return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
 
-    return Solution(*jnp.vectorize(one)(ratio), theory.critical_ratio(trigger_rate))
+    return Solution(*theory.over(one, ratio), theory.critical_ratio(trigger_rate))

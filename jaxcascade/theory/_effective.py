@@ -3,7 +3,8 @@
 Eq. 9 has one variable, so time is an integral: λ0·t = ∫ dη / (1 − ρ − Rη).
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,7 @@ from jaxcascade.theory._results import (
     QUASI_ROBUST,
     ROBUST,
     UNSOLVED,
+    CriticalPoint,
     only_if,
 )
 from jaxcascade.theory._roots import falling_root
@@ -31,20 +33,23 @@ class Effective(NamedTuple):
     """A network's theory, ready for any R. The methods take one R."""
 
     curves: Curves
-    regime: Array
-    fold: Array
-    ratio_at_fold: Array
+    point: CriticalPoint
+    fold: Array  # ν_c, or a harmless stand-in where there is none
 
     @staticmethod
     def of(curves: Curves) -> "Effective":
         regime, fold = first_fold(curves)
-        return Effective(curves, regime, fold, describe_fold(curves, regime, fold).critical_ratio)
+        return Effective(curves, describe_fold(curves, regime, fold), fold)
+
+    @property
+    def regime(self) -> Array:
+        return self.point._regime
 
     def critical_ratio(self, trigger_rate: Array) -> Array:
-        return self.ratio_at_fold
+        return self.point.critical_ratio
 
     def phase(self, ratio: Array, trigger_rate: Array) -> Array:
-        active = (self.regime == ROBUST) | (ratio >= self.ratio_at_fold)
+        active = (self.regime == ROBUST) | (ratio >= self.point.critical_ratio)
         phase = jnp.where(active, ACTIVE, COLLAPSING)
         return jnp.where(
             (self.regime == UNSOLVED) | jnp.isnan(ratio + trigger_rate), UNSOLVED, phase
@@ -62,7 +67,7 @@ class Effective(NamedTuple):
         breaks = jnp.sort(jnp.concatenate([self.curves.breaks, halvings]))
         widths = jnp.diff(breaks)[:, None] / 2
         shares = breaks[:-1, None] + widths * (_NODES[None] + 1)
-        at_fold = trigger_at(self.curves, self.fold) * (self.ratio_at_fold - ratio)
+        at_fold = trigger_at(self.curves, self.fold) * (self.point.critical_ratio - ratio)
 
         def slowness(nu: Array) -> Array:
             trigger, slope = jax.jvp(
@@ -110,6 +115,9 @@ class Effective(NamedTuple):
         return jnp.where(
             phase == UNSOLVED, jnp.nan, jnp.where(times == 0, 0, jnp.where(known, failed, jnp.nan))
         )
+
+    def over(self, function: Callable[[Array], Any], ratios: Array) -> Any:
+        return jnp.vectorize(function)(ratios)
 
     def _drift(self, nu: Array, trigger: Array, ratio: Array) -> Array:
         """dη/d(λ0·t) = 1 − ρ − Rη."""

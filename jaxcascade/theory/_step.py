@@ -4,7 +4,10 @@ In a step, a node with no neighbours fails with chance λ0(1 − λ1) and recove
 continuous process with R′ = R / (1 − λ1), run for the span below, has exactly those chances.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -22,3 +25,10 @@ def stepped_ratio(continuous: Array, trigger_rate: Array) -> Array:
     infinite = jnp.isinf(continuous)
     finite = jnp.where(infinite, 1, continuous)
     return jnp.where(infinite, jnp.inf, finite / (1 + finite * trigger_rate))
+
+
+def stepped_rates(continuous: Any, span: Any) -> tuple[Any, Any]:
+    """R and λ0 from R′ and the span of a step, in NumPy: the inverse of `continuous_rates`."""
+    changes = -np.expm1(-(1 + continuous) * span)  # λ1 + λ0(1 − λ1)
+    stays = (1 + continuous * (1 - changes)) / (1 + continuous)  # 1 − λ1
+    return continuous * stays, changes / (1 + continuous) / stays

@@ -71,11 +71,6 @@ def describe_fold(curves: Curves, regime: Array, nu: Array) -> CriticalPoint:
 
 
 @jax.jit
-def critical_point(curves: Curves) -> CriticalPoint:
-    return describe_fold(curves, *first_fold(curves))
-
-
-@jax.jit
 def cascade_size(curves: Curves, trigger_sizes: Array) -> Array:
     """ρ(η) at the smallest root of Eq. 3, however many folds lie before it."""
     fixed = jax.lax.stop_gradient(curves)

@@ -1,0 +1,141 @@
+"""`jaxcascade fit`: the rates behind observed curves, and the collapse that they foretell."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._options import Json, Method, Plot, Threshold
+from jaxcascade.cli._output import print_json, print_table, tell
+from jaxcascade.cli._source import Source
+
+if TYPE_CHECKING:
+    from jaxcascade.networks._degrees import Degrees
+    from jaxcascade.theory._fit import Fit
+    from jaxcascade.theory._observations import Curve
+
+Curves = Annotated[
+    Path,
+    Argument(
+        metavar="CURVES",
+        help="A CSV file with columns step and failed_fraction (or activity), and realization or "
+        "a column a curve if there are several.",
+    ),
+]
+Confidence = Annotated[float, Option(help="How often an interval should hold the truth.")]
+_MOST_DRAWN = 10
+
+
+def fit(
+    source: Source,
+    curves: Curves,
+    *,
+    threshold: Threshold = 0.5,
+    method: Method = "ame",
+    confidence: Confidence = 0.95,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Estimate the trigger rate and the ratio from observed curves, and forecast the collapse.
+
+    --delimiter, --decimal and --encoding apply to both files.
+    """
+    from jaxcascade import theory
+    from jaxcascade.theory._observation_files import read_curves
+    from jaxcascade.theory._observations import as_curves
+    from jaxcascade.theory._trust import doubts
+
+    use_float64()
+    if plot:
+        from jaxcascade.plot._style import check_path
+
+        check_path(plot)
+    observed = as_curves(
+        read_curves(
+            curves, delimiter=source.delimiter, decimal=source.decimal, encoding=source.encoding
+        )
+    )
+    if source.is_random:
+        network: Any = None
+        degrees = dataclasses.replace(source, delimiter=None, decimal=None, encoding=None).degrees()
+    else:
+        network = source.load()
+        degrees = network.degree_distribution()
+    found = theory.fit(degrees, observed, threshold=threshold, method=method, confidence=confidence)
+
+    notes = doubts(degrees, threshold, network)
+    if method == "effective":
+        notes.append("The paper's theory collapses too late or not at all; prefer --method ame.")
+    if json:
+        settings = {"method": method, "threshold": threshold, "confidence": confidence}
+        print_json(
+            settings | {"curves": len(observed), **dataclasses.asdict(found), "notes": notes}
+        )
+    else:
+        print_table(
+            _rows(found, len(observed)), ["", "estimate", f"{confidence * 100:g}% interval"]
+        )
+    for note in notes:
+        tell(f"Note: {note}")
+    if plot:
+        _draw(plot, degrees, observed, found, threshold, method)
+
+
+def _rows(found: "Fit", curves: int) -> list[tuple[str, str, str]]:
+    def span(interval: tuple[float, float], digits: int, if_infinite: str) -> str:
+        low, high = (f"{end:.{digits}g}" if end < math.inf else if_infinite for end in interval)
+        return "" if math.isinf(interval[0]) else f"{low} to {high}"
+
+    ratio = time = "not identified"
+    if found.identified:
+        ratio = f"{found.ratio:.3g}"
+        time = (
+            "no collapse expected"
+            if math.isnan(found.collapse_time)
+            else f"{found.collapse_time:.4g}"
+        )
+    whose = "collapse time" if curves == 1 else "collapse time of a new run"
+    return [
+        ("trigger rate", f"{found.trigger_rate:.3g}", span(found.trigger_rate_interval, 3, "∞")),
+        ("ratio", ratio, span(found.ratio_interval, 3, "∞")),
+        (whose, time, span(found.collapse_time_interval, 4, "never")),
+        ("collapse probability", f"{found.collapse_probability:.0%}", ""),
+    ]
+
+
+def _draw(
+    path: Path,
+    degrees: "Degrees",
+    observed: list["Curve"],
+    found: "Fit",
+    threshold: float,
+    method: str,
+) -> None:
+    from jaxcascade.plot import _style, _theory
+
+    figure, (ax,) = _style.new_figure()
+    for number, (steps, failed) in enumerate(observed[:_MOST_DRAWN]):
+        label = None if number else "observed"
+        ax.plot(steps, 1 - failed, color=_style.GREY, linewidth=0.8, zorder=3, label=label)
+    low, high = found.collapse_time_interval
+    ends = [curve.steps[-1] for curve in observed] + [1.15 * t for t in (low, high) if t < math.inf]
+    if found.identified:
+        if low < math.inf:
+            ax.axvspan(
+                low,
+                min(high, max(ends)),
+                color=_style.ORANGE,
+                alpha=0.3,
+                linewidth=0,
+                label="forecast collapse",
+            )
+        options: dict[str, Any] = {"threshold": threshold, "method": method, "ax": ax}
+        _theory.trajectory(
+            degrees, found.ratio, max(ends), trigger_rate=found.trigger_rate, **options
+        )
+    else:
+        ax.set(xlabel="step", ylabel="activity, 1 − ρ", title="These curves do not identify R")
+    _style.save(figure, path)

@@ -1,0 +1,139 @@
+"""`jaxcascade theory`: the critical point, and what happens at a given R, without simulating."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._options import Json, Method, Plot, Ratio, Threshold, TriggerRate
+from jaxcascade.cli._output import print_json, print_table, tell
+from jaxcascade.cli._source import Source
+
+if TYPE_CHECKING:
+    from jaxcascade.networks._degrees import Degrees
+
+_METHODS = {"effective": "effective (the paper's theory)", "ame": "ame (master equations)"}
+_REGIMES = {
+    "quasi-robust": "quasi-robust: a one-off trigger above η_c sets off a jump",
+    "robust": "robust: no one-off trigger sets off a jump",
+    "fragile": "fragile: the smallest trigger sets off a large cascade",
+}
+_PHASES = {
+    "active": "active: it settles at a steady state",
+    "collapsing": "collapsing: there is no active steady state",
+    "unsolved": "unsolved: the master equations gave no answer here; simulate it",
+}
+_LOWER_BOUND = (
+    "The paper's R_c is only a lower bound: networks can collapse at several times it, even "
+    "robust ones. Use --method ame to plan repair."
+)
+
+
+def theory(
+    source: Source,
+    *,
+    ratio: Ratio = None,
+    trigger_rate: TriggerRate = 0.0025,
+    threshold: Threshold = 0.5,
+    method: Method = "effective",
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Solve the theory: where does the network collapse, and what happens at a given ratio?"""
+    from jaxcascade import theory as theories
+    from jaxcascade._errors import one_of
+    from jaxcascade.model import Model
+    from jaxcascade.theory._trust import doubts
+
+    use_float64()
+    one_of("--method", method, _METHODS)
+    Model(ratio or 0, trigger_rate, threshold)
+    if plot:
+        from jaxcascade.plot._style import check_path
+
+        check_path(plot)
+    network: Any = None if source.is_random else source.load()
+    degrees = source.degrees() if network is None else network.degree_distribution()
+
+    options: dict[str, Any] = {
+        "trigger_rate": trigger_rate,
+        "threshold": threshold,
+        "method": method,
+    }
+    critical = float(theories.critical_ratio(degrees, **options))
+    point = theories.critical_point(degrees, threshold=threshold)
+    result: dict[str, Any] = {
+        **options,
+        "mean_degree": float(degrees.mean),
+        "regime": point.regime,
+        "critical_trigger": float(point.critical_trigger),
+        "critical_ratio": critical,
+    }
+    if ratio is not None:
+        solution = theories.solve(degrees, ratio, **options)
+        names = ("steady_failed_fraction", "steady_gradient", "collapse_time")
+        result |= {"ratio": ratio, "phase": solution.phase}
+        result |= {name: float(getattr(solution, name)) for name in names}
+
+    notes = [_LOWER_BOUND] * (method == "effective" and point.regime != "fragile")
+    if found := doubts(degrees, threshold, network):
+        notes.append(" ".join([*found, "Check the theory with jaxcascade simulate."]))
+    if json:
+        print_json(result | {"notes": notes})
+    else:
+        print_table(_rows(repr(degrees) if network is None else network.name, result).items())
+    for note in notes:
+        tell(f"Note: {note}")
+    if plot:
+        _draw(plot, source.network, degrees, result, options)
+
+
+def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
+    def number(key: str, if_missing: str) -> str:
+        return if_missing if math.isnan(result[key]) else f"{result[key]:.6g}"
+
+    is_paper = result["method"] == "effective"
+    critical = number(
+        "critical_ratio",
+        "none: this theory sees no collapse"
+        if is_paper
+        else "unsolved: the steady branch was lost",
+    )
+    if math.isinf(result["critical_ratio"]):
+        critical = "none: it collapses however fast the repair"
+    elif is_paper and math.isfinite(result["critical_ratio"]):
+        critical += " (a lower bound)"
+    rows = {
+        "network": f"{name}, mean degree {result['mean_degree']:.4g}",
+        "model": f"λ0 = {result['trigger_rate']:g}, θ = {result['threshold']:g}",
+        "method": _METHODS[result["method"]],
+        "regime": _REGIMES[result["regime"]],
+        "critical trigger": number("critical_trigger", "none: there is no fold"),
+        "critical ratio": critical,
+    }
+    if "phase" in result:
+        rows[f"phase at R = {result['ratio']:g}"] = _PHASES[result["phase"]]
+    if result.get("phase") == "active":
+        rows["steady failed fraction"] = f"{result['steady_failed_fraction']:.6g}"
+        rows["steady gradient"] = f"{result['steady_gradient']:.6g} for each unit of R"
+        rows["collapse time"] = "none: no collapse"
+    elif result.get("phase") == "collapsing":
+        rows["collapse time"] = f"{result['collapse_time']:.6g} steps"
+    return rows
+
+
+def _draw(
+    path: Path, name: str, degrees: "Degrees", result: dict[str, Any], options: dict[str, Any]
+) -> None:
+    from jaxcascade.plot import _style, _theory
+
+    ratio = result.get("ratio")
+    figure, axes = _style.new_figure(2 if ratio is None else 3)
+    _theory.cascade_size(degrees, threshold=options["threshold"], ax=axes[0])
+    _theory.steady_state(degrees, ax=axes[1], **options)
+    if ratio is not None:
+        settling = 10 / (options["trigger_rate"] * (1 + ratio))
+        steps = 1.25 * result["collapse_time"] if result["collapse_time"] > 0 else settling
+        _theory.trajectory(degrees, ratio, steps, ax=axes[2], **options)
+    figure.suptitle(f"{_style.plain(Path(name).name)}, θ = {options['threshold']:g}")
+    _style.save(figure, path)

@@ -33,6 +33,7 @@ CASES = {
     "huge": Case("ids up to 10^12, spaces", "huge", " "),
     "distinct": Case("ids up to 10^12, nearly all distinct", "distinct", " "),
     "weighted": Case("ids below N and weights, CSV", "small", ",", weighted=True),
+    "huge-weighted": Case("ids up to 10^12 and weights, spaces", "huge", " ", weighted=True),
     "text": Case("text labels of up to 17 characters, CSV", "text", ","),
 }
 

@@ -1,8 +1,4 @@
-"""Users' text files: the one place that opens, decompresses and decodes them, and reads tables.
-
-table = read_table(path, is_header=lambda cells: "step" in map(normal_name, cells))
-for line, cells in table.rows(): ...
-"""
+"""Users' text files: the one place that opens, unpacks and decodes them, and reads tables."""
 
 from jaxcascade._text._cells import from_safe_cell, is_number, normal_name, safe_cell, tidy
 from jaxcascade._text._decode import Text, read_text

@@ -25,7 +25,7 @@ def find_header(
         if not is_header(row) or (any(map(is_number, row[:3])) and not forced):
             continue
         full = [i for i in range(index) if len(rows[i]) == len(row) and all(rows[i])]
-        if any(_is_numeric(rows[i]) or _recurs(rows, i) for i in full):
+        if any(_is_numeric(rows[i]) or _recurs(rows, i) or index == len(rows) - 1 for i in full):
             break
         words = _words([row])
         others = _words([rows[i] for i in full] + [r for r in rows[index + 1 :] if r != row])

@@ -1,6 +1,7 @@
 """A path to the bytes of one file, out of any compression or archive, within stated limits."""
 
 import bz2
+import contextlib
 import difflib
 import gzip
 import io
@@ -45,7 +46,7 @@ class Unpacked(NamedTuple):
 
 def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
     """Contents, not names, decide how a file is unpacked. Nothing is written to disk."""
-    file = Unpacked(Path(path).name, _read(Path(os.path.expanduser(path))), [])  # noqa: PTH111
+    file = Unpacked(Path(path).name, _read(Path(path)), [])
     limit = min(MAX_BYTES, max(EXPANSION_ALLOWANCE, MAX_EXPANSION * len(file.data)))
     for _ in range(MAX_LAYERS + 1):
         try:
@@ -63,6 +64,8 @@ def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
 
 
 def _read(path: Path) -> bytes:
+    with contextlib.suppress(RuntimeError):
+        path = path.expanduser()
     try:
         if path.is_dir():
             files = sorted(file.name for file in path.iterdir() if file.is_file())

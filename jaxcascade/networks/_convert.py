@@ -98,9 +98,10 @@ def _records(source: Any, options: Options) -> tuple[Records, str]:
         return _arrays.from_frame(source, options, "table"), "table"
     if hasattr(source, "shape") and hasattr(source, "__array__"):
         return _arrays.from_array(np.asarray(source), options, "array"), "array"
-    # NetworkX's edge views are mappings too, whose keys are the edges.
-    is_dict = isinstance(source, Mapping) and not type(source).__module__.startswith("networkx")
-    if isinstance(source, Iterable) and not (is_dict or isinstance(source, bytes)):
+    if _is_instance(source, "networkx.classes.reportviews", "OutEdgeView"):
+        # As it is, a multigraph's view gives keys where the weights should be.
+        source = source(data=True)
+    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes):
         return _arrays.from_rows(source, options, "edge list"), "edge list"
     raise InputError(
         f"Cannot make a network of {shown(source)}; give a path, a NetworkX or igraph graph, a "

@@ -59,6 +59,7 @@ def test_rounding_does_not_let_row_order_change_a_weight(convert, edges, weights
         nx.to_pandas_adjacency,
         nx.to_pandas_edgelist,
         lambda graph: graph.edges(data=True),
+        lambda graph: nx.MultiDiGraph(graph.edges(data=True)).edges,
         lambda graph: np.array(list(graph.edges(data="weight")), dtype=float),
         lambda graph: pd.DataFrame(list(graph.edges(data="weight"))),
     ],

@@ -24,7 +24,7 @@ _SIGNATURES = {
 }
 _FOREIGN = {
     "JSON": rb"\s*(?:\{\s*[\"}]|\[\s*[\[{\]])",
-    "Graphviz DOT": rb"\s*(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{",
+    "Graphviz DOT": rb"\s*(?:strict\s+)?(?:di)?graph\b[^\n{]{0,200}\n?\{",
     "a web page": rb"(?i)\s*<(?:!doctype html|html)",
     "UCINET DL": rb"(?i)\s*dl[\s,]+n\w?\s*=",
 }

@@ -37,6 +37,8 @@ def read(table: Table, options: Options) -> Records:
     else:
         labels, ranks = ranked(from_text(texts))
         ends = ranks[ends]
+    if labels[:1].tolist() == [""]:
+        raise InputError(f"{table.name} has a label of invisible characters only; name that node.")
     sources, targets = np.split(ends, 2)
     records = Records(labels, sources, targets, where=table.at_row)
     if table.header is None and options.header is None:

@@ -31,12 +31,9 @@ def find_layout(table: Table, may_have_header: bool) -> Layout | None:
         return _labelled(table, ["", *first], skip)
     if table.header is not None:
         return _labelled(table, first, 0) or _with_column_names(table, first)
-    # A matrix's header repeats its row labels, which makes it look like a row of data.
-    if may_have_header and not all(map(is_entry, first)):
-        words = not any(map(is_number, first))
-        square = words or _has_rows(table, sum(map(bool, first[1:-1])) + 1 + bool(first[-1]))
-        return _labelled(table, first, 1) if square else None
-    return Layout() if _is_unlabelled(table) else None
+    if may_have_header and (layout := _with_header_like_data(table, first)):
+        return layout
+    return _with_row_labels(table) or (Layout() if _is_unlabelled(table) else None)
 
 
 def assumed_layout(table: Table) -> Layout:
@@ -58,8 +55,6 @@ def loosely(label: str) -> str:
 
 def _labelled(table: Table, names: list[str], skip: int) -> Layout | None:
     rows = table.sample[skip:]
-    if named_ends(names) is not None and len(names) < 4:
-        return None
     for column in (0, table.width - 1):
         labels = [row[column] for row in rows if column < len(row)]
         others = [name for index, name in enumerate(names) if name and index != column]
@@ -91,6 +86,38 @@ def _with_column_names(table: Table, names: list[str]) -> Layout | None:
     if entries and zeros and size > 2 and named_ends(names) is None and _has_rows(table, size):
         return Layout(names, None if names[0] else 0)
     return None
+
+
+def _with_header_like_data(table: Table, first: list[str]) -> Layout | None:
+    """A header of numbers, or of words that are also row labels, looks like a row of data."""
+    if not all(map(is_entry, first)):
+        size = sum(map(bool, first[1:-1])) + bool(first[-1])
+        square = not any(map(is_number, first)) or _has_rows(table, size + 1)
+        return _labelled(table, first, 1) if square else None
+    if len(first) < 4 or first not in (_counting(0, len(first)), _counting(1, len(first))):
+        return None
+    if _has_rows(table, len(first) + 1):
+        binary = all(cell in ("0", "1") for row in table.sample[1:] for cell in row)
+        return Layout(first, None, 1) if binary or len(first) > 4 else None
+    cornered = [row[0] for row in table.sample] == first[: len(table.sample)]
+    return (
+        Layout(first, 0, 1)
+        if cornered and len(first) > 4 and _has_rows(table, len(first))
+        else None
+    )
+
+
+def _with_row_labels(table: Table) -> Layout | None:
+    rows = table.sample
+    if len(rows) < 3 or any(len(row) != len(rows) + 1 or is_entry(row[0]) for row in rows):
+        return None
+    entries = all(is_entry(cell) for row in rows for cell in row[1:])
+    hollow = all(row[index] in NO_EDGE for index, row in enumerate(rows, 1))
+    return Layout(["", *(row[0] for row in rows)], 0) if entries and hollow else None
+
+
+def _counting(start: int, count: int) -> list[str]:
+    return [str(start + index) for index in range(count)]
 
 
 def _is_unlabelled(table: Table) -> bool:

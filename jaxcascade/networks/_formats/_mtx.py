@@ -26,9 +26,18 @@ def read(text: Text, options: Options) -> Records:
         )
     kind = opening["kind"].lower().split()
     rows, columns, *entries = map(int, opening["size"].split())
+    if len(entries) != (b"coordinate" in kind):
+        raise InputError(
+            f"{text.name} lacks its line of sizes; write the numbers of rows, columns and entries "
+            "on a line of their own, with no %."
+        )
+    if rows == 0:  # SciPy would end the process with a division by zero.
+        raise InputError(f"{text.name} has no nodes; give a network with at least one.")
     labels = matrix_labels((rows, columns), None, text.name) + 1
     line = text.data.count(b"\n", 0, opening.start("size")) + 1
     body = text.data[opening.end() :]
+    if b"%" in body:
+        body = re.sub(rb"(?m)^%.*", b"", body)
     # SciPy allocates what the sizes announce, before it reads an entry.
     if (entries[0] if entries else rows * (rows - 1) // 2) > len(body):
         raise InputError(f"{text.at(line)} announces more entries than follow; fetch it again.")

@@ -81,7 +81,13 @@ def _unknown_names(table: Table, names: list[str]) -> tuple[int, int]:
     numbered = [names[index] for index in named] in (["0", "1"], ["0", "1", "2"])
     ends = named[:2] if numbered else next((c for c in (named, words, whole) if len(c) == 2), None)
     lacks_one = len(named) == 2 and any(normal_name(names[i]) in ("type", "id") for i in named)
-    if ends is None or lacks_one or (not numbered and any(is_number(names[i]) for i in ends)):
+    row_labels = not names[0] and not _are_numbers(_column(table, 0))
+    if (
+        ends is None
+        or row_labels
+        or lacks_one
+        or (not numbered and any(is_number(names[i]) for i in ends))
+    ):
         raise InputError(
             f"{table.text.at(max(1, table.first_line - 1))}: cannot tell which of the columns "
             f"{listed(names)} hold the edges' ends; name them, as in --columns 1,2, or give "

@@ -70,10 +70,9 @@ def read(path: str, weighted: bool) -> None:
 
     warnings.simplefilter("ignore", jc.ResultWarning)
     network = jc.as_network(path, weighted=weighted)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        json.dumps([network.nodes, network.edges, peak * (1 if sys.platform == "darwin" else 1024)])
-    )
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps([network.nodes, network.edges, usage.ru_utime + usage.ru_stime, peak]))
 
 
 def measure(case: Case, edges: int, folder: Path) -> str:
@@ -85,11 +84,12 @@ def measure(case: Case, edges: int, folder: Path) -> str:
     start = time.perf_counter()
     output = subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
     seconds = time.perf_counter() - start
-    nodes, simple, peak = json.loads(output)
+    nodes, simple, cpu, peak = json.loads(output)
     if (nodes, simple) != expected:
         sys.exit(f"Read {nodes} nodes and {simple} edges, but the file has {expected}.")
     size = path.stat().st_size / 1e6
-    return f"| {case.description} | {nodes:,} | {size:.0f} | {seconds:.1f} | {peak / 1e9:.2f} |"
+    figures = f"{size:.0f} | {seconds:.1f} | {cpu:.1f} | {peak / 1e9:.2f}"
+    return f"| {case.description} | {nodes:,} | {figures} |"
 
 
 def main() -> None:
@@ -102,8 +102,10 @@ def main() -> None:
     if arguments.read:
         read(arguments.read, arguments.weighted)
         return
-    print(f"| {arguments.edges:,} edges | nodes | file, MB | seconds | peak memory, GB |")
-    print("|---|--:|--:|--:|--:|", flush=True)
+    print(
+        f"| {arguments.edges:,} edges | nodes | file, MB | seconds | CPU seconds | peak memory, GB |"
+    )
+    print("|---|--:|--:|--:|--:|--:|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.only.split(","):
             print(measure(CASES[name], arguments.edges, Path(folder)), flush=True)

@@ -14,6 +14,7 @@ from jaxcascade._errors import InputError, whole_number
 from jaxcascade._text import tidy
 from jaxcascade.networks._records import Records, check_declared_nodes, shown
 
+_HASHED_IDS = 2**20
 _DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _GROUPED = re.compile(r"0|[1-9][0-9]{0,2}(?:[., '][0-9]{3}){0,5}")
@@ -130,13 +131,26 @@ def _ranked_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray
     low = int(ids.min()) if len(ids) else 0
     span = int(ids.max(initial=low)) - low + 1
     if span > 4 * len(ids):
-        labels, ranks = np.unique(ids, return_inverse=True)
-        return labels, ranks.astype(np.int32)
+        return _ranked_sparse(ids)
     # Ids that nearly fill their range need no sort.
     offsets = ids - low
     present = np.zeros(span, dtype=bool)
     present[offsets] = True
     return np.flatnonzero(present) + low, (np.cumsum(present, dtype=np.int32) - 1)[offsets]
+
+
+def _ranked_sparse(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    labels = np.sort(ids)
+    labels = labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
+    if len(ids) > max(_HASHED_IDS, 4 * len(labels)):
+        # Where many ids repeat, hashing is several times faster than sorting their positions.
+        import pyarrow.compute
+
+        return labels, pyarrow.compute.index_in(ids, pyarrow.array(labels)).to_numpy()
+    order = np.argsort(ids)
+    ranks = np.empty(len(ids), dtype=np.int32)
+    ranks[order] = np.searchsorted(labels, ids[order])
+    return labels, ranks
 
 
 def _kind(label: Hashable) -> str:

@@ -35,10 +35,13 @@ def simplify(records: Records, name: str, directed: bool) -> Network:
         keys, weights = _merge(keys, weights, np.add)
         duplicates = arcs - len(keys)
     else:
+        pairs = np.minimum(keys, _keys(targets, sources, nodes))
         if weights is not None:
-            keys[two_way] = _undirected(keys[two_way], nodes)
-            keys, weights = _merge(keys, weights, np.add)
-        keys, weights = _merge(_undirected(keys, nodes), weights, np.maximum)
+            # A last bit keeps an edge's two directions apart but adjacent, so one sort serves both.
+            pairs, weights = _merge(2 * pairs + ((keys != pairs) & ~two_way), weights, np.add)
+            pairs >>= 1
+        keys, weights = _merge(pairs, weights, np.maximum)
+        del pairs
         duplicates = len(sources) - len(keys)
         keys, weights = _mirrored(keys, weights, nodes)
 
@@ -75,23 +78,26 @@ def _reversed(keys: NDArray[np.int64], nodes: int) -> NDArray[np.int64]:
     return _keys(targets, sources, nodes)
 
 
-def _undirected(keys: NDArray[np.int64], nodes: int) -> NDArray[np.int64]:
-    return np.minimum(keys, _reversed(keys, nodes))
-
-
 def _sorted(keys: NDArray[np.int64], weights: Weights) -> tuple[NDArray[np.int64], Weights]:
     if weights is None:
         keys.sort()
-        return keys, None
-    order = np.argsort(keys)
-    return keys[order], weights[order]
+    elif (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys)
+        return keys[order], weights[order]
+    return keys, weights
 
 
 def _mirrored(
     keys: NDArray[np.int64], weights: Weights, nodes: int
 ) -> tuple[NDArray[np.int64], Weights]:
-    both = np.concatenate([keys, _reversed(keys, nodes)])
-    return _sorted(both, None if weights is None else np.tile(weights, 2))
+    """Sorted edges together with their reverses."""
+    reverses, their_weights = _sorted(_reversed(keys, nodes), weights)
+    both = np.concatenate([keys, reverses])
+    if weights is None or their_weights is None:
+        return _sorted(both, None)
+    # The stable sort merges two sorted runs in one pass.
+    order = np.argsort(both, kind="stable")
+    return both[order], np.concatenate([weights, their_weights])[order]
 
 
 def _merge(

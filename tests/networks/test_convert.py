@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcascade as jc
+from jaxcascade.networks import _labels
 
 RECORDS = st.lists(
     st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 40).map(lambda n: n / 8)),
@@ -130,6 +131,15 @@ def test_nodes_keeps_isolated_nodes_and_sets_the_order():
 def test_huge_ids_are_labels_not_sizes():
     ids = np.array([[10**12, 2**64 - 1], [5, 10**12]], dtype=np.uint64)
     assert jc.as_network(ids).labels.tolist() == [5, 10**12, 2**64 - 1]
+
+
+@pytest.mark.parametrize("hashed_from", [0, 2**20])
+def test_scattered_ids_give_the_graph_of_their_ranks(convert, edges, monkeypatch, hashed_from):
+    monkeypatch.setattr(_labels, "_HASHED_IDS", hashed_from)
+    random = np.random.default_rng(0)
+    ids, ends = np.sort(random.integers(-(2**63), 2**63, 20)), random.integers(20, size=(99, 2))
+    expected = {(ids[u], ids[v]): 1 for u, v in ends if u != v}
+    assert edges(convert(ids[ends], directed=True)) == expected
 
 
 def test_a_sparse_matrix_means_what_it_means_to_scipy(convert, edges):

@@ -56,15 +56,17 @@ def _blocks(table: Table) -> Iterator[bytes]:
     """Whole lines, with one delimiter between cells."""
     stream = table.body()
     while block := stream.read(BLOCK_BYTES) + stream.readline():
-        if (b"# " in block or b"% " in block) and b'"' not in block:
-            block = re.sub(rb"(?m)^[#%] .*", b"", block)
+        if (b"#" in block or b"%" in block) and b'"' not in block:
+            block = re.sub(rb"(?m)^[#%] .*", b"", block) or b"\n"
         if table.delimiter == " ":
             if b'"' in block or b"#" in block:
                 raise _IrregularError
             block = block.replace(b"\t", b" ")
-            while b"  " in block:
-                block = block.replace(b"  ", b" ")
-            block = block.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
+            gaps = np.frombuffer(block, np.uint8) <= ord(" ")
+            if gaps[0] or block.endswith(b" ") or (gaps[1:] & gaps[:-1]).any():
+                while b"  " in block:
+                    block = block.replace(b"  ", b" ")
+                block = block.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
         if block.count(b'"') % 2:
             raise _IrregularError
         if block.strip():

@@ -5,6 +5,7 @@ import functools
 import os
 import platform
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -65,6 +66,18 @@ def medians(*works: Callable[[], Any], repeats: int = 7) -> NDArray[np.float64]:
     """Median seconds of each function, warm. They take turns, so noise reaches all alike."""
     times = [[seconds(work) for work in works] for _ in range(repeats + 1)]
     return np.median(times[1:], axis=0)
+
+
+def command(line: str) -> tuple[float, int]:
+    """Run `jaxcascade` in a new process: its seconds, and its peak memory in bytes."""
+    start = time.perf_counter()
+    arguments = [sys.executable, "-m", "jaxcascade", *line.split()]
+    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        errors = process.stderr.read() if process.stderr else b""
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(errors.decode())
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def use_one_core() -> None:

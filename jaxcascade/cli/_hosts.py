@@ -34,12 +34,17 @@ class Hosts:
         import jax
 
         self._join()
+        # The CPU's collectives announce themselves on standard output, which is for results.
+        results = os.dup(1)
+        os.dup2(2, 1)
         try:
             yield
         except (KeyboardInterrupt, jax.errors.JaxRuntimeError) as error:
             # An orderly exit would wait for processes that are gone, or still at work.
             tell(f"Error: process {jax.process_index()} stopped: {error or 'interrupted'}.")
             os._exit(1)
+        finally:
+            os.dup2(results, 1)
 
     def _join(self) -> None:
         import jax

@@ -59,8 +59,8 @@ class Run:
     csv: Csv = None
     plot: Plot = None
 
-    def check_outputs(self) -> None:
-        check_outputs(self.csv, self.plot, self.out)
+    def check_outputs(self, *inputs: str | Path | None) -> None:
+        check_outputs(self.csv, self.plot, self.out, *inputs)
 
     def execute(self, points: "list[Point]", axes: Any, default_record: str) -> "Outcome":
         """Run the job, and write what was asked for but the picture."""
@@ -95,9 +95,9 @@ class Run:
         return outcome
 
 
-def check_outputs(csv: Path | None, plot: Path | None, *others: Path | None) -> None:
+def check_outputs(csv: Path | None, plot: Path | None, *others: str | Path | None) -> None:
     """Refuse files that could not be written, before the work that they would hold."""
-    paths = [path.resolve() for path in (csv, plot, *others) if path]
+    paths = [Path(path).resolve() for path in (csv, plot, *others) if path]
     if len(set(paths)) < len(paths):
         raise InputError(
             f"{max(paths, key=paths.count)} is named twice; give each file its own name."

@@ -8,7 +8,7 @@ from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
 from jaxcascade.cli._options import Json, Method, Ratio, Threshold, TriggerRate
-from jaxcascade.cli._output import print_json, print_table
+from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._runs import Run, Scheme
 from jaxcascade.cli._source import Source
 
@@ -38,7 +38,7 @@ def simulate(
 
     use_float64()
     one_of("--method", method, ("effective", "ame"))
-    run.check_outputs()
+    run.check_outputs(source.network, nodes.node_values)
     if run.plot and run.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
     network = source.load()
@@ -91,4 +91,10 @@ def _described(result: "xr.Dataset") -> str:
 
 
 def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
-    pass
+    from jaxcascade.theory._trust import disagreement
+
+    model = [result.attrs[name] for name in ("ratio", "trigger_rate", "threshold")]
+    names = ("steady_failed_fraction", "steady_standard_error", "collapsed_fraction")
+    found = [float(result[name]) for name in names]
+    if message := disagreement(network, *model, *found, result.attrs["steps"]):  # type: ignore[call-arg]
+        tell(f"Note: {message}")

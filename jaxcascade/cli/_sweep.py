@@ -50,7 +50,7 @@ def sweep(
     from jaxcascade.model import Model
 
     use_float64()
-    run.check_outputs()
+    run.check_outputs(source.network, nodes.node_values)
     texts = asdict(axes) | {"nodes": source.nodes}
     values = {n: numbers(f"--{n.replace('_', '-')}", t) for n, t in texts.items() if t is not None}
     if not any(isinstance(value, list) for value in values.values()):

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -22,7 +21,7 @@ from jaxcascade.engines._state import ACTIVE, Record, State, status_of
 from jaxcascade.engines._system import System
 
 MAX_STEPS = 2**31 - 2
-_ENGINES = {"event": Event, "frontier": Frontier, "dense": Dense}
+_ENGINES: dict[str, Any] = {"event": Event, "frontier": Frontier, "dense": Dense}
 
 
 def choose_engine(engine: str, scheme: str = "alternating") -> str:
@@ -46,7 +45,7 @@ def init(
     """The state at step 0. It draws what that realization of `simulate` draws for that seed.
 
     Args:
-        seed: a whole number below 2⁶⁴; if traced, below 2³².
+        seed: a whole number below 2⁶⁴, or its high and low 32 bits. It may be traced.
         start: a mask of failed nodes, or `node_states`. Their cascade runs before step 0.
         steps_failed: whether to count, for each node, the steps after which it is failed.
     """
@@ -95,12 +94,10 @@ def seed_words(seed: Any) -> Any:
     """A seed as its high and low 32 bits."""
     if np.shape(seed) == (2,):
         return jnp.asarray(seed, np.uint32)
-    if isinstance(seed, jax.core.Tracer):
-        return jnp.stack(
-            [jnp.asarray(seed >> 16 >> 16, np.uint32) * (seed > 0), seed.astype(np.uint32)]
-        )
-    value = seed.item() if hasattr(seed, "item") else seed
-    return np.array(divmod(whole_number("seed", value, 0, 2**64 - 1), 2**32), np.uint32)
+    if isinstance(seed, Array):
+        high = seed >> 32 if seed.dtype.itemsize == 8 else 0
+        return jnp.stack([jnp.asarray(high, np.uint32), seed.astype(np.uint32)])
+    return np.array(divmod(whole_number("seed", seed, 0, 2**64 - 1), 2**32), np.uint32)
 
 
 @functools.lru_cache(maxsize=256)
@@ -153,8 +150,7 @@ def _advance(
         is_running, one_step, (ZERO, state.step, state.collapse_time, board, blank)
     )
     words, steps_failed = engine.leave(board, step)
-    changes = {"collapse_time": collapse_time, "steps_failed": steps_failed, "_words": words}
-    return replace(state, step=step, **changes), record
+    return State(step, collapse_time, steps_failed, words, keys), record
 
 
 def _checked_start(start: Any, nodes: int) -> Array:

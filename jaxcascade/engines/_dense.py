@@ -59,7 +59,8 @@ class Dense:
             return overloaded(status), status, jnp.where(failing, number, rounds), number + 1
 
         start: tuple[Array, ...] = (overloaded(status), status, 0 * status, jnp.int32(1))
-        return lax.while_loop(lambda loop: loop[0].any(), micro_step, start)[1:3]  # type: ignore[return-value]
+        _, status, rounds, _ = lax.while_loop(lambda loop: loop[0].any(), micro_step, start)
+        return status, rounds
 
     def failed_neighbours(self, status: Array) -> Array:
         failed = jnp.append(status != ACTIVE, False)[self.sources].astype(np.int32)

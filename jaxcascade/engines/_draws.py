@@ -49,8 +49,8 @@ def uniform_below(words: Words, limit: Array) -> Array:
     """⌊limit · u / 2⁶⁴⌋. With all 64 bits, the bias is under limit / 2⁶⁴."""
     high, low = words
     middle = high * limit
-    carry = middle + lax.mulhi(low, limit) < middle
-    return lax.mulhi(high, limit) + carry.astype(np.uint32)
+    carry = middle + _high_product(low, limit) < middle
+    return _high_product(high, limit) + carry.astype(np.uint32)
 
 
 def candidate_counts(rate: Rate, keys: Array, steps: Array) -> Array:
@@ -82,6 +82,14 @@ def candidates(
         return jnp.where(counts, drawn, np.uint32(nodes))
 
     return Candidates(count, at)
+
+
+def _high_product(a: Array, b: Array) -> Array:
+    """The top 32 bits of a·b. `lax.mulhi` does not compile under `shard_map` in jax 0.10."""
+    a_high, a_low, b_high, b_low = a >> 16, a & 0xFFFF, b >> 16, b & 0xFFFF
+    first = a_high * b_low + (a_low * b_low >> 16)
+    second = a_low * b_high + (first & 0xFFFF)
+    return a_high * b_high + (first >> 16) + (second >> 16)
 
 
 def _is_below(words: Words, table: Words, index: Array) -> Array:

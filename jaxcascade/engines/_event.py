@@ -68,7 +68,7 @@ class Event(Queued):
 
         def load(board: Board, count: Array) -> Board:
             nodes, weights, suspects = board.scratch
-            loop = (board.words, suspects, ZERO, nodes, weights)
+            loop: tuple[Any, ...] = (board.words, suspects, ZERO, nodes, weights)
             words, suspects, count, *_ = for_range(ZERO, count, _GROUP, load_group, loop)
             board = _with(board._replace(words=words), suspects=suspects)
             return self.change_suspects(board, count, OVERLOAD)

@@ -5,8 +5,8 @@ edges of many small nodes or of part of a hub fill a tile alike.
 """
 
 from collections.abc import Callable
-from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,23 +23,27 @@ class Frontier(Queued):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        # A tile holds a good part of what a step changes at the usual rates.
-        self.node_width = _tile_width(self.nodes / 256, least=8)
-        self.edge_width = _tile_width(len(self.edges.targets) / 1024, least=32)
+        # An accelerator pays by the trip, so there a tile holds about what a step changes at the
+        # usual rates. A CPU pays by the slot, empty or not.
+        share = 1 / 4 if jax.default_backend() == "cpu" else 1
+        self.draw_width = _tile_width(share * self.nodes / 40, least=8)
+        self.node_width = _tile_width(share * self.nodes / 160, least=8)
+        self.edge_width = _tile_width(share * len(self.edges.targets) / 400, least=32)
 
     def new_scratch(self) -> Array:
         return jnp.zeros(self.nodes + 1, np.int32)
 
     def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
-        return self.change_tiles(
-            board, ZERO, candidates.count, lambda _, at: candidates.at(at), change
-        )
+        def tile(board: Board, positions: Array) -> Board:
+            return self.change(board, candidates.at(positions), change)
+
+        return _in_tiles(ZERO, candidates.count, self.draw_width, tile, board)
 
     def change_queued(self, board: Board, start: Array, change: Change) -> Board:
-        def queued(current: Board, positions: Array) -> Array:
-            return self.queued(current, positions, board.end)
+        def tile(current: Board, positions: Array) -> Board:
+            return self.change(current, self.queued(current, positions, board.end), change)
 
-        return self.change_tiles(board._replace(end=start), start, board.end, queued, change)
+        return _in_tiles(start, board.end, self.node_width, tile, board._replace(end=start))
 
     def spread(self, board: Board, start: Array) -> Board:
         return self.shift_slack(board, start, -1)
@@ -49,21 +53,6 @@ class Frontier(Queued):
 
     def queued(self, board: Board, positions: Array, stop: Array) -> Array:
         return jnp.where(positions < stop, take(board.queue, positions), self.nodes)
-
-    def change_tiles(
-        self,
-        board: Board,
-        start: Array,
-        stop: Array,
-        nodes_at: Callable[[Board, Array], Array],
-        change: Change,
-    ) -> Board:
-        def tile(loop: tuple[Array, Board]) -> tuple[Array, Board]:
-            first, board = loop
-            nodes = nodes_at(board, first + lax.iota(np.uint32, self.node_width))
-            return first + self.node_width, self.change(board, nodes, change)
-
-        return lockstep_while(lambda loop: loop[0] < stop, tile, (start, board))[1]
 
     def shift_slack(self, board: Board, start: Array, sign: int) -> Board:
         """Walk the edges of the queued nodes, a tile at a time."""
@@ -82,7 +71,7 @@ class Frontier(Queued):
 
             nodes = jnp.where(is_edge, take(targets, edges), self.nodes)
             load = is_edge.astype(np.int32) * (1 if weights is None else take(weights, edges))
-            board = board._replace(words=_at(board.words, nodes).add(sign * load))
+            board = board._replace(words=_add(board.words, nodes, sign * load))
             if sign < 0:
                 board = self.change(board, nodes, OVERLOAD)
 
@@ -98,17 +87,15 @@ class Frontier(Queued):
         words, slots = take(board.words, nodes), lax.iota(np.int32, len(nodes))
         applies = change.applies(words) & (nodes < self.nodes)
         # Slots that hold the same node all write their number and its old status. One wins.
-        claims = _at(board.scratch, nodes).set(
-            jnp.where(applies, slots << 2 | status_of(words), -1)
-        )
+        claims = _set(board.scratch, nodes, jnp.where(applies, slots << 2 | status_of(words), -1))
         claim = take(claims, nodes)
         wins = claim >> 2 == slots
 
         places = _running_total(wins.astype(np.uint32))
-        queue = _at(board.queue, jnp.where(wins, board.end + places - 1, self.nodes)).set(nodes)
+        queue = _set(board.queue, jnp.where(wins, board.end + places - 1, self.nodes), nodes)
         shift = with_status(jnp.int32(0), change.status - (claim & 3))
         board = board._replace(
-            words=_at(board.words, nodes).add(jnp.where(wins, shift, 0)),
+            words=_add(board.words, nodes, jnp.where(wins, shift, 0)),
             queue=queue,
             scratch=claims,
         )
@@ -117,21 +104,25 @@ class Frontier(Queued):
             board = board._replace(spontaneous=board.spontaneous - repaired)
         if board.clock is not None:
             stamps = jnp.where(wins, -change.failures * board.now, 0)
-            board = board._replace(clock=_at(board.clock, nodes).add(stamps))
+            board = board._replace(clock=_add(board.clock, nodes, stamps))
         return self.tallied(board, board.end + places[-1], change)
 
 
-class _at:
-    """`array.at[indices]` for indices that are never negative; those past the end are dropped."""
+def _in_tiles(
+    start: Array, stop: Array, width: int, tile: Callable[[Board, Array], Board], board: Board
+) -> Board:
+    def trip(loop: tuple[Array, Board]) -> tuple[Array, Board]:
+        return loop[0] + width, tile(loop[1], loop[0] + lax.iota(np.uint32, width))
 
-    def __init__(self, array: Array, indices: Array) -> None:
-        self.place = array.at[indices]
+    return lockstep_while(lambda loop: loop[0] < stop, trip, (start, board))[1]
 
-    def add(self, values: Any) -> Array:
-        return self.place.add(values, mode="drop", wrap_negative_indices=False)
 
-    def set(self, values: Any) -> Array:
-        return self.place.set(values, mode="drop", wrap_negative_indices=False)
+def _add(array: Array, indices: Array, values: Array) -> Array:
+    return array.at[indices].add(values, mode="drop", wrap_negative_indices=False)
+
+
+def _set(array: Array, indices: Array, values: Array) -> Array:
+    return array.at[indices].set(values, mode="drop", wrap_negative_indices=False)
 
 
 def _tile_width(wanted: float, least: int) -> int:

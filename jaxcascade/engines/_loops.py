@@ -71,12 +71,13 @@ def as_one_kernel(function: Callable[..., Carry]) -> Callable[..., Carry]:
     The attributes are internal to XLA. Without them results are the same, and slower.
     """
 
+    # jaxlib 0.10 aborts on a kernel with an unused argument. So each one is read, and a barrier
+    # keeps constant ones from being folded in.
     def kernel(*arguments: Any) -> tuple[Carry, Any]:
-        # jaxlib 0.10 aborts on a kernel that has an unused argument, so each one is read.
         return function(*arguments), jax.tree.map(lambda leaf: leaf.ravel()[0], arguments)
 
     def marked(*arguments: Any) -> Carry:
-        results = jax.jit(kernel)(*arguments)
+        results = jax.jit(kernel)(*lax.optimization_barrier(arguments))
         return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")[0]
 
     return marked

@@ -49,21 +49,22 @@ def whole_weights(network: Network) -> tuple[NDArray[np.int32], NDArray[np.float
     """Weights as integers, whose sums are exact in any order, and each node's scale factor.
 
     A node's weights are multiplied by the largest power of ten that keeps their sum under
-    2·10⁸, and rounded. Decimal weights stay exact down to 10⁻⁷ of that sum.
+    2·10⁸, and rounded, though never to 0. Decimal weights stay exact down to 10⁻⁷ of that sum.
     """
     totals = np.bincount(network._targets, network._weights, network.nodes)
     if not np.all((totals == 0) | ((totals > 1e-290) & (totals < 1e290))):
         raise InputError(f"The weights of {network.name} are beyond 10^±290; rescale them.")
     exponents = np.floor(np.log10(2e8 / np.where(totals > 0, totals, 1)) + 1e-9)
     scales = 10.0**exponents
-    return np.rint(network._weights * scales[network._targets]).astype(np.int32), scales
+    scaled = np.asarray(network._weights) * scales[network._targets]
+    return np.maximum(np.rint(scaled), scaled > 0).astype(np.int32), scales
 
 
 def check_degrees(network: Network) -> None:
-    if len(network._targets) >= SLACK_LIMIT // 2 and network.degrees.max() >= SLACK_LIMIT // 2:
+    if len(network._targets) >= SLACK_LIMIT // 4 and network.degrees.max() >= SLACK_LIMIT // 4:
         raise InputError(
             f"{network.name} has a node of degree {network.degrees.max():,}, which would "
-            f"overflow its counter; keep degrees below {SLACK_LIMIT // 2:,}."
+            f"overflow its counter; keep degrees below {SLACK_LIMIT // 4:,}."
         )
 
 

@@ -147,7 +147,7 @@ class Queued(ABC):
         return board._replace(
             end=end,
             failed=board.failed + change.failures * changed,
-            spontaneous=board.spontaneous + (change.status == SPONTANEOUS) * changed,
+            spontaneous=board.spontaneous + int(change.status == SPONTANEOUS) * changed,
         )
 
     def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Board:

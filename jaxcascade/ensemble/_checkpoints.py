@@ -9,6 +9,7 @@ import json
 import shutil
 import warnings
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -68,9 +69,10 @@ class Store:
 
     def restore(self, whole: Tally) -> list[Tally]:
         """Add all finished work to `whole`, and return the batches that were under way."""
-        if (stored := self._stored_result()) is not None:
-            whole.add(stored)
-        taken, paused = whole.finished(self.job), []
+        if self._stored is not None:
+            whole.add(self._stored)
+        taken = whole.finished(self.job)
+        paused: list[Tally] = []
         # A file's name starts with its number of runs, so a merged file precedes its parts.
         for file in self._tallies("done")[::-1] + self._tallies("paused"):
             try:
@@ -102,7 +104,7 @@ class Store:
             old.unlink(missing_ok=True)
 
     def finish(self, dataset: xr.Dataset) -> None:
-        if self.is_first and self._stored_runs < self.job.runs:
+        if self.is_first and (self._stored is None or len(self._stored.runs) < self.job.runs):
             _files.write_dataset(dataset, self.path, self.folder)
         self.is_complete = True
 
@@ -130,12 +132,13 @@ class Store:
                     tally.unlink()
         for leftover in self.folder.glob("*.tmp"):
             leftover.unlink()
-        self._stored_result()  # a refusal must come before job.json is touched
+        _ = self._stored  # a refusal must come before job.json is touched
         job = {"format_version": _files.FORMAT_VERSION, "realizations": self.job.realizations}
         _files.write_atomically(file, json.dumps(job | self.job.parameters).encode())
 
-    def _stored_result(self) -> Tally | None:
-        self._stored_runs = 0
+    @cached_property
+    def _stored(self) -> Tally | None:
+        """The runs in the result file, if there is one of this job."""
         if not self.path.exists():
             return None
         try:
@@ -156,7 +159,6 @@ class Store:
             if self.overwrite:
                 return None
             raise
-        self._stored_runs = len(tally.runs)
         return tally
 
     def _check_same_job(self, place: Path, stored: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -55,7 +55,7 @@ def run_job(
         plan = _hosts.agree(plan, digest(job.parameters, wanted, [t.runs.tolist() for t in paused]))
 
         # Each host takes every n-th batch, and generates only the networks of those.
-        work = itertools.chain(paused, batches(job, plan, wanted))
+        work: Iterator[Any] = itertools.chain(paused, batches(job, plan, wanted))
         share = list(itertools.islice(work, jax.process_index(), None, jax.process_count()))
         worker = Worker(job, plan, store.save_paused if store else None)
         mine = whole
@@ -73,8 +73,7 @@ def run_job(
         with _hosts.failing_together():
             if store:
                 store.finish(dataset)
-    spent = worker.launcher.seconds
-    seconds = {name: spent[name] / plan.workers for name in ("networks", "compile", "simulate")}
+    seconds = {name: spent / plan.workers for name, spent in worker.launcher.seconds.items()}
     return Outcome(dataset, plan.engine, seconds)
 
 

@@ -108,12 +108,11 @@ class Job:
 
     @cached_property
     def rules(self) -> list[Rules]:
-        rules = []
-        for point in self.points:
-            graph = nodes_of(point.network)
-            rules.append(rules_of(graph, point.model, self.collapse_level, self.retires))
-            _node_values.tolerated(graph, point.model)  # for its checks
-        return rules
+        graphs = {network: nodes_of(network) for network in {p.network for p in self.points}}
+        for graph in graphs.values():
+            _node_values.tolerated(graph, self.points[0].model)  # for its checks
+        ending = (self.collapse_level, self.retires)
+        return [rules_of(graphs[point.network], point.model, *ending) for point in self.points]
 
     @cached_property
     def start_states(self) -> NDArray[np.int8] | None:

@@ -4,7 +4,6 @@ import functools
 import math
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -28,15 +27,17 @@ class Launcher:
 
     def __init__(self, devices: tuple[Any, ...]) -> None:
         self.mesh = Mesh(np.array(devices), ("realizations",))
-        self.seconds: Counter[str] = Counter()
+        self.seconds = {"networks": 0.0, "compile": 0.0, "simulate": 0.0}
+        self.latest = threading.local()  # `.seconds`: the last thing that this thread timed
         self._counting = threading.Lock()
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
+        self.latest.seconds = time.perf_counter() - start
         with self._counting:
-            self.seconds[name] += time.perf_counter() - start  # type: ignore[assignment]
+            self.seconds[name] += self.latest.seconds
 
     def place(self, arrays: Any, by_lane: bool) -> Any:
         return jax.device_put(arrays, NamedSharding(self.mesh, _EACH if by_lane else _ALL))
@@ -82,6 +83,7 @@ class Graphs:
         network: Network | RandomNetwork,
         seed: int,
         realizations: Sequence[int],
+        room: int = 0,
     ) -> None:
         self.launcher, self.by_lane = launcher, isinstance(network, RandomNetwork)
         self._tolerated: dict[Any, Any] = {}
@@ -91,7 +93,7 @@ class Graphs:
                 self.graphs = [drawn[number] for number in realizations]
             else:
                 self.graphs = [network]
-            edges = edges_of(self.graphs, self.by_lane, _room(network))
+            edges = edges_of(self.graphs, self.by_lane, max(room, room_for(network)))
             self.edges: Edges = launcher.place(edges, self.by_lane)
 
     def tolerated(self, model: Model) -> Any:
@@ -106,7 +108,7 @@ class Graphs:
         return placed
 
 
-def _room(network: Network | RandomNetwork) -> int:
+def room_for(network: Network | RandomNetwork) -> int:
     """Six standard deviations above the mean, so that an ensemble's lists have one length."""
     if isinstance(network, Network):
         return 0

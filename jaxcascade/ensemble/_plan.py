@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -59,20 +60,13 @@ def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | Non
     shared_bytes, worker_bytes, lane_bytes = working_bytes(largest, engine, chunk)
     # A batch's results exist up to three times while it is saved.
     lane_bytes += 3 * _row_bytes(job) * len(job.points)
-    results = _result_bytes(job)
-    spare = (
-        spare_bytes(
-            memory_gb,
-            results,
-            shared_bytes + worker_bytes + lane_bytes * len(used),
-            'record less (record="mean" or "summary", or a larger record_every)',
-        )
-        + worker_bytes
-        + lane_bytes * len(used)
-    )
+    shared_bytes += _table_bytes(job, largest.nodes)
+    smallest_worker = worker_bytes + lane_bytes * len(used)
+    remedy = 'record less (record "mean" or "summary", or a larger record_every)'
+    spare = spare_bytes(memory_gb, _result_bytes(job), shared_bytes + smallest_worker, remedy)
 
-    workers = min(workers, job.runs, int(spare // (worker_bytes + lane_bytes * len(used))))
-    affordable = (spare / workers - worker_bytes) / lane_bytes / len(used)
+    workers = min(workers, job.runs, 1 + int(spare // smallest_worker))
+    affordable = ((spare + smallest_worker) / workers - worker_bytes) / lane_bytes / len(used)
     if limit := (used[0].memory_stats() or {}).get("bytes_limit"):
         if shared_bytes + lane_bytes > limit:
             raise InputError(
@@ -144,6 +138,15 @@ def _result_bytes(job: Job) -> float:
     """The tally, the dataset of floats made from it, and that dataset's file."""
     means = len(job.points) * job.recorded_steps * 16 * (job.record == "mean")
     return 7.0 * (job.runs * _row_bytes(job) + means)
+
+
+def _table_bytes(job: Job, nodes: int) -> float:
+    """Each point's tables of rates, on the host and on the device."""
+    model = job.points[0].model
+    is_even = model.protected is None and all(
+        isinstance(rate, Real | None) for rate in (model.trigger_rate, model.recovery_rate)
+    )
+    return 32.0 * len(job.points) * (24 * math.sqrt(nodes) + 128 + (0 if is_even else nodes))
 
 
 def _cores() -> int:

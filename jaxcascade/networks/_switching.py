@@ -17,7 +17,7 @@ def uniform(bits: np.random.PCG64, count: int) -> NDArray[np.float64]:
     """Uniform numbers in [0, 1) from a generator's raw output."""
     raw = bits.random_raw(count)
     raw >>= np.uint64(11)
-    return raw.view(np.int64) * 2.0**-53
+    return np.multiply(raw.view(np.int64), 2.0**-53, dtype=np.float64)
 
 
 class EdgeCodes:
@@ -27,7 +27,7 @@ class EdgeCodes:
         self.nodes = nodes
         self.shift = max(1, (nodes - 1).bit_length())
         self.mask = (1 << self.shift) - 1
-        self.dtype = np.uint32 if self.shift <= 16 else np.int64
+        self.dtype: Any = np.uint32 if self.shift <= 16 else np.int64
 
     def encode(self, u: NDArray[Any], v: NDArray[Any]) -> NDArray[Any]:
         return np.maximum(u, v).astype(self.dtype) << self.shift | np.minimum(u, v)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,7 @@ def cascades(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def _predicted(point: xr.Dataset, method: str) -> list[tuple[Any, Any]]:
     from jaxcascade import theory
     from jaxcascade.networks._degrees import degree_distribution
+    from jaxcascade.theory._sketch import sketch_trajectory
 
     values = point.attrs | {name: point[name].item() for name in _SYMBOLS if name in point.coords}
     if "degree_probability" not in point or not values["trigger_rate"]:
@@ -133,9 +135,11 @@ def _predicted(point: xr.Dataset, method: str) -> list[tuple[Any, Any]]:
     shares = dict(zip(point.degree.values.tolist(), point.degree_probability.values, strict=True))
     steps = np.linspace(0, point.attrs["steps"], 1001)
     rates = {name: values[name] for name in ("trigger_rate", "threshold")}
-    failed = theory.trajectory(
-        degree_distribution(shares), values["ratio"], steps, method=method, **rates
+    # Four digits are enough for a picture, and the sketch needs no compiling.
+    solve: Any = (
+        sketch_trajectory if method == "effective" else partial(theory.trajectory, method=method)
     )
+    failed = solve(degree_distribution(shares), values["ratio"], steps, **rates)
     return [(steps, np.asarray(failed))]
 
 

@@ -102,9 +102,7 @@ def main() -> None:
     if arguments.read:
         read(arguments.read, arguments.weighted)
         return
-    print(
-        f"| {arguments.edges:,} edges | nodes | file, MB | seconds | CPU seconds | peak memory, GB |"
-    )
+    print(f"| {arguments.edges:,} edges | nodes | file, MB | seconds | CPU seconds | peak, GB |")
     print("|---|--:|--:|--:|--:|--:|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.only.split(","):

@@ -17,7 +17,7 @@ from jaxcascade.engines._dense import Dense
 from jaxcascade.engines._event import Event
 from jaxcascade.engines._frontier import Frontier
 from jaxcascade.engines._loops import ZERO, as_one_kernel, get, lockstep_while, put
-from jaxcascade.engines._state import ACTIVE, Record, State, status_of
+from jaxcascade.engines._state import Record, Settled, State
 from jaxcascade.engines._system import System
 
 MAX_STEPS = 2**31 - 2
@@ -51,10 +51,10 @@ def init(
     """
     if isinstance(realization, int):
         whole_number("realization", realization, 0, 2**32 - 1)
-    words = jnp.asarray(system._tolerated)
+    failed, words = jnp.int32(0), jnp.asarray(system._tolerated)
     if start is not None:
-        words = settle(system, _checked_start(start, system.nodes), choose_engine(engine), False)[0]
-    failed = (status_of(words) != ACTIVE).sum(dtype=np.int32)
+        status = _checked_start(start, system.nodes)
+        failed, words, _ = settle(system, status, choose_engine(engine), with_rounds=False)
     return State(
         step=jnp.int32(0),
         collapse_time=jnp.where(failed >= system._rules.collapse_count, np.int32(0), np.int32(-1)),
@@ -85,9 +85,9 @@ def advance(
     return _compiled(_advance, engine, steps)(system, state, jnp.asarray(until, np.int32))
 
 
-def settle(system: System, status: Array, engine: str, with_rounds: bool) -> tuple[Array, Any]:
-    """One cascade from given failures: the nodes' words, and the round in which each failed."""
-    return _compiled(_settle, engine, with_rounds)(system, status.astype(np.int32))
+def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Settled:
+    """One cascade, from a mask of failed nodes or from node states."""
+    return _compiled(_settle, engine, with_rounds)(system, status)
 
 
 def seed_words(seed: Any) -> Any:
@@ -106,8 +106,8 @@ def _compiled(function: Callable[..., Any], engine: str, option: Any) -> Callabl
     return jax.jit(sequential_vmap(as_one_kernel(bound)) if engine == "event" else bound)
 
 
-def _settle(engine: str, with_rounds: bool, system: System, status: Array) -> tuple[Array, Any]:
-    return _ENGINES[engine](system).settle(status, with_rounds)
+def _settle(engine: str, with_rounds: bool, system: System, status: Array) -> Settled:
+    return _ENGINES[engine](system).settle(status.astype(np.int32), with_rounds)
 
 
 def _advance(

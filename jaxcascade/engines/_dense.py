@@ -9,7 +9,15 @@ from jax.ops import segment_sum
 
 from jaxcascade.engines._draws import Candidates
 from jaxcascade.engines._loops import ZERO, for_range
-from jaxcascade.engines._state import ACTIVE, CASCADE, SPONTANEOUS, STATUS_UNIT, Record, status_of
+from jaxcascade.engines._state import (
+    ACTIVE,
+    CASCADE,
+    SPONTANEOUS,
+    STATUS_UNIT,
+    Record,
+    Settled,
+    status_of,
+)
 from jaxcascade.engines._system import System
 
 
@@ -73,9 +81,12 @@ class Dense:
 
         return for_range(ZERO, candidates.count, width, mark, jnp.zeros(len(self.tolerated), bool))
 
-    def settle(self, status: Array, with_rounds: bool) -> tuple[Array, Array | None]:
+    def settle(self, status: Array, with_rounds: bool) -> Settled:
         status, rounds = self.cascade(status)
-        return self.leave(Nodes(status, None), ZERO)[0], rounds if with_rounds else None
+        words, _ = self.leave(Nodes(status, None), ZERO)
+        return Settled(
+            (status != ACTIVE).sum(dtype=np.int32), words, rounds if with_rounds else None
+        )
 
     def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Nodes:
         return Nodes(status_of(words), steps_failed)

@@ -16,7 +16,7 @@ from jaxcascade.engines._draws import Candidates
 from jaxcascade.engines._loops import ZERO, for_range, get, get_run, put, put_run
 from jaxcascade.engines._queued import OVERLOAD, SPARE_WORD, Board, Change, Queued
 from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of, with_status
-from jaxcascade.engines._system import RUN
+from jaxcascade.engines._system import RUN, System
 
 _BUFFER = 1024  # entries in each scratch list, which stays in the fastest cache
 _GROUP = 8  # entries a trip, to share a loop's overhead
@@ -32,12 +32,16 @@ class Event(Queued):
     overhang = 1
     while_loop = staticmethod(lax.while_loop)  # type: ignore[assignment]
 
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.draw_width = 16 if self.nodes < 4000 else 32  # drawn with vector instructions
+
     def new_scratch(self) -> _Scratch:
         weights = None if self.edges.weights is None else jnp.zeros(_BUFFER, np.int32)
         return _Scratch(jnp.zeros(_BUFFER, np.uint32), weights, jnp.ones(_BUFFER, np.uint32))
 
     def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
-        width = 16 if self.nodes < 4000 else 32  # drawn at once, with vector instructions
+        width = self.draw_width
 
         def batch(first: Array, board: Board) -> Board:
             count = jnp.minimum(candidates.count - first, _BUFFER - width)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcascade.engines._draws import Candidates
-from jaxcascade.engines._loops import ZERO, lockstep_while, take
+from jaxcascade.engines._loops import ZERO, get_run, lockstep_while
 from jaxcascade.engines._state import (
     ACTIVE,
     CASCADE,
@@ -18,6 +18,7 @@ from jaxcascade.engines._state import (
     SPONTANEOUS,
     STATUS_UNIT,
     Record,
+    Settled,
     status_of,
 )
 from jaxcascade.engines._system import System
@@ -61,6 +62,8 @@ class Queued(ABC):
 
     #: How far past the end of the queue a subclass reads.
     overhang: int
+    #: How many successive candidates it asks for at once.
+    draw_width: int
 
     def __init__(self, system: System) -> None:
         self.edges, self.tolerated = system._edges, system._tolerated
@@ -124,18 +127,20 @@ class Queued(ABC):
 
         return self.while_loop(lambda loop: loop[0] < loop[1].end, one_round, (ZERO, board))[1]
 
-    def settle(self, status: Array, with_rounds: bool) -> tuple[Array, Array | None]:
-        """Fail some nodes and cascade: the words, and the round in which each node failed."""
+    def settle(self, status: Array, with_rounds: bool) -> Settled:
+        """Fail the nodes that are not active in `status`, and cascade."""
         board = self.enter(self.tolerated, 0 * status if with_rounds else None, ZERO)
-        everyone = self.every_node(jnp.bool_(True))
-
-        def chosen(positions: Array) -> Array:
-            return jnp.where(take(status, positions) != ACTIVE, everyone.at(positions), self.nodes)
-
-        board = self.change_candidates(board, everyone._replace(at=chosen), TRIGGER)
+        numbers = jnp.arange(self.nodes, dtype=np.uint32)
+        chosen = jnp.pad(
+            jnp.where(status != ACTIVE, numbers, self.nodes),
+            (0, self.draw_width),
+            constant_values=self.nodes,
+        )
+        listed = Candidates(jnp.uint32(self.nodes), lambda at: get_run(chosen, at[0], len(at)))
+        board = self.change_candidates(board, listed, TRIGGER)
         board = self.cascade(board, tick=int(with_rounds))
         words = board.words[:-1] + jnp.where(status == CASCADE, np.int32(STATUS_UNIT), 0)
-        return words, None if board.clock is None else -board.clock[:-1]
+        return Settled(board.failed, words, None if board.clock is None else -board.clock[:-1])
 
     def every_node(self, wanted: Array) -> Candidates:
         count = jnp.where(wanted, np.uint32(self.nodes), ZERO)

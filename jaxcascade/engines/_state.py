@@ -48,6 +48,14 @@ class State:
         return status_of(self._words).astype(np.int8)
 
 
+class Settled(NamedTuple):
+    """The end of one cascade."""
+
+    failed: Array
+    words: Array
+    rounds: Array | None  # in which each node failed; 0 for the first failures and for survivors
+
+
 class Record(NamedTuple):
     """Counts of nodes after each step; −1 for a step that did not run.
 

@@ -19,8 +19,8 @@ from jaxcascade.ensemble._launch import Graphs, Launcher, padded
 from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
 from jaxcascade.networks._network import Network
 
-#: Takes a case, and a graph and realization number for each lane; returns the lanes' triggers.
-Chooser = Callable[[int, list[Network], NDArray[Any]], NDArray[np.bool_]]
+#: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
+Chooser = Callable[[int, list[Network], int], NDArray[np.bool_]]
 
 
 def cascade(
@@ -104,13 +104,15 @@ def _by_size(
     order, shift = np.arange(nodes, dtype=np.uint64), np.uint64(nodes.bit_length())
     last = np.flatnonzero(exempt)
 
-    def choose(case: int, graphs: list[Network], numbers: NDArray[Any]) -> NDArray[np.bool_]:
-        chosen = np.zeros((len(numbers), nodes), dtype=bool)
-        for row, graph, number in zip(chosen, graphs, numbers.tolist(), strict=True):
+    def choose(case: int, graphs: list[Network], first: int) -> NDArray[np.bool_]:
+        chosen = np.zeros((len(graphs), nodes), dtype=bool)
+        # Realization i reads the i-th stretch of one stream, which no network's stream shares.
+        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(0, 1)))
+        stream.advance(first * nodes)
+        for row, graph in zip(chosen, graphs, strict=True):
             # The nodes with the smallest keys fail. A node's number in the low bits breaks ties.
             if triggers == "random":
-                stream = np.random.SeedSequence(seed, spawn_key=(number, 1))
-                keys = np.random.PCG64(stream).random_raw(nodes)
+                keys = stream.random_raw(nodes)
             else:
                 keys = (nodes - np.diff(graph._offsets)).astype(np.uint64)
             keys <<= shift
@@ -133,7 +135,7 @@ def _by_name(graph: Network, fail: Any, exempt: NDArray[np.bool_]) -> tuple[NDAr
         label = graph.labels[clash].tolist()[0]
         raise InputError(f"Node {label!r} is both protected and told to fail; choose one.")
     axis = np.arange(len(masks)) if several else np.array(0)
-    return axis, lambda case, graphs, numbers: np.tile(masks[case], (len(numbers), 1))
+    return axis, lambda case, graphs, first: np.tile(masks[case], (len(graphs), 1))
 
 
 def _run(
@@ -145,7 +147,7 @@ def _run(
     working = sum(_plan.working_bytes(network, engine, 0))
     spare = _plan.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
     workers = min(workers, 1 + int(spare // working))
-    lanes = min(4 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
+    lanes = min(8 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
     width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))
 
     shape = (cases, job.realizations)
@@ -157,11 +159,10 @@ def _run(
 
     def batch(first: int) -> None:
         numbers = np.arange(first, min(first + width, job.realizations))
-        lanes = padded(numbers, width)
-        graphs = given or Graphs(launcher, network, job.seed, lanes.tolist())
+        graphs = given or Graphs(launcher, network, job.seed, padded(numbers, width).tolist())
         system = System(graphs.edges, graphs.tolerated(model), rules)
         for case in range(cases):
-            triggers = choose(case, graphs.graphs * (width if given else 1), lanes)
+            triggers = choose(case, graphs.graphs * (width if given else 1), first)
             found = launcher.call(_one_cascade, (engine, tuple(kept)), system, (), triggers)
             for name, values in found.items():
                 results[name][case, numbers] = np.asarray(values)[: len(numbers)]
@@ -172,9 +173,9 @@ def _run(
 
 
 def _one_cascade(engine: str, kept: tuple[str, ...], system: System, _: Any, triggers: Any) -> Any:
-    words, rounds = settle(system, triggers, engine, "round" in kept)
+    failed, words, rounds = settle(system, triggers, engine, "round" in kept)
     states = status_of(words)
-    found = {"failed": (states > 0).sum(dtype=np.int32), "final_state": states.astype(np.int8)}
+    found = {"failed": failed, "final_state": states.astype(np.int8)}
     if rounds is not None:
         found["round"] = rounds - (states == 0).astype(np.int32)
     return {name: found[name] for name in ("failed", *kept)}

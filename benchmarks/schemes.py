@@ -1,5 +1,6 @@
 """How far the other update schemes are from the paper's main one, on G(N, p) with z = 10."""
 
+import jax
 import numpy as np
 import xarray as xr
 from _yardstick import print_header, print_row
@@ -17,6 +18,7 @@ def mean_and_error(values: xr.DataArray, digits: int) -> str:
 
 
 def main() -> None:
+    jax.config.update("jax_enable_x64", True)
     print_header("scheme", "t_c, R = 1", "t_c, R = 3", "ρ̄, R = 6", "ρ̄, R = 8")
     for scheme in ("alternating", "simultaneous", "continuous", "effective"):
         run = jc.sweep(NETWORK, jc.Model(1, scheme=scheme), ratio=[1, 3, 6, 8], realizations=128)

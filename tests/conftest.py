@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +26,8 @@ def float64():
 
 @pytest.fixture
 def real_networks():
-    folder = Path(__file__).parents[2] / "shared" / "networks"
+    beside = Path(__file__).parents[2] / "shared" / "networks"
+    folder = Path(os.environ.get("JAXCASCADE_NETWORKS", beside))
     if not folder.is_dir():
         pytest.skip("the real network files are not here")
     return folder

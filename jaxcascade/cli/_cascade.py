@@ -68,7 +68,7 @@ def cascade(
         rounds=rounds,
         engine=engine,
         devices=devices,
-        **nodes.parameters(network, PARAMETERS[:3], threshold=threshold),
+        **nodes.parameters(source, network, PARAMETERS[:3], threshold=threshold),
     )
     report = _reported(result)
     if json:

@@ -8,6 +8,7 @@ from typer import Option
 
 from jaxcascade._errors import InputError
 from jaxcascade.cli._output import tell
+from jaxcascade.cli._source import Source
 from jaxcascade.cli._values import labels
 
 PARAMETERS = ("threshold", "threshold_count", "protected", "trigger_rate", "recovery_rate")
@@ -36,7 +37,9 @@ class Nodes:
         ),
     ] = None
 
-    def parameters(self, network: Any, usable: tuple[str, ...], **uniform: Any) -> dict[str, Any]:
+    def parameters(
+        self, source: Source, network: Any, usable: tuple[str, ...], **uniform: Any
+    ) -> dict[str, Any]:
         """Keywords for `Model`: each node's own value where it has one, and otherwise `uniform`."""
         import numpy as np
 
@@ -49,12 +52,12 @@ class Nodes:
             if self.protected is None
             else node_mask(graph, "protected", labels(self.protected))
         )
-        for name, (source, attribute) in self._sources(graph, usable).items():
+        for name, (holder, attribute) in self._sources(source, graph, usable).items():
             if name == "protected":
-                own = node_mask(source, name, attribute)
+                own = node_mask(holder, name, attribute)
                 protected = own if protected is None else own | protected
                 continue
-            own = node_values(source, name, attribute, may_lack=True)
+            own = node_values(holder, name, attribute, may_lack=True)
             known = ~np.isnan(own)
             if values.get(name) is not None:
                 values[name] = np.where(known, own, values[name])
@@ -62,10 +65,12 @@ class Nodes:
                 values[name] = dict(zip(graph.labels[known].tolist(), own[known], strict=True))
         return values | {"protected": protected}
 
-    def _sources(self, graph: Any, usable: tuple[str, ...]) -> dict[str, tuple[Any, str]]:
+    def _sources(
+        self, source: Source, graph: Any, usable: tuple[str, ...]
+    ) -> dict[str, tuple[Any, str]]:
         sources, choices = {}, ", ".join(usable)
         if self.node_values is not None:
-            table = replace(graph, attributes={}).with_attributes(self.node_values)
+            table = _with_table(replace(graph, attributes={}), self.node_values, source)
             sources = {name: (table, name) for name in usable if name in table.attributes}
             if not sources:
                 raise InputError(f"{self.node_values} has no usable column; name one of {choices}.")
@@ -77,3 +82,12 @@ class Nodes:
                 raise InputError(f"--node-attribute is {pair!r}; start it with one of {choices}.")
             sources[name] = (graph, attribute or name)
         return sources
+
+
+def _with_table(graph: Any, path: Path, source: Source) -> Any:
+    """The reading options are the network file's, but they also settle an ambiguous table."""
+    try:
+        return graph.with_attributes(path)
+    except InputError:
+        options = {name: getattr(source, name) for name in ("delimiter", "decimal", "encoding")}
+        return graph.with_attributes(path, **options)

@@ -42,7 +42,9 @@ def simulate(
     if run.plot and run.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
     network = source.load()
-    values = nodes.parameters(network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold)
+    values = nodes.parameters(
+        source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
+    )
     if ratio is None and "recovery_rate" not in values:
         raise InputError(
             "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."

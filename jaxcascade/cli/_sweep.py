@@ -59,7 +59,7 @@ def sweep(
     network = replace(source, nodes=str(firsts["nodes"]) if source.nodes else None).load()
 
     uniform = {name: firsts[name] for name in ("trigger_rate", "threshold")}
-    settings = nodes.parameters(network, PARAMETERS, **uniform)
+    settings = nodes.parameters(source, network, PARAMETERS, **uniform)
     for name in uniform:
         if np.ndim(settings[name]) and isinstance(values.pop(name), list):
             raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")

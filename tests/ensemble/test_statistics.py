@@ -82,3 +82,18 @@ def test_the_effective_process_follows_equation_9(float64):
     for step in (50, 100, 200, 400):
         # Eq. 9 is the limit of small steps, from which one of 1/400 differs by up to 0.0005.
         assert_within_errors(run.failed_fraction.sel(step=step).values, predicted[step], 0.0005 / 4)
+
+
+def test_near_collapse_the_effective_process_outruns_equation_9(float64):
+    """Eq. 9 joins two claims. Its rate is exact; that the triggers are a random set is not."""
+    network = jc.RandomNetwork(jc.poisson(10), 20_000)
+    run = jc.simulate(network, jc.Model(1, scheme="effective"), steps=175, realizations=16)
+    triggers, failed = run.spontaneous_fraction.values, run.failed_fraction.values
+    rates = 0.0025 * (1 - failed - triggers)
+    assert_within_errors(triggers[:, -1] - rates[:, :-1].sum(axis=1), 0)
+
+    size = triggers[:, -1].mean()
+    predicted = float(jc.theory.cascade_size(network, size))
+    at_random = jc.cascade(network, trigger_size=size).failed_fraction.values
+    assert_within_errors(at_random, predicted)
+    assert failed[:, -1].mean() - predicted > 4 * stats.sem(failed[:, -1])

@@ -92,6 +92,7 @@ def _rows(found: "Fit", curves: int) -> list[tuple[str, str, str]]:
     ratio = time = "not identified"
     if found.identified:
         ratio = f"{found.ratio:.3g}"
+    if found.identified or math.isfinite(found.collapse_time):
         time = (
             "no collapse expected"
             if math.isnan(found.collapse_time)

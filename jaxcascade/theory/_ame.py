@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcascade._errors import InputError
-from jaxcascade.theory._ame_branch import Branch, follow_branch, steady_state
+from jaxcascade.theory._ame_branch import Branch, critical_ratio, follow_branch, steady_state
 from jaxcascade.theory._ame_equations import States, listed_states, padded_states
 from jaxcascade.theory._ame_path import collapse_time, integrate
 from jaxcascade.theory._classes import Classes
@@ -30,10 +30,12 @@ class MasterEquations(NamedTuple):
     def of(classes: Classes) -> "MasterEquations":
         check_size(classes)
         padded = padded_states(classes)
-        return MasterEquations(listed_states(classes), padded, follow_branch(padded))
+        return MasterEquations(
+            listed_states(classes), padded, follow_branch(jax.lax.stop_gradient(padded))
+        )
 
     def critical_ratio(self, trigger_rate: Array) -> Array:
-        return stepped_ratio(self.branch.critical_ratio, trigger_rate)
+        return stepped_ratio(critical_ratio(self.padded, self.branch), trigger_rate)
 
     def phase(self, ratio: Array, trigger_rate: Array) -> Array:
         margin = continuous_rates(ratio, trigger_rate)[0] - self.branch.critical_ratio

@@ -4,7 +4,7 @@
 m failed neighbours. Time is τ = λ0·t. docs/theory.md writes the equations out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ class States(NamedTuple):
     degree: Array
     tolerated: Array
     share: Array
-    count: Array  # m
+    failed_neighbours: Array
 
 
 class Flows(NamedTuple):
@@ -109,11 +109,9 @@ def stationary(states: States, rates: Array) -> tuple[Array, Array]:
     the one below from the top down, and filled from the bottom up, all without a subtraction.
     """
     beta_s, beta_i, gamma_s, gamma_i, ratio = rates
-    k, tolerated, levels = states.degree[0], states.tolerated[0], states.count[:, 0]
+    k, tolerated, levels = states.degree[0], states.tolerated[0], states.failed_neighbours[:, 0]
 
-    def fold(
-        returns: tuple[Array, Array], m: Array
-    ) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+    def fold(returns: Any, m: Array) -> tuple[Any, Any]:
         # The chances of coming back from the level above in the other state.
         back_failed, back_active = returns
         spare = jnp.maximum(k - m, 0)
@@ -126,7 +124,7 @@ def stationary(states: States, rates: Array) -> tuple[Array, Array]:
 
     _, (fails, recovers) = jax.lax.scan(fold, (0 * k, 0 * k), levels, reverse=True)
 
-    def fill(below: tuple[Array, ...], level: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+    def fill(below: Any, level: Any) -> tuple[Any, Any]:
         (active, failed, log_mass), (m, fails, recovers) = below, level
         spare = jnp.maximum(k - m + 1, 1)
         into_active = jnp.where(m <= tolerated, beta_s * spare * active, 0)
@@ -147,5 +145,7 @@ def stationary(states: States, rates: Array) -> tuple[Array, Array]:
     active, failed, log_mass = (
         jnp.concatenate([a[None], b]) for a, b in zip(bottom, above, strict=True)
     )
-    mass = jax.nn.softmax(jnp.where(states.count <= states.degree, log_mass, -jnp.inf), axis=0)
+    mass = jax.nn.softmax(
+        jnp.where(states.failed_neighbours <= states.degree, log_mass, -jnp.inf), axis=0
+    )
     return active * mass, failed * mass

@@ -78,7 +78,11 @@ def _solve(
         calm, _, d_failed = field(clock, y, args)
         return jnp.stack([y[0], (states.share * y[2]).sum(), calm, (states.share * d_failed).sum()])
 
-    intact = (jnp.zeros(()), (states.count == 0).astype(float), jnp.zeros_like(states.count))
+    intact = (
+        jnp.zeros(()),
+        (states.failed_neighbours == 0).astype(float),
+        jnp.zeros_like(states.failed_neighbours),
+    )
     # A fragile network collapses at once, and a NaN has nothing to follow.
     calm = margins(intact)[0]
     fragile, runs = calm <= 0, (calm > 0) & (horizon > 0) & jnp.isfinite(ratio)
@@ -108,5 +112,5 @@ def _solve(
         throw=False,
     )
     stopped = runs & (solution.result == diffrax.RESULTS.event_occurred)
-    ending = jnp.argmin(solution.ys[1][0])  # type: ignore[index]
+    ending = jnp.argmin(solution.ys[1][0])
     return solution, fragile | (stopped & (ending < 2)), fragile | stopped

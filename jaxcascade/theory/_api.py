@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxcascade._errors import one_of
 from jaxcascade.model import THRESHOLD, TRIGGER_RATE, recovery_rate_from
@@ -169,7 +169,7 @@ _effective = jax.jit(Effective.of)
 
 @jax.jit
 def _values(curves: Curves, nu: Array) -> Any:
-    values = jax.vmap(curves)(nu.ravel())
+    values = jax.vmap(curves.__call__)(nu.ravel())
     return jax.tree.map(lambda value: value.reshape(nu.shape), values)
 
 
@@ -204,4 +204,5 @@ def _solve(theory: Theory, ratio: Array, trigger_rate: Array) -> Solution:
         failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
         return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
 
-    return Solution(*theory.over(one, ratio), theory.critical_ratio(trigger_rate))
+    phase, steady, gradient, time = theory.over(one, ratio)
+    return Solution(phase, steady, gradient, time, theory.critical_ratio(trigger_rate))

@@ -79,10 +79,9 @@ def _tabulate(classes: Classes, panels: int) -> Curves:
     # g looks at k − 1 neighbours of a node reached along an edge, and h at all k of any node.
     ends = degree * share
     weights = jnp.stack([ends / jnp.where(ends.sum() == 0, 1, ends.sum()), share])
-    spare = jnp.stack([degree - 2, degree - 1]) - tolerated
-    immune = jnp.where(spare < 0, weights, 0).sum(axis=1) + jnp.array([1.0, 0.0]) * (
-        ends.sum() == 0
-    )
+    spare = jnp.stack([degree - 2, degree - 1]) - tolerated[None]
+    immune = jnp.where(spare < 0, weights, 0).sum(axis=1)
+    immune = jnp.where(ends.sum() == 0, 1, immune)
     rows = (
         jnp.stack([tolerated] * 2).T,
         jnp.maximum(spare, 0).T,

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -29,8 +28,8 @@ class Fit:
     """Estimates from observed curves. Each interval is a pair, and may end at ∞.
 
     Attributes:
-        identified: whether the curves pin R down. If not, `ratio` and `collapse_time` are NaN,
-            and only the intervals hold information.
+        identified: whether the curves pin R down. If not, `ratio` is NaN, and so is
+            `collapse_time` unless a collapse is sure. The intervals still hold.
         collapse_time: the median forecast, in steps from the start: for the curve itself if one
             was given, and otherwise for a new run. NaN if a collapse is less likely than not.
         collapse_probability: the chance that the rates lie in the collapsing phase.
@@ -66,6 +65,8 @@ def fit(
     The theory is tabulated once for a network, so later fits take a fraction of a second. They
     run in float64, return Python numbers, and cannot be traced.
     """
+    from scipy.special import ndtri, stdtrit
+
     from jaxcascade.theory import _fit_likelihood as likelihood  # it alone needs optax
     from jaxcascade.theory._observations import as_curves, thinned
 
@@ -74,12 +75,15 @@ def fit(
     degrees, method = as_degrees(degrees), one_of("method", method, METHODS)
     as_classes(degrees, threshold)
     observed = likelihood.Observed(*thinned(as_curves(failed_fraction, steps)))
-    reach = NormalDist().inv_cdf((1 + confidence) / 2)
+    reach = ndtri((1 + confidence) / 2)
 
     with jax.enable_x64(True):
         family = family_of(degrees, threshold if callable(threshold) else float(threshold), method)  # type: ignore[arg-type]
         best = likelihood.maximize(family, observed)
         repairs, costs, log_steps, spreads = _zoomed_profile(family, observed, best)
+        # The noise is estimated too, which widens the intervals of short curves.
+        widening = stdtrit(observed.counts.sum() - len(best), (1 + confidence) / 2) / reach
+        costs, spreads = costs / widening**2, spreads * widening
         peak = costs.argmin()
         best = best._replace(repair=repairs[peak], log_step=log_steps[peak])
         _warn_if_poor(family, observed, best)
@@ -120,14 +124,15 @@ def fit(
         )
     ratio, trigger_rate = rates(best.repair, best.log_step)
     median = float(np.quantile(times, 0.5, method="nearest"))
+    earliest, latest = interval(times)
     return Fit(
         identified=identified,
         ratio=float(ratio) if identified else np.nan,
         ratio_interval=(low, high),
         trigger_rate=float(trigger_rate),
         trigger_rate_interval=interval(rates(draws.repair, draws.log_step)[1]),
-        collapse_time=median if identified and median < np.inf else np.nan,
-        collapse_time_interval=interval(times),
+        collapse_time=median if median < np.inf and (identified or latest < np.inf) else np.nan,
+        collapse_time_interval=(earliest, latest),
         collapse_probability=float(np.isfinite(times).mean()),
     )
 
@@ -143,7 +148,7 @@ def _zoomed_profile(
         used = repairs
         costs, log_steps, spreads = map(np.asarray, profile(family, observed, best, used))
         costs = np.nan_to_num(costs, nan=np.inf)
-        first, last = np.flatnonzero(costs <= costs.min() + 12)[[0, -1]]
+        first, last = np.flatnonzero(costs <= costs.min() + 16)[[0, -1]]
         if last - first > 80:
             break
         repairs = np.linspace(used[max(first - 1, 0)], used[min(last + 1, 127)], 128)

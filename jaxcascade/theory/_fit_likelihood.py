@@ -16,6 +16,7 @@ from jax import Array
 from jaxcascade.theory._fit_family import TIMES, Family
 
 _ITERATIONS = 300
+_THEORY_ERROR = 0.02  # of the master equations' collapse time, as large simulations show
 _RESOLUTION = 2e-4  # of the tabulated theory, relative to ρ
 
 
@@ -69,14 +70,16 @@ def innovations(family: Family, observed: Observed, parameters: Parameters) -> t
 def cost(family: Family, observed: Observed, parameters: Parameters) -> Array:
     """Minus the log-likelihood, with a weak prior that keeps the noise's growth plausible."""
     surprises, log_variances, _ = innovations(family, observed, parameters)
-    return ((surprises**2 + log_variances).sum() + ((parameters.growth - 3) / 3) ** 2) / 2
+    prior = ((parameters.growth - 3) / 3) ** 2
+    # Two fitted rates soak up part of the walk; the last term gives it back, as REML does.
+    return ((surprises**2 + log_variances).sum() + prior) / 2 - parameters.log_walk
 
 
 @jax.jit
 def maximize(family: Family, observed: Observed) -> Parameters:
     """Adam on all five parameters, from the best least-squares point of a coarse grid."""
     few = jax.tree.map(lambda array: array[:8], observed)
-    paces = np.geomspace(1e-3, 1e3, 160) / observed.steps.max()
+    paces = jnp.asarray(np.geomspace(1e-3, 1e3, 160)) / observed.steps.max()
 
     def squares(repair: Array, pace: Array) -> Array:
         return (few.counts * (family.at(repair, pace * few.steps)[0] - few.failed) ** 2).sum()
@@ -143,7 +146,7 @@ def forecast(family: Family, observed: Observed, draws: Parameters, shocks: Arra
         ahead = jnp.maximum(jnp.minimum(end, TIMES[-1]) - now, 0)
         failed, log_slope = family.at(parameters.repair, now + ahead * (np.arange(64) + 0.5) / 64)
         log_rates = parameters.log_walk + parameters.growth * failed - 2 * log_slope
-        spread = jnp.sqrt(jnp.exp(log_rates).mean() * ahead / speed)
+        spread = jnp.sqrt(jnp.exp(log_rates).mean() * ahead / speed + (_THEORY_ERROR * end) ** 2)
         # Log-normal in the time that is left, which cannot be negative.
         left = jnp.maximum(end - now - lead, speed)
         return (

@@ -1,0 +1,89 @@
+"""Calibration from curves, and the files that hold them."""
+
+import numpy as np
+import pytest
+from theory.plain_theory import poisson
+
+import jaxcascade as jc
+from jaxcascade import theory
+from jaxcascade.theory._observations import as_curves
+
+
+def test_forecasts_and_intervals_on_simulated_curves():
+    network, count = jc.RandomNetwork(poisson(10), nodes=10_000), 24
+    run = jc.simulate(
+        network, jc.Model(2.0), steps=1200, realizations=count, devices=1, progress=False
+    )
+    times = run.collapse_time.values
+    fits = [
+        theory.fit(poisson(10), curve[: int(0.7 * time)])
+        for curve, time in zip(run.failed_fraction.values, times, strict=True)
+    ]
+    assert np.median(np.abs([fit.collapse_time for fit in fits] / times - 1)) < 0.04
+    for name, truth in [("ratio", 2.0), ("trigger_rate", 0.0025), ("collapse_time", times)]:
+        low, high = np.array([getattr(fit, f"{name}_interval") for fit in fits]).T
+        assert np.mean((low <= truth) & (truth <= high)) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / count)
+        assert np.median((high - low) / truth) < 0.5
+
+
+def test_exact_rates_from_a_theory_curve_with_gaps_and_uneven_steps(float64):
+    steps = np.array([0, 3, 7, 12, 20, 31, 45, 70, 110.0])
+    steps = np.concatenate([steps, steps[1:] + 0.5, [5]])
+    curves = [
+        theory.trajectory(poisson(10), 7.0, half, trigger_rate=0.01, method="ame")
+        for half in np.split(steps, 2)
+    ]
+    failed = np.concatenate(curves)
+    failed[4] = np.nan
+    fit = theory.fit(poisson(10), failed, steps)
+    assert (fit.ratio, fit.trigger_rate) == pytest.approx((7.0, 0.01), rel=3e-3)
+    assert fit.collapse_probability == 0
+    assert np.isnan(fit.collapse_time)
+
+
+def test_a_short_noisy_rise_does_not_identify_the_ratio():
+    failed = 0.0025 * np.arange(20) + np.random.default_rng(0).normal(0, 0.003, 20)
+    with pytest.warns(jc.ResultWarning, match="cannot identify R"):
+        fit = theory.fit(poisson(10), failed)
+    assert not fit.identified
+    assert np.isnan([fit.ratio, fit.collapse_time]).all()
+    assert fit.trigger_rate_interval[0] < 0.0025 < fit.trigger_rate_interval[1]
+
+
+def test_curves_of_another_kind_are_flagged():
+    with pytest.warns(jc.ResultWarning) as caught:
+        theory.fit(poisson(10), 0.35 - 0.35 * np.cos(np.arange(300) / 20))
+    assert any("misses the observations" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "realization,step,failed_fraction,cascade_fraction\n0,0,0,0\n0,2,0.125,0\n1,0,0,0\n1,2,0.25,0\n",
+        "Run,Activity,Time\nb,0.75,2\na,1,0\nb,1,0\na,0.875,2\n",
+        "\ufeffstep;north;south\r\n0;0;0\r\n2;0,125;0,25\r\n",
+        "t\tnorth\tsouth\n0\t100%\t100%\n2\t87.5%\t75%\n3\tNA\t\n",
+    ],
+)
+def test_layouts_of_a_file(tmp_path, text):
+    (tmp_path / "curves.csv").write_bytes(text.encode())
+    curves = as_curves(tmp_path / "curves.csv")
+    np.testing.assert_array_equal(curves, [[[0, 2], [0, 0.125]], [[0, 2], [0, 0.25]]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("step,failed_fraction\n", "no rows"),
+        ("step,failed_fraction\n0,0\n1,oops\n", "line 3.*'oops'"),
+        ("step,failed_fraction\n0,0\n1,25\n", "not counts or percentages"),
+        ("step,failed_fraction\n0,1\n1,0.9\n", "starts intact"),
+        ("step,failed_fraction\n0,0\n1,0.1\n0,0\n1,0.2\n", "step 0 twice"),
+        ("ratio,step,failed_fraction\n1,0,0\n2,0,0\n", "several values of ratio"),
+        ("step,failed_fraction\n0,0\n1,0.1\n", "at least 8"),
+    ],
+)
+def test_refused_files(tmp_path, text, message):
+    (tmp_path / "curves.csv").write_text(text)
+    with pytest.raises(jc.InputError, match=message):
+        theory.fit(poisson(10), tmp_path / "curves.csv")

@@ -1,0 +1,166 @@
+"""The simulated critical ratio: the least repair that keeps the risk of collapse at a target."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade.analysis._intervals import BOUNDS, TAIL, likely_counts, share_interval
+from jaxcascade.analysis._runner import attributes, which_collapse
+from jaxcascade.engines._advance import choose_engine
+from jaxcascade.engines._node_values import node_values
+from jaxcascade.ensemble._job import Job, Point, as_networks, nodes_of
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    STEPS,
+    THRESHOLD,
+    TRIGGER_RATE,
+    Model,
+    NodeValues,
+    as_fraction,
+    checked,
+)
+
+_TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
+_FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
+_RARE_OUTCOMES = 10  # expected among the default number of realizations
+
+
+def critical_ratio(
+    network: Any,
+    *,
+    risk: float = 0.5,
+    trigger_rate: NodeValues = TRIGGER_RATE,
+    threshold: NodeValues = THRESHOLD,
+    steps: int = STEPS,
+    realizations: int | None = None,
+    seed: int = 0,
+    collapse_level: float = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **parameters: Any,
+) -> xr.Dataset:
+    """The least R at which at most a share `risk` of the runs collapse within `steps`.
+
+    Args:
+        risk: the chance of collapse to allow.
+        realizations: by default 128, or 10 / risk if that is more.
+        parameters: any other keywords of `Model`, such as `protected`.
+
+    Returns:
+        `critical_ratio`, and its `interval`, which assumes nothing about the shape of the risk
+        curve. They are ∞ where no R is enough. Also `collapsed_fraction` and `collapsed_interval`
+        at each `ratio` that the search tried.
+
+    Draws are nested in R, so a run that survives at one ratio is never repeated at a higher one,
+    nor a run that collapses at a lower one. The search costs about as much as four ensembles.
+
+    >>> import jaxcascade as jc
+    >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
+    >>> lower, upper = found.interval.values.tolist()
+    >>> 4 < lower < float(found.critical_ratio) < upper < 5
+    True
+    """
+    if checked("risk", risk).ndim or risk in (0, 1):
+        raise InputError(f"risk is {risk!r}; give one number between 0 and 1, such as 0.01.")
+    network, model = as_networks(network), Model(0, trigger_rate, threshold, **parameters)
+    runs = _default_realizations(risk) if realizations is None else realizations
+    point = Point(network, model)
+    job = Job([point], steps, runs, seed, record="summary", collapse_level=collapse_level)
+    about = attributes(job, choose_engine(engine, model.scheme), without="ratio")
+    runs = job.realizations
+    fewest, most = likely_counts(runs, float(risk))
+    if fewest == 0 or most == runs:
+        needed = math.floor(math.log(TAIL) / math.log1p(-min(risk, 1 - risk))) + 1
+        raise InputError(
+            f"realizations is {runs:,}, too few for an interval at a risk of {float(risk):g}; "
+            f"give at least {needed:,}."
+        )
+    fastest = float(np.max(node_values(nodes_of(network), "trigger_rate", trigger_rate)))
+    if fastest == 0:
+        raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
+
+    def collapses(ratio: float, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        trial = replace(job, points=[Point(network, replace(model, ratio=ratio))])
+        return which_collapse(trial, wanted, engine, devices, progress)
+
+    # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
+    nested = model.scheme == "alternating" and model.recovery_rate is None
+    search = _Search(collapses, runs, 1 / fastest, nested)
+    estimate = search.bracket(math.floor(as_fraction(risk) * runs))[1]
+    interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
+    _warn_at_the_ends(estimate, job.steps, search.highest)
+
+    ratios, counts = map(np.array, zip(*sorted(search.counts.items()), strict=True))
+    variables = {
+        "critical_ratio": estimate,
+        "interval": ("bound", interval),
+        "collapsed_fraction": ("ratio", counts / runs),
+        "collapsed_interval": (("ratio", "bound"), share_interval(counts, runs)),
+    }
+    return xr.Dataset(variables, {"ratio": ratios, "bound": BOUNDS}, about | {"risk": float(risk)})
+
+
+class _Search:
+    """Bisection on the number of runs that collapse, which remembers what each run has shown."""
+
+    def __init__(
+        self, collapses: Callable[[float, Any], Any], runs: int, highest: float, nested: bool
+    ) -> None:
+        self.collapses, self.highest, self.nested = collapses, highest, nested
+        self.collapsed_at, self.survived_at = np.full(runs, -np.inf), np.full(runs, np.inf)
+        self.counts: dict[float, int] = {}
+
+    def bracket(self, allowed: int) -> tuple[float, float]:
+        """Two close ratios: more than `allowed` runs collapse at the first, but not the second."""
+        while True:
+            above = min((r for r, n in self.counts.items() if n <= allowed), default=math.inf)
+            below = max((r for r in self.counts if r < above), default=None)
+            if below is None:
+                if above == 0:
+                    return 0.0, 0.0
+                # Low ratios come first, since a run that collapses ends early.
+                self._try(min(1.0, self.highest) if above == math.inf else 0.0)
+            elif below == self.highest or above - below <= _TOLERANCE * max(below, 0.01):
+                return below, above
+            else:
+                self._try(
+                    min(2 * below, self.highest) if above == math.inf else (below + above) / 2
+                )
+
+    def _try(self, ratio: float) -> None:
+        unknown = (self.collapsed_at < ratio) & (ratio < self.survived_at)
+        collapsed = self.collapses(ratio, unknown)
+        self.counts[ratio] = int((collapsed | (self.collapsed_at >= ratio)).sum())
+        if self.nested:
+            self.collapsed_at[collapsed], self.survived_at[unknown & ~collapsed] = ratio, ratio
+
+
+def _default_realizations(risk: float) -> int:
+    runs = math.ceil(_RARE_OUTCOMES / min(as_fraction(risk), 1 - as_fraction(risk)))
+    if runs > _MOST_BY_DEFAULT:
+        raise InputError(
+            f"A risk of {float(risk):g} calls for about {runs:,} realizations; ask for them, or "
+            "use analysis.lifetime, which finds the risk at a given ratio by splitting."
+        )
+    return max(runs, _FEWEST_BY_DEFAULT)
+
+
+def _warn_at_the_ends(estimate: float, steps: int, highest: float) -> None:
+    if estimate == 0:
+        message = (
+            f"The risk is met with no repair at all, but only because {steps:,} steps are too few "
+            "to reach the collapse level, or because too many nodes cannot fail."
+        )
+    elif estimate == math.inf:
+        message = f"The risk is not met even at R = {highest:g}, where the recovery rate reaches 1."
+    else:
+        return
+    warnings.warn(message, ResultWarning, stacklevel=3)

@@ -1,0 +1,165 @@
+"""How the active phase fluctuates about its mean."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.signal import fftconvolve
+
+from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
+from jaxcascade.analysis._runner import attributes, in_threads
+from jaxcascade.engines import State, System, advance, init
+from jaxcascade.engines._advance import seed_words
+from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.ensemble._launch import Graphs, Launcher, padded
+from jaxcascade.ensemble._plan import Plan, make_plan
+from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.networks._network import Network
+
+_WINDOW = 6  # correlation times over which the autocorrelation is summed
+_SHORTEST = 30  # correlation times in the measured half of a run
+_CHUNK = 2048  # steps in a call
+
+
+def fluctuations(
+    network: Any,
+    model: Model,
+    *,
+    steps: int = 20_000,
+    realizations: int = 64,
+    seed: int = 0,
+    collapse_level: float = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Fluctuations over the second half of each run. Runs that collapse are left out.
+
+    Returns:
+        Two series of whole numbers by realization and step, for `fit_sizes`: `cascade_size`, the
+        nodes that fail in the cascade after a step's triggers; and `deviation`, the number of
+        failed nodes less its rounded mean in that run. The failed fraction's `autocorrelation`
+        by `lag`, its integral `correlation_time` in steps, and its `standard_deviation`, with
+        `autocorrelation_standard_error`, `time_standard_error` and `deviation_standard_error`.
+
+    >>> import jaxcascade as jc
+    >>> found = fluctuations(jc.RandomNetwork(jc.poisson(10), nodes=1000), jc.Model(ratio=10))
+    >>> 35 < float(found.correlation_time) < 45
+    True
+    """
+    steps, runs = whole_number("steps", steps, 16), whole_number("realizations", realizations, 2)
+    point = Point(as_networks(network), model)
+    job = Job([point], steps, runs, seed, collapse_level=collapse_level, stop_at_collapse=True)
+    _ = job.rules  # for their checks
+    plan = make_plan(job, engine, devices, None)
+    counts, survived = _late_counts(job, plan, progress)
+    if survived.sum() < 2:
+        raise InputError(
+            f"{runs - survived.sum():,} of {runs:,} runs collapsed, which leaves no active phase "
+            "to measure; raise the ratio, or run fewer steps."
+        )
+    failed, cascaded = counts[survived, 0], counts[survived, 1]
+    centred = failed - failed.mean(axis=1, keepdims=True)
+    if not centred.any():
+        raise InputError("The number of failed nodes never changes; give rates between 0 and 1.")
+    (correlation, time, spread), errors = _correlations(centred)
+    _warn_if_unsettled(centred, time, survived)
+
+    series, nodes = ("realization", "step"), point.network.nodes
+    variables = {
+        "cascade_size": (series, cascaded),
+        "deviation": (
+            series,
+            failed - np.rint(failed.mean(axis=1, keepdims=True)).astype(np.int32),
+        ),
+        "autocorrelation": ("lag", correlation),
+        "autocorrelation_standard_error": ("lag", errors[0]),
+        "correlation_time": time,
+        "time_standard_error": errors[1],
+        "standard_deviation": spread / nodes,
+        "deviation_standard_error": errors[2] / nodes,
+        "collapsed_fraction": 1 - survived.mean(),
+    }
+    coords = {"realization": np.flatnonzero(survived), "step": np.arange(steps // 2, steps) + 1}
+    coords["lag"] = np.arange(len(correlation))
+    return xr.Dataset(variables, coords, attributes(job, plan.engine))
+
+
+def _correlations(centred: NDArray[np.float64]) -> tuple[list[Any], list[Any]]:
+    """The autocorrelation, its integral and the standard deviation; and their standard errors."""
+    length = centred.shape[1]
+    lags = np.arange(length // 4)
+    sums = np.array([fftconvolve(row, row[::-1])[length - 1 + lags] for row in centred])
+    covariances = sums / (length - lags)
+    integrals = covariances.mean(axis=0).cumsum() / covariances[:, 0].mean() - 0.5
+    window = min(lags[lags >= _WINDOW * np.maximum(integrals, 0.5)], default=lags[-1])
+
+    def estimates(covariance: NDArray[np.float64]) -> NDArray[np.float64]:
+        # Each run is centred on its own mean, since graphs differ. That lowers every lag by the
+        # variance of that mean, which is the sum over all lags divided by the length.
+        covariance = covariance + (2 * covariance.sum() - covariance[0]) / (length - 2 * window - 1)
+        correlation = covariance / covariance[0]
+        return np.append(correlation, [correlation.sum() - 0.5, np.sqrt(covariance[0])])
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values, errors = jackknife(estimates, covariances[:, : window + 1])
+    return [values[:-2], *values[-2:]], [errors[:-2], *errors[-2:]]
+
+
+def _warn_if_unsettled(centred: NDArray[Any], time: float, survived: NDArray[np.bool_]) -> None:
+    length, messages = centred.shape[1], []
+    if not survived.all():
+        messages.append(
+            f"{(~survived).sum():,} of {len(survived):,} runs collapsed and are left out, so the "
+            "largest fluctuations are missing. Raise the ratio."
+        )
+    late = centred[:, length // 2 :].mean(axis=1)
+    if abs(late.mean()) > student_factor(len(late), 5e-4) * standard_error(late):
+        messages.append("The failed fraction is still drifting, which inflates its fluctuations.")
+    if length < _SHORTEST * time:
+        messages.append(
+            f"The measured half of a run spans only {length / time:.0f} correlation times, so the "
+            f"estimates are too low. Run at least {4 * _SHORTEST * time:,.0f} steps."
+        )
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def _late_counts(job: Job, plan: Plan, progress: bool) -> tuple[Any, NDArray[np.bool_]]:
+    """Failed and cascaded nodes as [realization, kind, step], and which runs never collapsed."""
+    network, model, launcher = job.points[0].network, job.points[0].model, Launcher(plan.devices)
+    rules, seed = launcher.place((job.rules[0], seed_words(job.seed)), by_lane=False)
+    given = Graphs(launcher, network, 0, []) if isinstance(network, Network) else None
+    blocks = np.split(np.arange(job.realizations), range(plan.width, job.realizations, plan.width))
+
+    def block(number: int, reached: Callable[[int], None]) -> tuple[Any, Any]:
+        lanes, kept = padded(blocks[number], plan.width), len(blocks[number])
+        graphs = given or Graphs(launcher, network, job.seed, lanes.tolist())
+        system = System(graphs.edges, graphs.tolerated(model), rules)
+        state, parts = launcher.call(_init, (), system, seed, lanes.astype(np.uint32)), []
+        for step in range(0, job.steps, _CHUNK):
+            reached(step)
+            state, counts = launcher.call(
+                _advance, (plan.engine,), system, np.int32(job.steps), state
+            )
+            parts.append(np.stack(counts, axis=1)[:kept])
+        late = np.concatenate(parts, axis=-1)[..., job.steps // 2 : job.steps].copy()
+        return late, np.asarray(state.collapse_time)[:kept] < 0
+
+    counts, survived = zip(
+        *in_threads(block, len(blocks), job.steps, plan.workers, progress), strict=True
+    )
+    return np.concatenate(counts), np.concatenate(survived)
+
+
+def _init(system: System, seed: Any, realization: Any) -> State:
+    return init(system, seed, realization)
+
+
+def _advance(engine: str, system: System, until: Any, state: State) -> tuple[State, Any]:
+    state, record = advance(system, state, _CHUNK, engine=engine, until=until)
+    return state, (record.failed, record.cascaded)

@@ -1,0 +1,159 @@
+"""dρ̄/dR of the simulation itself, from runs that share their draws."""
+
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+from numpy.typing import ArrayLike, NDArray
+
+from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade.analysis._intervals import standard_error
+from jaxcascade.analysis._runner import attributes
+from jaxcascade.ensemble._dataset import warn_if_drifting
+from jaxcascade.ensemble._driver import run_job
+from jaxcascade.ensemble._grid import grid
+from jaxcascade.ensemble._job import Job, as_networks
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    REALIZATIONS,
+    STEPS,
+    THRESHOLD,
+    TRIGGER_RATE,
+    Model,
+    NodeValues,
+    checked,
+)
+
+_STENCIL = np.arange(-2, 3)
+_ESTIMATES = (
+    "steady_failed_fraction",
+    "steady_standard_error",
+    "steady_gradient",
+    "gradient_standard_error",
+    "gradient_bias",
+    "bias_standard_error",
+    "variance_reduction",
+)
+
+
+def steady_gradient(
+    network: Any,
+    ratio: ArrayLike,
+    *,
+    spacing: float = 0.02,
+    trigger_rate: NodeValues = TRIGGER_RATE,
+    threshold: NodeValues = THRESHOLD,
+    steps: int = STEPS,
+    realizations: int = REALIZATIONS,
+    seed: int = 0,
+    collapse_level: float = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **parameters: Any,
+) -> xr.Dataset:
+    """dρ̄/dR at one ratio or a list of them, as a central difference between coupled runs.
+
+    Args:
+        spacing: the runs are at R(1 ± spacing). The bias grows as its square, and the variance
+            as its inverse.
+        parameters: any other keywords of `Model`, such as `protected`.
+
+    Returns:
+        `steady_gradient` and `gradient_standard_error`; `gradient_bias` and `bias_standard_error`,
+        the error of the finite difference as measured by runs at twice the spacing;
+        `variance_reduction`, against independent runs at the same spacing; and ρ̄ as
+        `steady_failed_fraction` and `steady_standard_error`. A realization that collapses at any
+        of its five ratios is left out, with a warning, and counts in `collapsed_fraction`.
+
+    >>> import jaxcascade as jc
+    >>> found = steady_gradient(jc.RandomNetwork(jc.poisson(10), nodes=1000), 10)
+    >>> round(float(found.steady_gradient), 2)
+    -0.01
+    """
+    ratios = checked("ratio", ratio)
+    if ratios.ndim > 1 or not ratios.size or not ratios.all():
+        raise InputError(f"ratio is {ratio!r}; give a number above 0, or a list of them.")
+    if checked("spacing", spacing).ndim or not 0 < spacing <= 0.25:
+        raise InputError(f"spacing is {spacing!r}; give a number above 0 and up to 0.25.")
+    stencils = ratios.reshape(-1, 1) * (1 + spacing * _STENCIL)
+    model = Model(0, trigger_rate, threshold, **parameters)
+    points, axes = grid(as_networks(network), model, {"ratio": np.unique(stencils)})
+    runs = whole_number("realizations", realizations, 2)
+    job = Job(points, steps, runs, seed, axes, "summary", collapse_level=collapse_level)
+    outcome = run_job(job, engine, devices, progress=progress)
+    warn_if_drifting(outcome.dataset.sel(ratio=stencils[:, 2]))
+
+    late = np.array([outcome.dataset.late_failed_fraction.sel(ratio=each) for each in stencils])
+    collapsed = np.isnan(late).any(axis=1)
+    if collapsed.any():
+        message = (
+            f"Runs collapsed near R = {ratios.ravel()[collapsed.any(axis=1)].max():g}, so the "
+            "gradient there is of the survivors only, or NaN if there are none. Raise the ratio."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    estimates = [
+        _differences(values[:, ~lost], spacing * centre)
+        for values, lost, centre in zip(late, collapsed, ratios.ravel(), strict=True)
+    ]
+    columns = dict(zip(_ESTIMATES, np.transpose(estimates), strict=True))
+    columns["collapsed_fraction"] = collapsed.mean(axis=1)
+    result = xr.Dataset(
+        {name: ("ratio", values) for name, values in columns.items()},
+        {"ratio": ratios.ravel()},
+        attributes(job, outcome.engine, without="ratio") | {"spacing": float(spacing)},
+    )
+    return result if ratios.ndim else result.squeeze("ratio")
+
+
+def steady_state(network: Any, ratio: ArrayLike, **options: Any) -> Array:
+    """The simulated ρ̄ as a JAX value, whose derivative by `ratio` is that of `steady_gradient`.
+
+    It takes the options of `steady_gradient`. It runs a simulation when it is called, so it works
+    under `grad` and `jvp`, but not under `jit` or `vmap`; `ratio` may be a list.
+
+    >>> import jaxcascade as jc
+    >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
+    >>> round(float(jax.grad(lambda ratio: steady_state(network, ratio))(10.0)), 2)
+    -0.01
+    """
+
+    def measured(ratio: Array) -> tuple[Array, Array]:
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((ratio, options))):
+            raise InputError(
+                "The simulated steady state has only a first derivative, by ratio; call it "
+                "outside jit and vmap, or use theory.steady_state, which works inside them."
+            )
+        found = steady_gradient(network, np.asarray(ratio), **options)
+        value, slope = found.steady_failed_fraction.values, found.steady_gradient.values
+        return jnp.asarray(value, ratio.dtype), jnp.asarray(slope, ratio.dtype)
+
+    @jax.custom_jvp
+    def failed_fraction(ratio: Array) -> Array:
+        return measured(ratio)[0]
+
+    @failed_fraction.defjvp
+    def with_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, slope = measured(*primals)
+        return value, slope * tangents[0]
+
+    is_traced = isinstance(ratio, jax.core.Tracer)
+    return failed_fraction(jnp.asarray(ratio if is_traced else checked("ratio", ratio), float))
+
+
+def _differences(late: NDArray[np.float64], width: float) -> list[float]:
+    """`_ESTIMATES` from ρ̄[stencil point, realization]. Only the realizations are independent."""
+    if late.shape[1] < 2:
+        return [np.nan] * len(_ESTIMATES)
+    far_below, below, centre, above, far_above = late
+    slope = (above - below) / (2 * width)
+    # The error of a central difference is four times as large at twice the spacing.
+    bias = ((far_above - far_below) / (4 * width) - slope) / 3
+    with np.errstate(invalid="ignore", divide="ignore"):
+        reduction = (above.var() + below.var()) / (above - below).var()
+    pairs = [(values.mean(), standard_error(values)) for values in (centre, slope, bias)]
+    return [*np.ravel(pairs), reduction]

@@ -1,0 +1,45 @@
+"""Standard errors and 95% intervals."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+TAIL = 0.025  # the chance left out at each end of an interval
+BOUNDS = ["lower", "upper"]
+
+
+def share_interval(count: Any, trials: int) -> NDArray[np.float64]:
+    """Clopper and Pearson's interval for a binomial share, along a new last axis."""
+    lower = stats.beta.ppf(TAIL, count, trials - count + 1)
+    upper = stats.beta.isf(TAIL, count + 1, trials - count)
+    return np.stack([np.where(count == 0, 0, lower), np.where(count == trials, 1, upper)], axis=-1)
+
+
+def likely_counts(trials: int, chance: float) -> tuple[int, int]:
+    """The fewest and the most successes that a binomial count is likely to show."""
+    fewest, most = stats.binom.ppf([TAIL, 1 - TAIL], trials, chance)
+    return int(fewest), int(most)
+
+
+def standard_error(values: NDArray[Any]) -> Any:
+    """Of the mean over the first axis, whose entries are independent."""
+    return values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def jackknife(statistic: Callable[[NDArray[Any]], Any], rows: NDArray[Any]) -> tuple[Any, Any]:
+    """A function of the mean of independent rows, and its standard error."""
+    count, total = len(rows), rows.sum(axis=0)
+    # Subtracting a row that dwarfs the others would leave rounding noise, so the rest are added.
+    zero = np.zeros_like(rows[:1])
+    before = np.concatenate([zero, rows[:-1].cumsum(axis=0)])
+    after = np.concatenate([rows[:0:-1].cumsum(axis=0)[::-1], zero])
+    left_out = np.array([statistic(rest / (count - 1)) for rest in before + after])
+    return statistic(total / count), left_out.std(axis=0) * np.sqrt(count - 1)
+
+
+def student_factor(samples: int, tail: float = TAIL) -> float:
+    """How many standard errors an interval reaches to each side."""
+    return float(stats.t.isf(tail, samples - 1))

@@ -1,0 +1,141 @@
+"""Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
+from jaxcascade.analysis._runner import attributes, in_threads
+from jaxcascade.analysis._splitting import Pace, collapsed_weights
+from jaxcascade.engines import _node_values, prepare
+from jaxcascade.engines._advance import choose_engine
+from jaxcascade.ensemble import _plan
+from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
+from jaxcascade.networks._network import Network
+
+_SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)
+_NOISY = 0.3  # the relative standard error above which intervals are no longer to be trusted
+
+
+def lifetime(
+    network: Any,
+    model: Model,
+    *,
+    steps: int = STEPS,
+    realizations: int = 16,
+    copies: int = 256,
+    seed: int = 0,
+    collapse_level: float = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """The risk and the mean time of collapse of one graph, by multilevel splitting.
+
+    Args:
+        network: one graph, such as `RandomNetwork(...).sample(seed)`.
+        realizations: independent repeats of the whole splitting, which give the intervals.
+        copies: the runs within each. Rarer collapses need more.
+
+    Returns:
+        `risk`, the chance of collapse within `steps` from an all-active start, which is unbiased;
+        `collapse_rate`, the survivors' chance of collapse in a step of the second half; and
+        `mean_lifetime` in steps, which takes that rate to hold from then on. Their intervals are
+        `risk_interval`, `rate_interval` and `lifetime_interval`. All are NaN, with a warning, if
+        no copy collapsed.
+
+    The cost is that of a few times `realizations` · `copies` direct runs, whatever the risk.
+
+    >>> import jaxcascade as jc, networkx
+    >>> found = lifetime(networkx.complete_graph(30), jc.Model(ratio=14), copies=64)
+    >>> 5e-8 < float(found.risk) < 2e-7  # about one run in ten million
+    True
+    """
+    graph = as_networks(network)
+    if not isinstance(graph, Network):
+        raise InputError(
+            f"{graph.name} is a random network, whose graphs differ in lifetime by orders of "
+            "magnitude; give one of them, such as network.sample(seed=0)."
+        )
+    copies = whole_number("copies", copies, 16, 2**24)
+    repeats = whole_number("realizations", realizations, 4, (2**32 - 1) // copies)
+    system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
+    steps, engine = whole_number("steps", steps, 4), choose_engine(engine, model.scheme)
+    job = Job([Point(graph, model)], steps, repeats, seed, collapse_level=collapse_level)
+    trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
+    pace = Pace(trigger * graph.nodes, trigger + recovery)
+    used, workers = _plan.resources(devices)
+    shared, _, lane = _plan.working_bytes(graph, engine, pace.leg(steps))
+    # The copies count as results, so that the error's remedy is to have fewer.
+    working = copies * (12 * graph.nodes if engine == "event" else lane) + 32 * steps
+    spare = _plan.spare_bytes(None, working, shared, "use fewer copies")
+    workers = min(max(workers, len(used)), 1 + int(spare // working))
+    systems = [jax.device_put(system, device) for device in used]
+
+    def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
+        placed = systems[number % len(systems)]
+        lost, left = collapsed_weights(
+            placed, job.seed, number, copies, steps, pace, engine, reached
+        )
+        at_risk = left + lost[::-1].cumsum()[::-1]
+        parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
+        return np.concatenate([*parts, [left]])
+
+    totals = np.array(in_threads(repeat, repeats, steps, workers, progress))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        logarithms, errors = jackknife(_logarithms, totals)
+        values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
+        reach = np.exp(student_factor(repeats) * np.outer(errors, [-1, 1]))
+    intervals = values[:, None] * reach
+    _warn_if_unsure(values, errors, totals, steps * pace.relaxation)
+    variables = {
+        "risk": min(values[0], 1),
+        "risk_interval": ("bound", np.minimum(intervals[0], 1)),
+        "collapse_rate": values[1],
+        "rate_interval": ("bound", np.minimum(intervals[1], 1)),
+        "mean_lifetime": values[2],
+        "lifetime_interval": ("bound", intervals[2]),
+    }
+    return xr.Dataset(variables, {"bound": BOUNDS}, attributes(job, engine) | {"copies": copies})
+
+
+def _logarithms(totals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of the risk, the rate, the mean lifetime, and the last quarter's rate over the third's.
+
+    `totals` has the weight that collapsed in the first half, the third quarter and the fourth;
+    the steps lived in each of them; and the weight that outlived them all.
+    """
+    lost, lived, left = totals[:3], totals[3:6], totals[6]
+    rate, rates = lost[1:].sum() / lived[1:].sum(), lost / lived
+    return np.log([lost.sum(), rate, lived.sum() + (left and left / rate), rates[2] / rates[1]])
+
+
+def _warn_if_unsure(values: Any, errors: Any, totals: NDArray[Any], span: float) -> None:
+    (risk, _, mean, growth), messages = values, []
+    if np.isnan(risk):
+        messages.append(
+            "No copy collapsed, so the risk is unknown: it is 0, or beyond the reach of so few "
+            "copies and steps. Use more of both, or lower the ratio."
+        )
+    elif np.isnan(mean) or not np.maximum(errors[0], errors[2]) <= _NOISY:
+        messages.append(
+            "A few realizations carry the whole estimate, so the risk may be higher, and the "
+            "lifetime shorter, than their intervals allow. Use more copies."
+        )
+    # The test has little power on a noisy rate, so a short run is suspect in any case.
+    changes = abs(np.log(growth)) > student_factor(len(totals), 0.005) * errors[3]
+    # A rate that hardly any run lives to see does not matter to the mean.
+    if risk > 0 and totals[:, -1].mean() > 1e-3 and (changes or span < _SETTLING):
+        messages.append(
+            "The rate of collapse has not settled by the second half of the run, so mean_lifetime "
+            "is likely too long; the risk is not affected. Run more steps."
+        )
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=3)

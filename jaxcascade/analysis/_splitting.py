@@ -1,0 +1,114 @@
+"""Multilevel splitting with weights: copies of a run crowd towards collapse, without bias.
+
+Every few steps the copies are ranked by their number of failed nodes. Those in front are split
+into lighter copies, and those behind are merged at random into heavier ones. The expected weight
+in any state is then still that state's probability, whatever the ranking.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxcascade.engines import State, System, advance, init
+from jaxcascade.engines._advance import seed_words
+
+# Copies get no lighter than these shares of the leaders' weight, and of the weight that collapses
+# in a relaxation time. Finer ones would be wasted on what hardly adds to the answer.
+_OF_LEADERS, _OF_COLLAPSED = 0.01, 0.3
+_LIGHTEST = 1e-140  # so that no weight's square underflows
+# A leg is the time between two resamplings. It must be short against the relaxation time, and so
+# short that a heavy copy seldom leaps over many lighter ones.
+_LONGEST_LEG, _LEAP = 0.25, 0.1
+
+
+class Pace(NamedTuple):
+    triggers: float  # offered in a step, to all nodes together
+    relaxation: float  # the mean of λ0 + λ1, which is 1 over the relaxation time
+
+    def leg(self, steps: int, steepness: float = 0.0) -> int:
+        """In steps, where one more failed node is rarer by a factor of exp(steepness)."""
+        leaping = self.triggers * np.expm1(min(steepness, 20)) ** 2 / _LEAP
+        return max(1, round(1 / max(self.relaxation / _LONGEST_LEG, leaping, 1 / min(steps, 2048))))
+
+
+def collapsed_weights(
+    system: System,
+    seed: int,
+    realization: int,
+    copies: int,
+    steps: int,
+    pace: Pace,
+    engine: str,
+    reached: Callable[[int], None],
+) -> tuple[NDArray[np.float64], float]:
+    """Estimates of the chance of collapse at each step from 1, and of surviving them all."""
+    numbers = (realization * copies + np.arange(copies)).astype(np.uint32)
+    state, longest = _start(system, seed_words(seed), numbers), pace.leg(steps)
+    # The raw stream is the only one that NumPy promises to keep.
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization, 2)))
+    parents, weights, lost = np.arange(copies), np.full(copies, 1 / copies), np.zeros(steps)
+    step, leg, hazard = 0, longest, 0.0
+    while step < steps:
+        reached(step)
+        step = min(step + leg, steps)
+        state, found = _leg(system, state, np.int32(parents), np.int32(step), longest, engine)
+        times, scores = np.asarray(found)
+        alive, ended = np.flatnonzero(times < 0), times >= 0
+        np.add.at(lost, times[ended] - 1, weights[ended])
+        if not len(alive):
+            return lost, 0.0
+        hazard += weights[ended].sum() / weights.sum()
+
+        scores, weights = scores[alive], weights[alive]
+        leaders = weights[scores == scores.max()].sum() / weights.sum()
+        collapsing = hazard / (1 + step * pace.relaxation)
+        finest = max(_OF_LEADERS * leaders, _OF_COLLAPSED * collapsing, _LIGHTEST)
+        lead = scores.max() - np.average(scores, weights=weights)
+        uniforms = (bits.random_raw(copies) >> np.uint64(11)) * 2.0**-53
+        chosen, weights = resample(scores, weights, finest, uniforms)
+        parents, leg = alive[chosen], pace.leg(steps, -np.log(leaders) / max(lead, 1))
+    return lost, float(weights.sum())
+
+
+def resample(
+    scores: NDArray[Any], weights: NDArray[np.float64], finest: float, uniforms: NDArray[np.float64]
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """A parent and a weight for each of `len(uniforms)` new copies.
+
+    The weights are laid end to end, highest score first, and cut into stretches, which grow
+    geometrically beyond a share `finest` of the total. Each stretch goes whole to the copy at a
+    random point in it. So the levels place themselves: each tenfold drop in probability gets
+    equally many copies.
+    """
+    order = np.argsort(-scores, kind="stable")
+    ends = weights[order].cumsum()
+    cuts = ends[-1] * finest * np.expm1(np.linspace(0, np.log1p(1 / finest), len(uniforms) + 1))
+    stretches = np.diff(cuts)
+    places = np.searchsorted(ends, cuts[:-1] + uniforms * stretches)
+    return order[np.minimum(places, len(order) - 1)], stretches
+
+
+@jax.jit
+def _start(system: System, seed: Array, numbers: Array) -> State:
+    return jax.vmap(lambda number: init(system, seed, number))(numbers)
+
+
+@functools.partial(jax.jit, static_argnums=(4, 5))
+def _leg(
+    system: System, state: State, parents: Array, until: Array, steps: int, engine: str
+) -> tuple[State, Array]:
+    """Continue each parent on the random stream of the slot that it lands in."""
+
+    def one(state: State) -> tuple[State, Array]:
+        state = advance(system, state, steps, engine=engine, until=until)[0]
+        return state, jnp.stack([state.collapse_time, (state.node_states > 0).sum(dtype=np.int32)])
+
+    copied = replace(jax.tree.map(lambda leaf: leaf[parents], state), _keys=state._keys)
+    return jax.vmap(one, out_axes=(0, 1))(copied)

@@ -1,0 +1,132 @@
+"""`jaxcascade critical`: how much repair does this network need?"""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from jaxcascade._errors import InputError
+from jaxcascade.cli import _report
+from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._nodes import PARAMETERS, Nodes
+from jaxcascade.cli._options import Devices, Engine, Json, Plot, Seed, Steps, Threshold, TriggerRate
+from jaxcascade.cli._output import print_json, print_table, tell
+from jaxcascade.cli._runs import Scheme, check_outputs
+from jaxcascade.cli._source import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NAMES = {"ame": "master equations (ame)", "effective": "the paper's theory (effective)"}
+_MEANINGS = {"ame": "an estimate", "effective": "only a lower bound"}
+_FAR_OFF = 1.15  # the factor by which the simulation must exceed the master equations
+
+
+def critical(
+    source: Source,
+    *,
+    risk: Annotated[float, Option(help="The chance of collapse to allow within the steps.")] = 0.5,
+    trigger_rate: TriggerRate = 0.0025,
+    threshold: Threshold = 0.5,
+    scheme: Scheme = "alternating",
+    steps: Steps = 2000,
+    realizations: Annotated[
+        int | None, Option(help="Independent runs. [default: 128, or 10 / risk if that is more]")
+    ] = None,
+    seed: Seed = 0,
+    collapse_level: Annotated[
+        float, Option(help="The failed fraction that counts as collapse.")
+    ] = 0.8,
+    engine: Engine = "auto",
+    devices: Devices = None,
+    theory: Annotated[
+        bool, Option("--theory/--no-theory", help="Also solve both theories.")
+    ] = True,
+    plot: Plot = None,
+    json: Json = False,
+    nodes: Nodes,
+) -> None:
+    """Find by simulation the least repair, R, that keeps the risk of collapse at a target."""
+    from jaxcascade.analysis import critical_ratio
+
+    use_float64()
+    check_outputs(None, plot)
+    network = source.load()
+    values = nodes.parameters(
+        source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
+    )
+    found = critical_ratio(
+        network,
+        risk=risk,
+        steps=steps,
+        realizations=realizations,
+        seed=seed,
+        collapse_level=collapse_level,
+        engine=engine,
+        devices=devices,
+        scheme=scheme,
+        **values,
+    )
+    theories = {method: _predicted(network, found, method) for method in _NAMES if theory}
+    if json:
+        results = {name: found[name].values for name in ("critical_ratio", "interval")}
+        settings = {name: found.attrs[name] for name in ("risk", "collapse_level", "engine")}
+        print_json(_report.parameters(found) | settings | results | {"theory": theories})
+    else:
+        print_table(_rows(found, theories).items())
+    if theories and found.interval[0] > _FAR_OFF * theories["ame"]["critical_ratio"] > 0:
+        tell(
+            "Warning: the network needs more repair than either theory says. They assume a large "
+            "random graph with no short loops, and an even risk; plan with the simulated value."
+        )
+    if plot:
+        from jaxcascade.plot import _analysis, _style
+
+        figure, (ax,) = _style.new_figure()
+        _analysis.critical_ratio(found, ax=ax)
+        _style.save(figure, plot)
+
+
+def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]:
+    """One theory's R_c, which is NaN if it has none, and a note that says what it means."""
+    from jaxcascade import theory
+
+    rates = {name: found.attrs[name] for name in ("trigger_rate", "threshold")}
+    differ = any(str(value).startswith("per node") for value in found.attrs.values())
+    uncovered = {
+        "values that differ by node": differ,
+        "a threshold count": "threshold_count" in found.attrs,
+        "directed networks": getattr(network, "directed", False),
+        "weighted networks": getattr(network, "weighted", False),
+        "the effective scheme": method == "ame" and found.attrs["scheme"] == "effective",
+    }
+    if reasons := [reason for reason, applies in uncovered.items() if applies]:
+        return {"critical_ratio": math.nan, "note": f"does not cover {' or '.join(reasons)}"}
+    try:
+        ratio = float(theory.critical_ratio(network, method=method, **rates))
+    except InputError as error:
+        return {"critical_ratio": math.nan, "note": f"declined: {error}"}
+    if math.isnan(ratio):
+        note = "finds no sudden collapse at any ratio"
+    elif math.isinf(ratio):
+        note = "finds the network fragile: it collapses at any ratio"
+    else:
+        note = f"{_MEANINGS[method]}, for an infinite random graph and unlimited time"
+    return {"critical_ratio": ratio, "note": note}
+
+
+def _rows(found: "xr.Dataset", theories: dict[str, dict[str, Any]]) -> dict[str, str]:
+    about, estimate = found.attrs, float(found.critical_ratio)
+    lower, upper = found.interval.values.tolist()
+    rows = {
+        "network": f"{about['network']}, {about['nodes']:,} nodes",
+        "target": f"a {100 * about['risk']:.6g}% risk of collapse within {about['steps']:,} steps",
+        "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
+        "critical ratio": f"{estimate:.4g} (95% interval: {lower:.4g} to {upper:.4g})"
+        if math.isfinite(estimate)
+        else "none: no ratio is enough",
+    }
+    for method, answer in theories.items():
+        ratio, note = answer["critical_ratio"], answer["note"]
+        rows[_NAMES[method]] = f"{ratio:.4g}: {note}" if math.isfinite(ratio) else note
+    return rows

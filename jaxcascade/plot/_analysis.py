@@ -1,0 +1,93 @@
+"""Pictures of the results of `jaxcascade.analysis`."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from jaxcascade._errors import InputError
+from jaxcascade.plot._runs import _points, _title
+from jaxcascade.plot._style import BLACK, BLUE, GREY, PALETTE, VERMILION, axes_or_new
+
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+
+
+def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The risk of collapse at the ratios that a search tried, around the answer."""
+    _require(found, "collapsed_interval", "critical_ratio")
+    ax, estimate = axes_or_new(ax), float(found.critical_ratio)
+    shares, ratios = found.collapsed_fraction.values, found.ratio.values
+    # From the last ratio at which all collapse to the first at which none does.
+    first = max(np.flatnonzero(shares == 1), default=0)
+    last = min(np.flatnonzero(shares == 0), default=len(shares) - 1)
+    shown = found.isel(ratio=slice(min(first, last), max(first, last) + 1))
+    errors = abs(shown.collapsed_interval - shown.collapsed_fraction).values.T
+    style = {"fmt": "o-", "markersize": 3, "linewidth": 1, "elinewidth": 0.6, "color": BLUE}
+    ax.errorbar(shown.ratio, shown.collapsed_fraction, errors, label="simulated, 95%", **style)  # type: ignore[arg-type]
+    ax.axhline(found.attrs["risk"], color=GREY, linestyle=":", label="target risk")
+    if np.isfinite(estimate):
+        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}, 95%")
+        ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
+    if found.attrs["risk"] < 0.1:
+        ax.set_yscale("symlog", linthresh=1 / found.attrs["realizations"], linscale=0.3)
+        ax.set_ylim(0, 1.3)
+    ax.set(xlabel="ratio, R", ylabel=f"risk of collapse within {found.attrs['steps']:,} steps")
+    return _finished(ax, found)
+
+
+def survival(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Survival curves in their 95% bands. A stroke at the end marks censored runs."""
+    _require(found, "survival_interval", "survival")
+    ax, swept = axes_or_new(ax), [str(name) for name in found.median_collapse_time.dims]
+    styles = zip(itertools.cycle(PALETTE), itertools.cycle(_DASHES))
+    for (colour, dashes), (label, point) in zip(styles, _points(found, swept), strict=False):
+        alive, (lower, upper) = point.survival.values, point.survival_interval.values.T
+        ax.step(point.step, alive, where="post", color=colour, linestyle=dashes, label=label)
+        ax.fill_between(point.step, lower, upper, step="post", color=colour, alpha=0.2, lw=0)
+        if alive[-1]:
+            ax.plot(point.step[-1], alive[-1], "|", color=colour, markersize=9)
+    ax.set(xlabel="step", ylabel="share of runs not yet collapsed", ylim=(-0.02, 1.02))
+    return _finished(ax, found)
+
+
+def autocorrelation(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The failed fraction's autocorrelation, ± one standard error. Call it again to add a curve."""
+    _require(found, "autocorrelation", "fluctuations")
+    ax = axes_or_new(ax)
+    colour, dashes = (styles[len(ax.lines) % len(styles)] for styles in (PALETTE, _DASHES))
+    values, errors = found.autocorrelation, found.autocorrelation_standard_error
+    ratio = f"R = {found.attrs['ratio']:g}, " if "ratio" in found.attrs else ""
+    time = f"τ = {float(found.correlation_time):.1f} ± {float(found.time_standard_error):.1f}"
+    ax.plot(found.lag, values, color=colour, linestyle=dashes, label=ratio + time)
+    ax.fill_between(found.lag, values - errors, values + errors, color=colour, alpha=0.25, lw=0)
+    ax.set(xlabel="lag (steps)", ylabel="autocorrelation of ρ")
+    return _finished(ax, found.drop_attrs().assign_attrs(found.attrs | {"ratio": "in the legend"}))
+
+
+def sizes(fits: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The data's distribution of sizes, ± one standard error, under the fitted distributions."""
+    _require(fits, "fitted_probability", "fit_sizes")
+    ax, seen = axes_or_new(ax), fits.isel(size=fits.probability.values > 0)
+    points = (seen["size"], seen.probability, seen.probability_standard_error)
+    ax.errorbar(*points, fmt="o", color=BLACK, markersize=2.5, elinewidth=0.6, label="data")
+    for name, colour, dashes in zip(fits.distribution.values, PALETTE, _DASHES, strict=False):
+        label = str(name).replace("_", " ").replace("tweedie", "Tweedie").replace("poi", "Poi")
+        curve = fits.fitted_probability.sel(distribution=name)
+        ax.plot(fits["size"], curve, color=colour, linestyle=dashes, label=label, zorder=3)
+    limits = (float(seen.probability.min()) / 2, float(seen.probability.max()) * 2)
+    ax.set(xlabel="size (nodes)", ylabel="probability", yscale="log", ylim=limits)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _require(found: xr.Dataset, variable: str, function: str) -> None:
+    if not isinstance(found, xr.Dataset) or variable not in found:
+        raise InputError(f"There is no {variable} to draw; give the result of analysis.{function}.")
+
+
+def _finished(ax: Axes, found: xr.Dataset) -> Axes:
+    ax.set_title(_title(found), fontsize="medium")
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(frameon=False)
+    return ax

@@ -29,6 +29,7 @@ from jaxcascade.model import (
 
 _TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
+_HORIZON_EFFECT = 0.15  # the change in R_c, on halving the steps, that deserves a warning
 _RARE_OUTCOMES = 10  # expected among the default number of realizations
 
 
@@ -87,16 +88,27 @@ def critical_ratio(
     if fastest == 0:
         raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
 
-    def collapses(ratio: float, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        trial = replace(job, points=[Point(network, replace(model, ratio=ratio))])
+    def collapses(ratio: float, wanted: NDArray[np.bool_], steps: int = job.steps) -> Any:
+        trial = replace(job, points=[Point(network, replace(model, ratio=ratio))], steps=steps)
         return which_collapse(trial, wanted, engine, devices, progress)
 
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     nested = model.scheme == "alternating" and model.recovery_rate is None
     search = _Search(collapses, runs, 1 / fastest, nested)
-    estimate = search.bracket(math.floor(as_fraction(risk) * runs))[1]
+    allowed = math.floor(as_fraction(risk) * runs)
+    estimate = search.bracket(allowed)[1]
     interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
-    _warn_at_the_ends(estimate, job.steps, search.highest)
+    message = _about_the_ends(estimate, job.steps, search.highest)
+    if not message and job.steps > 1:
+        early = collapses((1 - _HORIZON_EFFECT) * estimate, np.ones(runs, bool), job.steps // 2)
+        if early.sum() <= allowed:
+            message = (
+                f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
+                f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps to "
+                "the time for which the network must last."
+            )
+    if message:
+        warnings.warn(message, ResultWarning, stacklevel=2)
 
     ratios, counts = map(np.array, zip(*sorted(search.counts.items()), strict=True))
     variables = {
@@ -153,14 +165,12 @@ def _default_realizations(risk: float) -> int:
     return max(runs, _FEWEST_BY_DEFAULT)
 
 
-def _warn_at_the_ends(estimate: float, steps: int, highest: float) -> None:
+def _about_the_ends(estimate: float, steps: int, highest: float) -> str:
     if estimate == 0:
-        message = (
+        return (
             f"The risk is met with no repair at all, but only because {steps:,} steps are too few "
             "to reach the collapse level, or because too many nodes cannot fail."
         )
-    elif estimate == math.inf:
-        message = f"The risk is not met even at R = {highest:g}, where the recovery rate reaches 1."
-    else:
-        return
-    warnings.warn(message, ResultWarning, stacklevel=3)
+    if estimate == math.inf:
+        return f"The risk is not met even at R = {highest:g}, where the recovery rate reaches 1."
+    return ""

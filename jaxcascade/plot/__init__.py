@@ -1,16 +1,16 @@
 """Results drawn on Matplotlib axes. Each function takes an optional `ax` and returns it."""
 
-from jaxcascade.plot._analysis import autocorrelation, critical_ratio, sizes, survival
+from jaxcascade.plot._analysis import critical_ratio, fit_sizes, fluctuations, survival
 from jaxcascade.plot._runs import activity, cascades, sweep
 from jaxcascade.plot._theory import cascade_size, steady_state, trajectory
 
 __all__ = [
     "activity",
-    "autocorrelation",
     "cascade_size",
     "cascades",
     "critical_ratio",
-    "sizes",
+    "fit_sizes",
+    "fluctuations",
     "steady_state",
     "survival",
     "sweep",

@@ -22,15 +22,15 @@ def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     first = max(np.flatnonzero(shares == 1), default=0)
     last = min(np.flatnonzero(shares == 0), default=len(shares) - 1)
     shown = found.isel(ratio=slice(min(first, last), max(first, last) + 1))
-    errors = abs(shown.collapsed_interval - shown.collapsed_fraction).values.T
-    style = {"fmt": "o-", "markersize": 3, "linewidth": 1, "elinewidth": 0.6, "color": BLUE}
-    ax.errorbar(shown.ratio, shown.collapsed_fraction, errors, label="simulated, 95%", **style)  # type: ignore[arg-type]
+    ax.plot(shown.ratio, shown.collapsed_fraction, ".-", color=BLUE, label="simulated, 95% band")
+    ax.fill_between(shown.ratio, *shown.collapsed_interval.values.T, color=BLUE, alpha=0.2, lw=0)
     ax.axhline(found.attrs["risk"], color=GREY, linestyle=":", label="target risk")
     if np.isfinite(estimate):
-        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}, 95%")
+        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}")
         ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
     if found.attrs["risk"] < 0.1:
-        ax.set_yscale("symlog", linthresh=1 / found.attrs["realizations"], linscale=0.3)
+        finest = 10 ** -np.ceil(np.log10(found.attrs["realizations"]))
+        ax.set_yscale("symlog", linthresh=finest, linscale=0.4)
         ax.set_ylim(0, 1.3)
     ax.set(xlabel="ratio, R", ylabel=f"risk of collapse within {found.attrs['steps']:,} steps")
     return _finished(ax, found)
@@ -51,7 +51,7 @@ def survival(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return _finished(ax, found)
 
 
-def autocorrelation(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def fluctuations(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The failed fraction's autocorrelation, ± one standard error. Call it again to add a curve."""
     _require(found, "autocorrelation", "fluctuations")
     ax = axes_or_new(ax)
@@ -65,7 +65,7 @@ def autocorrelation(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return _finished(ax, found.drop_attrs().assign_attrs(found.attrs | {"ratio": "in the legend"}))
 
 
-def sizes(fits: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def fit_sizes(fits: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The data's distribution of sizes, ± one standard error, under the fitted distributions."""
     _require(fits, "fitted_probability", "fit_sizes")
     ax, seen = axes_or_new(ax), fits.isel(size=fits.probability.values > 0)

@@ -26,14 +26,14 @@ def test_survival_marks_censoring_and_keeps_a_name_as_text(ax):
 
 def test_sizes_draws_the_data_and_every_fit(ax):
     fits = jc.analysis.fit_sizes(np.random.default_rng(0).poisson(3, (24, 50)))
-    curves = {line.get_label(): line.get_ydata() for line in jc.plot.sizes(fits, ax=ax).lines}
+    curves = {line.get_label(): line.get_ydata() for line in jc.plot.fit_sizes(fits, ax=ax).lines}
     np.testing.assert_array_equal(
         curves["Poisson"], fits.fitted_probability.sel(distribution="poisson")
     )
     assert len(ax.get_legend().get_texts()) == 7
 
 
-@pytest.mark.parametrize("name", ["critical_ratio", "survival", "autocorrelation", "sizes"])
+@pytest.mark.parametrize("name", ["critical_ratio", "survival", "fluctuations", "fit_sizes"])
 def test_refuses_another_result(ax, name):
     with pytest.raises(jc.InputError, match="give the result of analysis"):
         getattr(jc.plot, name)(xr.Dataset(), ax=ax)

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.stats import binom
 import jaxcascade as jc
 from jaxcascade.analysis import _critical, critical_ratio
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*depends on the horizon")
 SMALL = {"trigger_rate": 0.02, "steps": 100, "devices": 1}
 
 
@@ -62,6 +64,19 @@ def test_the_interval_covers_a_known_quantile(monkeypatch, risk, runs):
         descending = np.sort(own)[::-1]
         assert found.critical_ratio == pytest.approx(descending[round(risk * runs)], rel=2e-4)
     assert covered >= binom.ppf(0.005, trials, 0.95)
+
+
+@pytest.mark.parametrize(("steps", "depends"), [(100, True), (1600, False)])
+def test_warns_if_the_answer_depends_on_the_horizon(clique, steps, depends):
+    half, whole = (
+        brentq(lambda ratio, n=n: clique(30, 0.02, ratio).risk(n) - 0.5, 0.01, 20)
+        for n in (steps // 2, steps)
+    )
+    assert (half < 0.85 * whole) == depends
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        critical_ratio(clique(30, 0.02, 1).edges, realizations=1000, **SMALL | {"steps": steps})
+    assert any("depends on the horizon" in str(each.message) for each in caught) == depends
 
 
 def test_says_when_no_repair_is_needed_or_none_is_enough(clique):

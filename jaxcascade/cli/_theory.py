@@ -100,7 +100,7 @@ def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
         else "unsolved: the steady branch was lost",
     )
     if math.isinf(result["critical_ratio"]):
-        critical = "none: it collapses however fast the repair"
+        critical = "none: this theory has no steady state at any R"
     elif is_paper and math.isfinite(result["critical_ratio"]):
         critical += " (a lower bound)"
     rows = {

@@ -3,12 +3,12 @@
 The branch is followed in its height, which keeps growing through a fold where R does not.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcascade.theory._ame_equations import States
@@ -19,7 +19,6 @@ from jaxcascade.theory._roots import as_root
 HIGHEST_RATIO = 1e6  # with no steady state up to here, R_c counts as infinite
 _ROUNDS = 400
 _CAPACITY = 256
-_ASYMPTOTE = np.array([0.0, 0.0, 1.0, 1.0, 1.0])  # d point / d log R, for large R
 
 
 class Branch(NamedTuple):
@@ -92,13 +91,16 @@ def steady_state(states: States, branch: Branch, ratio: Array) -> tuple[Array, A
 
     fixed_states, fixed_target = jax.lax.stop_gradient((states, target))
     above = target > logs[0]
-    iterated, height, _ = iterate(
-        fixed_states, fixed_target * _ASYMPTOTE, jnp.where(above, _ROUNDS, 0)
-    )
+    iterated, height, _ = iterate(fixed_states, _intact(fixed_target), jnp.where(above, _ROUNDS, 0))
     guess = jnp.where(above, iterated, guess)[:4]
     found, _, converged = newton(partial(at_ratio, fixed_states, fixed_target), guess, 24)
     found = as_root(lambda logs: at_ratio(states, target, logs)[0], found)
     return at_ratio(states, target, found)[1], converged & (height < TOP)
+
+
+def _intact(log_ratio: Array | float) -> Array:
+    """The point of a network with hardly a failed node: βs = βi = 1 and γs = γi = R."""
+    return log_ratio * jnp.array([0.0, 0.0, 1.0, 1.0, 1.0])
 
 
 def _start(states: States) -> tuple[Array, Array, Array]:
@@ -110,19 +112,19 @@ def _start(states: States) -> tuple[Array, Array, Array]:
 
     def unfinished(carry: tuple[Array, ...]) -> Array:
         point, _, settled = carry
-        return ~settled & (point[4] < np.log(HIGHEST_RATIO))
+        return ~settled & (point[4] < math.log(HIGHEST_RATIO))
 
     def climb(carry: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        return iterate(states, (carry[0][4] + np.log(1.5)) * _ASYMPTOTE, _ROUNDS)
+        return iterate(states, _intact(carry[0][4] + math.log(1.5)), _ROUNDS)
 
-    below = (jnp.asarray(np.log(8) * _ASYMPTOTE), jnp.zeros(()), jnp.asarray(False))
+    below = (_intact(math.log(8)), jnp.zeros(()), jnp.asarray(False))
     return jax.lax.while_loop(unfinished, climb, below)
 
 
 def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
     def unfinished(walk: _Walk) -> Array:
         # Far up the unstable side, where R has grown tenfold again, nothing more can come.
-        near = walk.points[walk.last, 4] < walk.points[:, 4].min() + np.log(10)
+        near = walk.points[walk.last, 4] < walk.points[:, 4].min() + math.log(10)
         room = (walk.last < _CAPACITY - 2) & (walk.heights[walk.last] < TOP)
         return exists & near & room & (walk.stride > 1e-4)
 
@@ -145,5 +147,5 @@ def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
         return jax.tree.map(partial(jnp.where, converged & (correction < 0.1)), moved, stayed)
 
     points, heights = jnp.tile(start, (_CAPACITY, 1)), jnp.full(_CAPACITY, height)
-    walk = _Walk(points, heights, jnp.asarray(0), jnp.asarray(-_ASYMPTOTE), jnp.full((), 0.05))
+    walk = _Walk(points, heights, jnp.asarray(0), -_intact(1.0), jnp.full((), 0.05))
     return jax.lax.while_loop(unfinished, advance, walk)

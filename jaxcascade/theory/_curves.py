@@ -102,7 +102,10 @@ def _tabulate(classes: Classes, panels: int) -> Curves:
         blocks = tuple(jnp.pad(r, ((0, -len(r) % size), (0, 0))).reshape(-1, size, 2) for r in rows)
         density = jax.lax.map(jax.checkpoint(mixture), blocks).sum(axis=0)
 
-    series = jnp.einsum("tn,cpn->ptc", _INTEGRATE, density * halves[None], precision="highest")
+    # A copy, since JAX remembers the precision in which it first met an array.
+    series = jnp.einsum(
+        "tn,cpn->ptc", _INTEGRATE.copy(), density * halves[None], precision="highest"
+    )
     rises = series.sum(axis=1)
     before = jnp.einsum("pq,qc->pc", np.tri(panels, k=-1), rises, precision="highest")
     after = jnp.einsum("qp,qc->pc", np.tri(panels), rises, precision="highest") + immune[None]

@@ -70,6 +70,14 @@ def test_against_the_simulation():
     assert abs(error) < 4 * times.std() / np.sqrt(len(times)) + 0.02 * times.mean()
 
 
+def test_float32_after_float64():
+    expected = float(solve(poisson(10), 6.0).critical_ratio)
+    with jax.enable_x64(False):
+        ratio = theory.critical_ratio(poisson(10), method="ame")
+    assert ratio.dtype == np.float32
+    assert float(ratio) == pytest.approx(expected, rel=1e-4)
+
+
 def test_statuses():
     fragile = solve(poisson(3), 50.0, threshold=0.18)
     assert (fragile.phase, fragile.collapse_time, fragile.critical_ratio) == (

@@ -35,7 +35,7 @@ def test_theory_from_a_cold_start(command):
     [
         ({"ratio": 1.0}, ["1.72471 (a lower bound)", "no active steady state", "206.764 steps"]),
         ({"ratio": 1.0, "threshold": 1.0}, ["there is no fold", "none: no collapse"]),
-        ({"ratio": 9.0, "threshold": 0.0}, ["fragile", "however fast the repair"]),
+        ({"ratio": 9.0, "threshold": 0.0}, ["fragile", "at any R"]),
         ({"ratio": 3.0, "method": "ame"}, ["4.65076", "collapsing"]),
     ],
 )

@@ -15,6 +15,8 @@ class ResultWarning(UserWarning):
 
 def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     """Return `value` as an int, accepting floats such as 1e4."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
     is_whole = isinstance(value, numbers.Integral) or (
         isinstance(value, numbers.Real) and float(value).is_integer()
     )

@@ -1,6 +1,6 @@
 """The model's parameters and its threshold rule, stated once."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -15,6 +15,7 @@ THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
 STEPS = 2000
 REALIZATIONS = 32
+_ROUNDING = 1e-14
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
@@ -70,24 +71,21 @@ class Model:
         given = sum(value is not None for value in (ratio, recovery_ratio, recovery_rate))
         if given != 1 and not (given == 2 and may_leave_nodes_out):
             raise InputError("Give exactly one of ratio and recovery_rate, such as ratio=6.")
+        ratio = recovery_ratio if ratio is None else ratio
         vars(self).update(
-            ratio=recovery_ratio if ratio is None else ratio,
-            trigger_rate=trigger_rate,
-            threshold=threshold,
-            recovery_rate=recovery_rate,
-            threshold_count=threshold_count,
-            protected=protected,
+            ratio=None if ratio is None else one_value("ratio", ratio),
+            trigger_rate=_normalized("trigger_rate", trigger_rate),
+            threshold=_normalized("threshold", threshold),
+            recovery_rate=_optional("recovery_rate", recovery_rate),
+            threshold_count=_optional("threshold_count", threshold_count),
+            protected=list(protected) if isinstance(protected, Iterator) else protected,
             scheme=one_of("scheme", scheme, SCHEMES),
         )
-        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, str) or is_keyed(value)):
-                checked(name, value)
-        if self.ratio is not None:
-            if checked("ratio", self.ratio).ndim:
-                raise InputError("ratio takes one number; give recovery_rate for one a node.")
-            if not (isinstance(trigger_rate, str) or is_keyed(trigger_rate)):
-                recovery_rate_from(self.ratio, trigger_rate)
+        if self.ratio is not None and isinstance(self.trigger_rate, float | np.ndarray):
+            recovery_rate_from(self.ratio, self.trigger_rate)
+        is_default = isinstance(self.threshold, float) and self.threshold == THRESHOLD
+        if isinstance(self.threshold_count, float | np.ndarray) and not is_default:
+            raise InputError("threshold_count replaces threshold at every node; give one of them.")
 
     def __repr__(self) -> str:
         shown = {k: v for k, v in vars(self).items() if v is not None}
@@ -101,12 +99,49 @@ def is_keyed(values: Any) -> bool:
     return hasattr(values, "keys")
 
 
+def is_labelled(values: Any) -> bool:
+    """An xarray array over nodes, whose order need not be the nodes' either."""
+    return "node" in getattr(values, "dims", ()) and "node" in values.coords
+
+
+def _normalized(name: str, values: Any) -> Any:
+    """A float, an array of floats, a mapping from labels or an attribute's name."""
+    if is_labelled(values):
+        return values.to_series()
+    if isinstance(values, str) or is_keyed(values):
+        return values
+    array = checked(name, values)
+    return array if array.ndim else float(array)
+
+
+def _optional(name: str, values: Any) -> Any:
+    return None if values is None else _normalized(name, values)
+
+
+def one_value(name: str, value: Any) -> float:
+    if (array := checked(name, value)).ndim:
+        raise InputError(f"{name} is {value!r}; give one number.")
+    return float(array)
+
+
+def as_floats(values: Any) -> NDArray[np.float64]:
+    """Double precision, in which a float32's 0.7 is 0.7 and not 0.69999999."""
+    array = np.asarray(values)
+    if array.dtype not in (np.float32, np.float16) or not np.isfinite(array).any():
+        return array.astype(np.float64)
+    distinct, places = np.unique(array, return_inverse=True)
+    if len(distinct) > 10_000:  # measurements rather than fractions, and too many to ponder
+        return array.astype(str).astype(np.float64)
+    meant = [float(as_fraction(value)) if np.isfinite(value) else value for value in distinct]
+    return np.asarray(np.array(meant, np.float64)[places.reshape(array.shape)])
+
+
 def checked(name: str, values: Any) -> NDArray[np.float64]:
     """Return a parameter as floats, refusing NaN and anything outside its range."""
     unbounded = name in ("ratio", "threshold_count")
     allowed = "a finite number of at least 0" if unbounded else "a number from 0 to 1"
     try:
-        array = np.asarray(values, dtype=np.float64)
+        array = as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is {values!r}; give {allowed}.") from error
     bad = ~(np.isfinite(array) & (array >= 0) & (unbounded | (array <= 1)))
@@ -129,7 +164,11 @@ def recovery_rate_from(ratio: float, trigger_rate: Any) -> NDArray[np.float64]:
 
 
 def as_fraction(value: Any) -> Fraction:
-    """The fraction that a user meant by a float: 0.7 is 7/10, and 1/3 is a third."""
+    """The fraction that a user meant by a float: 0.7 is 7/10, and 1/3 is a third.
+
+    So is a float that arithmetic left slightly off, such as the 0.49999999999999994 of a
+    `linspace`. Taken at its word, that one would cost every node of even degree a neighbour.
+    """
     if isinstance(value, Fraction):
         return value
     number = np.asarray(value)[()]
@@ -138,7 +177,8 @@ def as_fraction(value: Any) -> Fraction:
     written = Fraction(str(number))
     # A float32 has too few digits to tell a third from a nearby fraction of long integers.
     simple = written.limit_denominator(10**6 if number.itemsize >= 8 else 10**3)
-    return simple if type(number)(float(simple)) == number else written
+    is_rounding = abs(simple - written) <= _ROUNDING * abs(written)
+    return simple if is_rounding or type(number)(float(simple)) == number else written
 
 
 def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
@@ -153,12 +193,11 @@ def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
         exact = totals if fraction.denominator < 2**31 else totals.astype(object)
         return np.asarray(exact * fraction.numerator // fraction.denominator, dtype=np.int64)
 
-    thresholds = np.asarray(threshold)
-    products = thresholds.astype(np.float64) * totals
+    thresholds = as_floats(threshold)
+    products = thresholds * totals
     counts = np.floor(products).astype(np.int64)
     # Only products next to a whole number can be floored wrongly.
-    margin = 1e-6 if thresholds.dtype == np.float32 else 1e-14
-    close = np.flatnonzero(np.abs(products - np.rint(products)) <= margin * products)
+    close = np.flatnonzero(np.abs(products - np.rint(products)) <= 2 * _ROUNDING * products)
     close = close[np.argsort(thresholds[close], kind="stable")]
     values, starts = np.unique(thresholds[close], return_index=True)
     for value, group in zip(values, np.split(close, starts[1:]), strict=False):

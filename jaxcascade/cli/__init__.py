@@ -1,6 +1,8 @@
 """The `jaxcascade` command. Commands import JAX inside their bodies, so `--help` is instant."""
 
-import importlib.util
+import importlib
+import io
+import sys
 
 import typer
 
@@ -23,12 +25,12 @@ def build_app() -> typer.Typer:
         context_settings={"max_content_width": 100},
     )
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"jaxcascade.cli._{name}") is None:
-            continue
         module = importlib.import_module(f"jaxcascade.cli._{name}")
         app.command(name)(as_command(getattr(module, name)))
     return app
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has λ
     build_app()(prog_name="jaxcascade")

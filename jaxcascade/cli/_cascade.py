@@ -95,8 +95,8 @@ def _reported(result: "xr.Dataset") -> dict[str, Any]:
     if "final_state" in result:  # of the first realization, if there are several
         is_failed = result.final_state.values[0] > 0
         report["failed"] = [str(label) for label in result.node.values[is_failed]]
-        if "round" in result:
-            report["rounds"] = result["round"].values[0][is_failed].tolist()
+        if "failure_round" in result:
+            report["failure_rounds"] = result.failure_round.values[0][is_failed].tolist()
     return report
 
 
@@ -113,8 +113,8 @@ def _print(report: dict[str, Any]) -> None:
     if "failed" in report:
         which = " in realization 0" if report["realizations"] > 1 else ""
         rows.append((f"failed{which}", _listed(report["failed"])))
-    for number in sorted(set(report.get("rounds", ()))):
-        pairs = zip(report["failed"], report["rounds"], strict=True)
+    for number in sorted(set(report.get("failure_rounds", ()))):
+        pairs = zip(report["failed"], report["failure_rounds"], strict=True)
         rows.append((f"round {number}", _listed([label for label, n in pairs if n == number])))
     print_table(rows)
 

@@ -43,19 +43,17 @@ class Nodes:
         """Keywords for `Model`: each node's own value where it has one, and otherwise `uniform`."""
         import numpy as np
 
-        from jaxcascade.engines._node_values import node_mask, node_values
+        from jaxcascade.engines._node_sets import node_mask
+        from jaxcascade.engines._node_values import node_values
         from jaxcascade.ensemble._job import nodes_of
 
         graph, values = nodes_of(network), uniform | {"threshold_count": self.threshold_count}
-        protected = (
-            None
-            if self.protected is None
-            else node_mask(graph, "protected", labels(self.protected))
-        )
+        protected = None if self.protected is None else labels(self.protected)
         for name, (holder, attribute) in self._sources(source, graph, usable).items():
             if name == "protected":
-                own = node_mask(holder, name, attribute)
-                protected = own if protected is None else own | protected
+                protected = (protected or []) + graph.labels[
+                    node_mask(holder, name, attribute)
+                ].tolist()
                 continue
             own = node_values(holder, name, attribute, may_lack=True)
             known = ~np.isnan(own)

@@ -5,10 +5,17 @@ from typing import Annotated
 
 from typer import Option
 
+from jaxcascade.cli._values import number
+
 Ratio = Annotated[float | None, Option(help="R, the recovery rate over the trigger rate.")]
 TriggerRate = Annotated[float, Option(help="λ0, the chance that a node fails by itself in a step.")]
 Threshold = Annotated[
-    float, Option(help="θ: a node fails when more than this share of its neighbours has.")
+    float,
+    Option(
+        parser=number,
+        metavar="FLOAT",
+        help="θ, such as 0.5 or 1/3: a node fails when more than this share of its neighbours has.",
+    ),
 ]
 Steps = Annotated[int, Option(help="Steps in each realization.")]
 Realizations = Annotated[int, Option(help="Independent runs.")]

@@ -8,21 +8,11 @@ from jaxcascade.cli._output import with_error
 if TYPE_CHECKING:
     import xarray as xr
 
-_SHOWN = (
-    "network",
-    "nodes",
-    "ratio",
-    "trigger_rate",
-    "threshold",
-    "scheme",
-    "steps",
-    "realizations",
-    "seed",
-)
-
 
 def parameters(run: "xr.Dataset") -> dict[str, Any]:
-    return {name: run.attrs[name] for name in _SHOWN if name in run.attrs}
+    from jaxcascade.ensemble import _tables
+
+    return _tables.parameters(run)
 
 
 def summary(point: "xr.Dataset") -> dict[str, Any]:
@@ -56,8 +46,10 @@ def cells(point: "xr.Dataset") -> dict[str, str]:
 
 def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
     """Curves if there are few enough to tell apart, and otherwise a sweep's summaries."""
+    from jaxcascade.ensemble._dataset import check_is_ensemble
     from jaxcascade.plot import _runs, _style
 
+    check_is_ensemble(run)
     points = run.collapsed_fraction
     if not points.ndim or ("step" in run.dims and points.size <= 4):
         figure, (ax,) = _style.new_figure()

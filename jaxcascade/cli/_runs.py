@@ -60,6 +60,8 @@ class Run:
     plot: Plot = None
 
     def check_outputs(self, *inputs: str | Path | None) -> None:
+        if (self.final_state or self.time_failed) and not self.out:
+            raise InputError("Results for each node go into a file only; add --out FILE.nc.")
         check_outputs(self.csv, self.plot, self.out, *inputs)
 
     def execute(self, points: "list[Point]", axes: Any, default_record: str) -> "Outcome":
@@ -102,7 +104,9 @@ def check_outputs(csv: Path | None, plot: Path | None, *others: str | Path | Non
         raise InputError(
             f"{max(paths, key=paths.count)} is named twice; give each file its own name."
         )
-    if csv and (csv.is_dir() or not os.access(csv.parent, os.W_OK)):
+    if csv and csv.suffix == ".nc":
+        raise InputError(f"{csv} is a name for a stored result; end the CSV file's name in .csv.")
+    if csv and (csv.is_dir() or not (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
         raise InputError(f"Cannot write {csv}; name a file in a folder that exists and is yours.")
     if plot:
         from jaxcascade.plot._style import check_path

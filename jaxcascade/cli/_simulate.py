@@ -50,10 +50,13 @@ def simulate(
             "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."
         )
     model = Model(ratio, scheme=scheme, **values)
-    is_small = run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
+    # A stored run keeps one kind of record however far it is extended.
+    keeps_curves = (
+        run.out or run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
+    )
     with hosts.joined():
         result, engine, seconds = run.execute(
-            [Point(network, model)], {}, "realizations" if is_small else "mean"
+            [Point(network, model)], {}, "realizations" if keeps_curves else "mean"
         )
     if not is_first_process():
         return
@@ -95,8 +98,12 @@ def _described(result: "xr.Dataset") -> str:
 def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
     from jaxcascade.theory._trust import disagreement
 
-    model = [result.attrs[name] for name in ("ratio", "trigger_rate", "threshold")]
-    names = ("steady_failed_fraction", "steady_standard_error", "collapsed_fraction")
-    found = [float(result[name]) for name in names]
-    if message := disagreement(network, *model, *found, result.attrs["steps"]):  # type: ignore[call-arg]
+    message = disagreement(
+        network,
+        **{name: result.attrs[name] for name in ("ratio", "trigger_rate", "threshold", "steps")},
+        simulated_steady=float(result.steady_failed_fraction),
+        standard_error=float(result.steady_standard_error),
+        collapsed_share=float(result.collapsed_fraction),
+    )
+    if message:
         tell(f"Note: {message}")

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxcascade._errors import InputError
 from jaxcascade.cli import _report
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
@@ -61,8 +60,8 @@ def sweep(
     uniform = {name: firsts[name] for name in ("trigger_rate", "threshold")}
     settings = nodes.parameters(source, network, PARAMETERS, **uniform)
     for name in uniform:
-        if np.ndim(settings[name]) and isinstance(values.pop(name), list):
-            raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
+        if not isinstance(values[name], list):
+            del values[name]  # the model has it already, perhaps for each node
     points, coordinates = grid(network, Model(firsts["ratio"], scheme=scheme, **settings), values)
     with hosts.joined():
         result, engine, seconds = run.execute(points, coordinates, "summary")

@@ -45,7 +45,7 @@ def init(
     """The state at step 0. It draws what that realization of `simulate` draws for that seed.
 
     Args:
-        seed: a whole number below 2⁶⁴, or its high and low 32 bits. It may be traced.
+        seed: a whole number below 2⁶⁴, its high and low 32 bits, or a JAX key. It may be traced.
         start: a mask of failed nodes, or `node_states`. Their cascade runs before step 0.
         steps_failed: whether to count, for each node, the steps after which it is failed.
     """
@@ -92,6 +92,8 @@ def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Set
 
 def seed_words(seed: Any) -> Any:
     """A seed as its high and low 32 bits."""
+    if isinstance(seed, Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        seed = jax.random.key_data(seed)[-2:]
     if np.shape(seed) == (2,):
         return jnp.asarray(seed, np.uint32)
     if isinstance(seed, Array):

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from jaxcascade import model as rule
 from jaxcascade._errors import InputError
+from jaxcascade.engines._node_sets import attribute, check_length, node_mask
 from jaxcascade.engines._state import SLACK_LIMIT
 from jaxcascade.model import Model, is_keyed
 from jaxcascade.networks._network import Network
-
-_WORDS = {"true": 1, "yes": 1, "1": 1, "false": 0, "no": 0, "0": 0, "none": 0, "nan": 0, "": 0}
 
 
 def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -71,7 +70,7 @@ def check_degrees(network: Network) -> None:
 def node_values(network: Network, name: str, given: Any, may_lack: bool = False) -> Any:
     """One number, or an array in node order. With `may_lack`, nodes left out are NaN."""
     if isinstance(given, str):
-        values = _numbers(network, name, _attribute(network, name, given))
+        values = _numbers(network, name, attribute(network, name, given))
     elif is_keyed(given):
         rest = given.default_factory if isinstance(given, defaultdict) else None
         values = np.full(network.nodes, np.nan if rest is None else float(rest()))
@@ -79,9 +78,8 @@ def node_values(network: Network, name: str, given: Any, may_lack: bool = False)
     elif np.ndim(given) == 0:
         return given
     else:
-        values = np.asarray(given)
-        _check_length(network, name, values)
-        return values if values.dtype.kind == "f" else values.astype(np.float64)
+        check_length(network, name, np.shape(given))
+        return given
 
     lacking = np.isnan(values)
     if lacking.any() and not may_lack:
@@ -93,49 +91,8 @@ def node_values(network: Network, name: str, given: Any, may_lack: bool = False)
     return values
 
 
-def node_mask(network: Network, name: str, given: Any) -> NDArray[np.bool_]:
-    """A set of nodes, given as labels, as a boolean mask, or as an attribute's name."""
-    if isinstance(given, str):
-        texts = [str(v).strip().lower() for v in _attribute(network, name, given).tolist()]
-        texts = [text.removesuffix(".0") for text in texts]
-        if unknown := set(texts) - set(_WORDS):
-            raise InputError(f"{name} holds {min(unknown)!r}; write true or false.")
-        return np.array([_WORDS[text] for text in texts], dtype=bool)
-    if is_keyed(given):
-        given = [label for label, is_chosen in given.items() if is_chosen]
-    if not np.iterable(given):
-        raise InputError(f"{name} is {given!r}; give a list of labels, such as [{given!r}].")
-    chosen = np.asarray(given).tolist() if hasattr(given, "dtype") else list(given)
-    is_boolean = bool(chosen) and all(isinstance(item, bool | np.bool_) for item in chosen)
-    # A 0 or 1 for each node is a mask too: as labels they would repeat.
-    if is_boolean or (len(chosen) == network.nodes > 2 and all(item in (0, 1) for item in chosen)):
-        _check_length(network, name, np.asarray(chosen))
-        return np.asarray(chosen, dtype=bool)
-    mask = np.zeros(network.nodes, dtype=bool)
-    mask[network.positions(chosen)] = True
-    return mask
-
-
-def _attribute(network: Network, name: str, attribute: str) -> NDArray[Any]:
-    if attribute not in network.attributes:
-        known = ", ".join(map(repr, network.attributes)) or "none"
-        raise InputError(
-            f"{name} is {attribute!r}, but {network.name} has no such node attribute "
-            f"(it has: {known}); name one of those, or give the values."
-        )
-    return network.attributes[attribute]
-
-
-def _numbers(network: Network, name: str, values: NDArray[Any]) -> NDArray[Any]:
+def _numbers(network: Network, name: str, values: NDArray[Any]) -> NDArray[np.float64]:
     try:
-        return values if values.dtype.kind == "f" else values.astype(np.float64)
+        return rule.as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} in {network.name} must hold numbers only: {error}.") from None
-
-
-def _check_length(network: Network, name: str, values: NDArray[Any]) -> None:
-    if values.shape != (network.nodes,):
-        raise InputError(
-            f"{name} has shape {values.shape}, but {network.name} has {network.nodes} nodes; "
-            "give one value a node, in the order of `network.labels`."
-        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +11,7 @@ import numpy as np
 from jaxcascade._errors import InputError
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._rates import Rate, rate_table
-from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, checked
+from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, one_value
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._network import Network
 
@@ -109,7 +109,7 @@ def padded_length(entries: int) -> int:
 def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collapse: bool) -> Rules:
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
-    if checked("collapse_level", collapse_level) == 0:
+    if one_value("collapse_level", collapse_level) == 0:
         raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
     trigger, recovery = (
         rate_table(rates, graph.nodes, model.scheme == "continuous")
@@ -117,12 +117,6 @@ def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collap
     )
     count = np.int32(math.ceil(as_fraction(collapse_level) * graph.nodes))
     return Rules(trigger, recovery, count, np.bool_(stop_at_collapse), model.scheme)
-
-
-def with_collapse_count(system: System, count: Any) -> System:
-    """The same system, stopping once `count` nodes have failed. It may be traced."""
-    rules = replace(system._rules, collapse_count=count, stop_at_collapse=np.True_)
-    return replace(system, _rules=rules)
 
 
 def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:

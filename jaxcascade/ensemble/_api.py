@@ -43,7 +43,8 @@ def simulate(
         network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
             anything that `as_network` takes.
         start: the nodes that are failed at first, as labels or a mask, or an earlier run's
-            `final_state`. Their cascade runs before step 0 is recorded.
+            `final_state`. Their cascade runs before step 0 is recorded. Draws begin anew, so
+            use another seed than that run's.
         record: keep curves for all `realizations`, only their `mean`, or none (`summary`).
         record_every: keep every k-th step. Collapse times and ρ̄ still use every step.
         collapse_level: a run has collapsed at the first step with this failed fraction.

@@ -6,7 +6,6 @@ and the larger one is written first, so a kill at any moment leaves a consistent
 """
 
 import json
-import shutil
 import warnings
 from contextlib import suppress
 from functools import cached_property
@@ -21,7 +20,8 @@ from filelock import FileLock, Timeout
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.ensemble import _files
 from jaxcascade.ensemble._dataset import to_tally
-from jaxcascade.ensemble._job import Job, digest
+from jaxcascade.ensemble._fingerprints import digest
+from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._tally import Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
@@ -64,7 +64,14 @@ class Store:
         if self.is_first:
             # Other processes may be about to save their first tallies.
             if self.is_complete or (jax.process_count() == 1 and not self._tallies("*")):
-                shutil.rmtree(self.folder, ignore_errors=True)
+                with suppress(OSError):  # a folder that holds anything else stays
+                    for file in [
+                        *self._tallies("*"),
+                        self.folder / "job.json",
+                        self.folder / "lock",
+                    ]:
+                        file.unlink(missing_ok=True)
+                    self.folder.rmdir()
             self.lock.release()
 
     def restore(self, whole: Tally) -> list[Tally]:

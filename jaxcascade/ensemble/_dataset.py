@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxcascade import __version__
-from jaxcascade._errors import ResultWarning
+from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.ensemble._files import FORMAT_VERSION
-from jaxcascade.ensemble._job import Job, nodes_of
+from jaxcascade.ensemble._job import Job, node_coordinate, nodes_of
 from jaxcascade.ensemble._tally import Tally
 
 _DRIFT_P_VALUE = 1e-3
@@ -74,17 +74,20 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         coords["degree"] = list(degrees.support)
         variables["degree_probability"] = ("degree", np.asarray(degrees.probabilities))
     if job.final_state:
-        variables["final_state"] = ((*each, "node"), rows["final_state"])
+        variables["final_state"] = ((*each, "node"), rows["final_state"], {"seed": job.seed})
     if job.time_failed:
         steps_run = np.where(rows["step"] > 0, rows["step"], np.nan)[..., None]
         variables["time_failed"] = ((*each, "node"), rows["steps_failed"] / steps_run)
     if "nodes" not in job.axes:
         variables |= {f"node_{name}": ("node", v) for name, v in job.node_parameters.items()}
         if job.has_node_results or job.node_parameters:
-            coords["node"] = node_coordinate(nodes_of(job.points[0].network).labels)
+            coords["node"] = node_coordinate(nodes_of(job.points[0].network))
 
     attributes = {name: value for name, value in job.parameters.items() if name not in job.axes}
-    attributes |= {"network": job.points[0].network.name, "realizations": job.realizations}
+    network = job.points[0].network.name
+    if job.axes.keys() - {"nodes", "ratio", "trigger_rate", "threshold"}:
+        network = network.partition(":")[0]  # the family, since its parameters vary
+    attributes |= {"network": network, "realizations": job.realizations}
     dataset = xr.Dataset(variables, coords, attributes | provenance(engine))
     for name in _MEANINGS.keys() & variables.keys():
         dataset[name].attrs["description"] = _MEANINGS[name]
@@ -97,11 +100,9 @@ def provenance(engine: str) -> dict[str, Any]:
     return {"engine": engine} | made_by | packages
 
 
-def node_coordinate(labels: NDArray[Any]) -> NDArray[Any]:
-    """Labels that NetCDF can hold: numbers, or else text."""
-    if labels.dtype.kind in "iuf":
-        return labels
-    return np.array([str(label) for label in labels.tolist()], dtype=object)
+def check_is_ensemble(run: Any) -> None:
+    if not (isinstance(run, xr.Dataset) and "collapsed_fraction" in run):
+        raise InputError("This is not a whole result of simulate or sweep; give one of those.")
 
 
 def warn_if_drifting(dataset: xr.Dataset) -> None:

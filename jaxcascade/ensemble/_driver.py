@@ -16,7 +16,8 @@ import xarray as xr
 from jaxcascade.ensemble import _hosts
 from jaxcascade.ensemble._checkpoints import Store
 from jaxcascade.ensemble._dataset import to_dataset
-from jaxcascade.ensemble._job import Job, digest
+from jaxcascade.ensemble._fingerprints import digest
+from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._plan import batches, make_plan
 from jaxcascade.ensemble._progress import progress_bar
 from jaxcascade.ensemble._tally import Tally

@@ -10,7 +10,7 @@ import xarray as xr
 
 from jaxcascade._errors import InputError
 
-#: Raise it whenever a stored file or the meaning of a seed changes, and migrate in `load`.
+#: Raise it whenever the layout of a stored file changes, and migrate in `load`.
 FORMAT_VERSION = 1
 
 

@@ -1,7 +1,7 @@
 """The points of a sweep."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade.ensemble._job import Point
-from jaxcascade.model import Model
+from jaxcascade.engines._node_values import node_values
+from jaxcascade.ensemble._job import Point, nodes_of
+from jaxcascade.model import Model, as_floats
 from jaxcascade.networks import _degrees
 from jaxcascade.networks._network import Network
 from jaxcascade.networks._random import RandomNetwork
@@ -41,6 +42,9 @@ def grid(
     if (count := np.prod([float(len(axis)) for axis in axes.values()])) > _MOST_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
 
+    if model is not None:
+        _check_that_values_matter(nodes_of(network), model, given)
+
     def combinations(names: tuple[str, ...]) -> list[dict[str, Any]]:
         lists = {name: given[name].ravel().tolist() for name in names if name in given}
         return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
@@ -50,9 +54,20 @@ def grid(
     return [Point(*pair) for pair in itertools.product(networks, models)], axes
 
 
+def _check_that_values_matter(graph: Network, model: Model, names: Iterable[str]) -> None:
+    overriding = {"threshold": "threshold_count", "ratio": "recovery_rate"}
+    for name in set(names) & set(_MODEL_AXES):
+        if not isinstance(getattr(model, name), float | None):
+            raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
+        if name in overriding and (own := getattr(model, other := overriding[name])) is not None:
+            has_own = ~np.isnan(node_values(graph, other, own, may_lack=True))
+            if has_own.all():
+                raise InputError(f"{other} replaces {name} at every node; leave one of them out.")
+
+
 def _numbers(name: str, values: Any) -> NDArray[Any]:
     try:
-        numbers = np.asarray(values, dtype=np.float64)
+        numbers = as_floats(values)
     except (TypeError, ValueError):
         numbers = np.empty(0)
     if numbers.ndim > 1 or not numbers.size or len(np.unique(numbers)) < numbers.size:

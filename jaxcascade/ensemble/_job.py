@@ -1,6 +1,6 @@
 """What was asked for, checked in full before any work starts."""
 
-import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, one_of, whole_number
+from jaxcascade._errors import InputError, ResultWarning, one_of, whole_number
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._advance import MAX_STEPS
+from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
 from jaxcascade.engines._system import Rules, rules_of
-from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.ensemble._fingerprints import digest, fingerprint
+from jaxcascade.model import COLLAPSE_LEVEL, Model, one_value
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
@@ -23,6 +25,9 @@ RECORDS = ("realizations", "mean", "summary")
 
 
 def as_networks(source: Any) -> Network | RandomNetwork:
+    if isinstance(source, str) and source.startswith(("poisson:", "regular:", "powerlaw:")):
+        family, _, arguments = source.partition(":")
+        raise InputError(f"{source!r} is the command line's form; write jc.{family}({arguments}).")
     if isinstance(source, Degrees):
         return RandomNetwork(source)
     return source if isinstance(source, RandomNetwork) else as_network(source)
@@ -35,6 +40,16 @@ def nodes_of(network: Network | RandomNetwork) -> Network:
     offsets = np.broadcast_to(np.int32(0), network.nodes + 1)
     labels = np.arange(network.nodes, dtype=np.int32)
     return Network(offsets, np.empty(0, np.int32), None, labels, name=network.name)
+
+
+def node_coordinate(graph: Network) -> NDArray[Any]:
+    """Labels that NetCDF can hold: integers, or else text."""
+    if graph.labels.dtype.kind in "iu":
+        return graph.labels
+    labels = graph.labels.tolist()
+    texts = [str(label) for label in labels]
+    # Only their representations tell 7 from "7".
+    return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +80,7 @@ class Job:
             steps=whole_number("steps", self.steps, 1, MAX_STEPS),
             realizations=whole_number("realizations", self.realizations, 1, 2**32 - 1),
             seed=whole_number("seed", self.seed, 0, 2**64 - 1),
+            collapse_level=one_value("collapse_level", self.collapse_level),
             record=one_of("record", self.record, RECORDS),
             record_every=whole_number("record_every", self.record_every, 1, MAX_STEPS),
         )
@@ -120,15 +136,14 @@ class Job:
         if self.start is None:
             return None
         graph = nodes_of(self.points[0].network)
-        if getattr(self.start, "dtype", None) != np.int8:
-            return _node_values.node_mask(graph, "start", self.start).astype(np.int8)[None]
-        states = np.atleast_2d(self.start)
-        shapes = [(1, graph.nodes), (self.realizations, graph.nodes)]
-        if states.shape not in shapes or not np.isin(states, (0, 1, 2)).all():
-            raise InputError(
-                f"start has shape {np.shape(self.start)}; as node states it must hold 0, 1 or 2 "
-                f"for each of {graph.nodes} nodes, once or for each realization."
+        states = node_states(graph, self.start, self.realizations)
+        check_unprotected(graph, states.any(axis=0), self.node_parameters.get("protected", False))
+        if str(getattr(self.start, "attrs", {}).get("seed")) == str(self.seed):
+            message = (
+                f"start comes from a run with seed {self.seed}, so this run repeats that one's "
+                "draws and does not continue it. Use another seed, or one run of more steps."
             )
+            warnings.warn(message, ResultWarning, stacklevel=1)
         return states
 
     @cached_property
@@ -142,7 +157,7 @@ class Job:
             ):
                 found[name] = values
         if model.protected is not None:
-            found["protected"] = _node_values.node_mask(graph, "protected", model.protected)
+            found["protected"] = node_mask(graph, "protected", model.protected)
         return found
 
     @cached_property
@@ -150,7 +165,7 @@ class Job:
         """All that decides the result, but for the number of realizations, as plain values."""
         first = self.points[0]
         values: dict[str, Any] = {
-            "network_fingerprint": _fingerprint(first.network),
+            "network_fingerprint": fingerprint(first.network),
             "nodes": first.network.nodes,
         }
         for name, value in vars(first.model).items():
@@ -162,31 +177,11 @@ class Job:
         values |= {
             name: getattr(self, name) for name in ("steps", "seed", "record", "record_every")
         }
-        values["collapse_level"] = float(self.collapse_level)
+        values["collapse_level"] = self.collapse_level
         for name in ("stop_at_collapse", "final_state", "time_failed"):
             values[name] = int(bool(getattr(self, name)))
         values["start"] = "all active" if self.start_states is None else digest(self.start_states)
+        if self.has_node_results or self.node_parameters:
+            values["labels_fingerprint"] = digest(node_coordinate(nodes_of(first.network)).tolist())
         values["swept"] = ",".join(self.axes)
         return values
-
-
-def digest(*parts: Any) -> str:
-    hashed = hashlib.sha256()
-    for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        hashed.update(np.ascontiguousarray(part).data if is_array else repr(part).encode())
-    return hashed.hexdigest()[:32]
-
-
-def _fingerprint(network: Network | RandomNetwork) -> str:
-    if isinstance(network, Network):
-        weights = None if network._weights is None else network._weights.astype(np.float64)
-        offsets, targets = (
-            a.astype(np.int32, copy=False) for a in (network._offsets, network._targets)
-        )
-        return digest(offsets, targets, weights, bool(network.directed))
-    degrees = network._requested
-    if degrees._family != "given":
-        return digest(repr(degrees), network.nodes)
-    probabilities = np.asarray(degrees.probabilities, np.float64)
-    return digest(degrees.support, probabilities, network._sequence, network.nodes)

@@ -1,6 +1,7 @@
 """Results as flat tables, and those as CSV files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import xarray as xr
 
 from jaxcascade._errors import InputError, one_of
 from jaxcascade._text import safe_cell
+from jaxcascade.ensemble._dataset import check_is_ensemble
 from jaxcascade.ensemble._files import FORMAT_VERSION, write_atomically
 
 SUMMARY = (
@@ -18,26 +20,35 @@ SUMMARY = (
     "drift",
     "drifting",
 )
+_PARAMETERS = (
+    *("network", "nodes", "ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count"),
+    *(
+        "protected",
+        "scheme",
+        "start",
+        "collapse_level",
+        "steps",
+        "record_every",
+        "realizations",
+        "seed",
+    ),
+)
 _TABLES = {
     "summary": SUMMARY,
     "realizations": ("collapse_time", "censored", "late_failed_fraction"),
     "curves": ("failed_fraction", "spontaneous_fraction", "cascade_fraction"),
     "nodes": ("final_state", "time_failed"),
 }
-_PARAMETERS = (
-    "network",
-    "nodes",
-    "ratio",
-    "trigger_rate",
-    "threshold",
-    "steps",
-    "realizations",
-    "seed",
-)
+
+
+def parameters(run: xr.Dataset) -> dict[str, Any]:
+    """What describes a run to its reader, without digests and versions."""
+    return {name: run.attrs[name] for name in _PARAMETERS if name in run.attrs}
 
 
 def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
     """A row for each point, realization, step or node. The summary repeats the parameters."""
+    check_is_ensemble(run)
     names = [name for name in _TABLES[one_of("table", kind, _TABLES)] if name in run]
     if not names:
         remedy = "--record realizations" if kind == "curves" else "--final-state or --time-failed"
@@ -48,8 +59,7 @@ def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
     else:
         frame = pd.DataFrame({name: [chosen[name].item()] for name in names})
     if kind == "summary":
-        for name in reversed([name for name in _PARAMETERS if name in run.attrs]):
-            frame.insert(0, name, run.attrs[name])
+        frame = frame.assign(**parameters(run))
     return frame
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxcascade.ensemble._job import Job
 
 Arrays = dict[str, NDArray[Any]]
+_BLANKS = {"collapse_time": -1, "curves": -1}
 
 
 def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -43,7 +44,7 @@ class Tally:
     @classmethod
     def blank(cls, job: Job, runs: NDArray[np.int64]) -> "Tally":
         rows = {
-            name: np.full((len(runs), *shape), -(name in ("collapse_time", "curves")), dtype)
+            name: np.full((len(runs), *shape), _BLANKS.get(name, 0), dtype)
             for name, (shape, dtype) in row_layout(job).items()
         }
         return cls(runs, rows)

@@ -1,7 +1,6 @@
 """Degree distributions, which both the theory and the graph generators read."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -112,7 +111,10 @@ def degree_distribution(probabilities: Any) -> Degrees:
     >>> float(degree_distribution({2: 1, 6: 3}).mean)
     5.0
     """
-    if isinstance(probabilities, Mapping):
+    if hasattr(probabilities, "to_series"):  # xarray's coordinate, like pandas' index, is the degree
+        probabilities = probabilities.to_series()
+    if hasattr(probabilities, "keys"):
+        probabilities = dict(probabilities)
         support = sorted(whole_number("A degree", k, 0) for k in probabilities)
         weights = [probabilities[k] for k in support]
         probabilities = jnp.stack(weights) if any(map(_is_traced, weights)) else weights

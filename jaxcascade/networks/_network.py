@@ -108,9 +108,9 @@ class Network:
         one of that name: `Trigger Rate` becomes `trigger_rate`. Numbers, and true and false as 1
         and 0, are floats, NaN for empty cells and nodes left out. Text is None there.
         """
-        from jaxcascade.networks._node_values import node_values
+        from jaxcascade.networks._node_tables import table_columns
 
-        values, notes = node_values(
+        values, notes = table_columns(
             self, table, delimiter=delimiter, decimal=decimal, encoding=encoding
         )
         if notes:

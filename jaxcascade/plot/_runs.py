@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxcascade._errors import InputError, one_of
+from jaxcascade._errors import InputError, one_of, whole_number
+from jaxcascade.ensemble._dataset import check_is_ensemble
 from jaxcascade.plot._style import BLACK, BLUE, PALETTE, axes_or_new, plain
 
 _SYMBOLS = {
@@ -42,13 +43,15 @@ def activity(
 
     The theory `method` is drawn over them, unless it is None or does not cover the run.
     """
+    check_is_ensemble(run)
+    realizations = whole_number("realizations", realizations, 1)
     if "step" not in run.dims:
         raise InputError('The run has no curves; simulate it with record="realizations" or "mean".')
     ax, swept = axes_or_new(ax), _swept(run)
     theory_label = None if method is None else _THEORIES[one_of("method", method, _THEORIES)]
     predictions = []
     for colour, (label, point) in zip(itertools.cycle(PALETTE), _points(run, swept)):
-        is_mean = "realization" not in point.failed_fraction.dims
+        is_mean = "realization" not in point.failed_fraction.coords
         curves = np.atleast_2d(point.failed_fraction.values)[:realizations]
         lines = ax.plot(run.step, 1 - curves.T, color=colour, linewidth=0.8, alpha=0.85)
         lines[0].set_label(label or ("mean of the runs" if is_mean else "simulated runs"))
@@ -71,6 +74,7 @@ def sweep(
     `variable` is `steady_failed_fraction` (bars: one standard error), `collapsed_fraction`
     (bars: the 68% Wilson interval) or `median_collapse_time`.
     """
+    check_is_ensemble(run)
     one_of("variable", variable, _SUMMARIES)
     if not (swept := _swept(run)):
         raise InputError("The run has one point only; draw it with activity, or make a sweep.")
@@ -154,15 +158,12 @@ def _points(run: xr.Dataset, names: list[str]) -> Iterator[tuple[str, xr.Dataset
 
 
 def _title(run: xr.Dataset) -> str:
-    name = str(run.attrs["network"])
-    if {"mean_degree", "exponent", "min_degree", "max_degree"} & set(run.coords):
-        name = name.partition(":")[0]
     fixed = [
         f"{_SYMBOLS[key]} = {run.attrs[key]:,.10g}"
         for key in ("nodes", "ratio", "threshold")
         if not isinstance(run.attrs.get(key, ""), str)
     ]
-    return plain(", ".join([name, *fixed]))
+    return plain(", ".join([run.attrs["network"], *fixed]))
 
 
 def _wilson_errors(shares: Any, trials: int) -> Any:

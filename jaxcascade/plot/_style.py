@@ -38,7 +38,8 @@ def check_path(path: Path) -> None:
     """Refuse a picture that could not be saved, before the work that it shows is done."""
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"Cannot draw into {path}; end its name in .png, .pdf or .svg.")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+    is_writable = os.access(path if path.exists() else path.parent, os.W_OK)
+    if path.is_dir() or not (path.parent.is_dir() and is_writable):
         raise InputError(f"Cannot write {path}; name a file in a folder that exists and is yours.")
 
 

@@ -108,8 +108,8 @@ def test_the_picture_shows_the_runs_and_the_theory(float64):
 
 
 def test_labels_stay_text(run, tmp_path):
-    found = strict_json(run("cascade net.csv --fail 7 --threshold 0.4 --rounds --json"))
-    assert dict(zip(found["failed"], found["rounds"], strict=True)) == {
+    found = strict_json(run("cascade net.csv --fail 7 --threshold 1/3 --rounds --json"))
+    assert dict(zip(found["failed"], found["failure_rounds"], strict=True)) == {
         "7": 0,
         "=1+1": 1,
         "[red]x": 2,
@@ -160,7 +160,9 @@ def test_a_real_graph_is_told_apart_from_the_theory(run, real_networks):
         ("simulate poisson:10 --ratio 6 --plot missing/a.png", "Cannot write"),
         ("simulate poisson:10 --ratio 6 --plot a.docx", "Cannot draw"),
         ("simulate poisson:10 --ratio 6 --out missing/a.nc", "Cannot write"),
-        ("simulate poisson:10 --ratio 6 --out a.nc --csv a.nc", "named twice"),
+        ("simulate poisson:10 --ratio 6 --out a.png --plot a.png", "named twice"),
+        ("simulate poisson:10 --ratio 6 --csv a.nc", "a name for a stored result"),
+        ("simulate poisson:10 --ratio 6 --time-failed", "add --out"),
         ("simulate net.csv --ratio 6 --csv net.csv", "named twice"),
         ("simulate poisson:10 --ratio 6 --processes 2", "--coordinator"),
         ("sweep poisson:10 --ratio 3:8", "FIRST:LAST:COUNT"),

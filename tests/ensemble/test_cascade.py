@@ -18,13 +18,13 @@ def test_node_for_node_against_ndlib_and_cynetdiff(engine, threshold):
     pytest.importorskip("ndlib"), pytest.importorskip("cynetdiff")
     options = {"threshold": threshold, "realizations": 3, "rounds": True, "final_state": True}
     run = jc.cascade(GRAPH, trigger_size=SIZES, engine=engine, **options)
-    assert run["round"].max() >= 5
+    assert run.failure_round.max() >= 5
     ndlib, cynetdiff = (
         _peers.ndlib_cascade(GRAPH, threshold),
         _peers.cynetdiff_model(GRAPH, threshold),
     )
     for states, rounds in zip(
-        *(run[n].values.reshape(-1, 400) for n in ("final_state", "round")), strict=True
+        *(run[n].values.reshape(-1, 400) for n in ("final_state", "failure_round")), strict=True
     ):
         triggers = np.flatnonzero(states == 1).tolist()
         np.testing.assert_array_equal(rounds, ndlib(triggers))

@@ -154,6 +154,19 @@ def test_the_fingerprint_tells_graphs_apart(out):
         jc.simulate([(0, 1), (0, 2)], jc.Model(6), steps=5, out=out)
 
 
+def test_results_for_nodes_belong_to_their_labels(out):
+    jc.simulate([("a", "b")], jc.Model(6), steps=5, time_failed=True, out=out)
+    with pytest.raises(jc.InputError, match="labels_fingerprint"):
+        jc.simulate([("x", "y")], jc.Model(6), steps=5, time_failed=True, out=out)
+
+
+def test_only_checkpoints_are_cleared_away(out):
+    (folder := _files.checkpoint_folder(out)).mkdir()
+    (folder / "notes.txt").write_text("mine")
+    sweep(out=out)
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
 def test_two_runs_cannot_write_one_file(out):
     (folder := _files.checkpoint_folder(out)).mkdir()
     with FileLock(folder / "lock"), pytest.raises(jc.InputError, match="Another run is writing"):

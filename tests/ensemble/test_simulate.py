@@ -114,7 +114,8 @@ def test_a_start_state_cascades_before_step_0():
 
 
 def test_starting_from_an_earlier_final_state(run):
-    later = jc.simulate(NETWORK, MODEL, realizations=RUNS, start=run.final_state, **EVERYTHING)
+    with pytest.warns(jc.ResultWarning, match="repeats that one's draws"):
+        later = jc.simulate(NETWORK, MODEL, realizations=RUNS, start=run.final_state, **EVERYTHING)
     np.testing.assert_array_equal(later.cascade_fraction[:, 0], run.cascade_fraction[:, -1])
 
 
@@ -159,6 +160,11 @@ def test_a_sweep_generates_each_network_once(monkeypatch):
         (lambda: jc.simulate(NETWORK, jc.Model(6, scheme="continuous"), engine="dense"), "event"),
         (lambda: jc.simulate(NETWORK, MODEL, steps=10**6, realizations=10**6), "GB.*record less"),
         (lambda: jc.simulate(jc.RandomNetwork(jc.poisson(10), 10**8), MODEL, memory_gb=4), "fewer"),
+        (lambda: jc.simulate(NETWORK, jc.Model(6, protected=[3]), start=[3]), "both protected"),
+        (lambda: jc.simulate("poisson:10", MODEL), r"write jc.poisson\(10\)"),
+        (lambda: jc.sweep(NETWORK, jc.Model(6, threshold_count=2), threshold=[0.5]), "replaces"),
+        (lambda: jc.sweep(NETWORK, jc.Model(6, 0.1, [0.5] * 120), threshold=[0.5]), "each node"),
+        (lambda: jc.sweep(NETWORK, ratio=[3], collapse_level=[0.5, 0.8]), "one number"),
         (lambda: jc.sweep(NETWORK, ratio=3), "nothing to sweep"),
         (lambda: jc.sweep(NETWORK, ratio=[3, 3]), "different numbers"),
         (lambda: jc.sweep(NETWORK, ratio=[3, 500]), "no probability"),

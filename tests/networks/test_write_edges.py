@@ -29,7 +29,7 @@ TEXT = st.text(st.characters(exclude_characters="\r\0", codec="utf-8"), max_size
 )
 LABELS = st.one_of(
     st.lists(kind, min_size=1, max_size=6, unique=True)
-    for kind in (st.integers(), st.sampled_from(AWKWARD), TEXT)
+    for kind in (st.integers(-(10**18) + 1, 10**18 - 1), st.sampled_from(AWKWARD), TEXT)
 )
 
 

@@ -12,7 +12,7 @@ from jaxcascade.networks._columns import named_ends
 from jaxcascade.networks._formats import _edges, _matrix
 from jaxcascade.networks._formats._matrix_layout import assumed_layout, find_layout
 from jaxcascade.networks._labels import from_text, place_among, ranked, repeated, sort_nodes
-from jaxcascade.networks._node_values import read_columns
+from jaxcascade.networks._node_tables import read_columns
 from jaxcascade.networks._records import Options, Records, shown
 
 _DICTIONARY = re.compile(rb"(?m)(?<=[ \t,;])\{(?:['\"].*)?\}[ \t]*$")

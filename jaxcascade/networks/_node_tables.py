@@ -33,7 +33,7 @@ _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 Columns = dict[str, NDArray[Any]]
 
 
-def node_values(network: "Network", source: Any, **options: Any) -> tuple[Columns, list[str]]:
+def table_columns(network: "Network", source: Any, **options: Any) -> tuple[Columns, list[str]]:
     """The table's columns in node order, and notes on how it was read."""
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):

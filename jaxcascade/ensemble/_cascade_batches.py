@@ -1,0 +1,82 @@
+"""Runs one-off cascades in batches, over cores or devices."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade.engines import System
+from jaxcascade.engines._advance import settle
+from jaxcascade.engines._state import status_of
+from jaxcascade.ensemble import _plan
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._launch import Graphs, Launcher, padded
+from jaxcascade.ensemble._progress import progress_bar
+from jaxcascade.networks._network import Network
+
+#: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
+Chooser = Callable[[int, list[Network], int], NDArray[np.bool_]]
+
+
+def run_cascades(
+    job: Job,
+    cases: int,
+    choose: Chooser,
+    kept: dict[str, Any],
+    engine: str,
+    devices: int | None,
+    progress: bool,
+) -> dict[str, NDArray[Any]]:
+    network, model = job.points[0].network, job.points[0].model
+    used, workers = _plan.resources(devices)
+    result_bytes = cases * job.realizations * (16 + 5 * network.nodes * bool(kept))
+    working = sum(_plan.working_bytes(network, engine, 0))
+    spare = _plan.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
+    workers = min(workers, 1 + int(spare // working))
+    lanes = min(8 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
+    width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))
+
+    shape = (cases, job.realizations)
+    results = {name: np.empty((*shape, network.nodes), kind) for name, kind in kept.items()}
+    results["failed"] = np.empty(shape, np.int32)
+    launcher = Launcher(used)
+    rules = launcher.place(job.rules[0], by_lane=False)
+    given = Graphs(launcher, network, 0, []) if isinstance(network, Network) else None
+
+    def batch(first: int) -> None:
+        numbers = np.arange(first, min(first + width, job.realizations))
+        graphs = given or Graphs(launcher, network, job.seed, padded(numbers, width).tolist())
+        system = System(graphs.edges, graphs.tolerated(model), rules)
+        for case in range(cases):
+            if stopping.is_set():
+                return
+            triggers = choose(case, graphs.graphs * (width if given else 1), first)
+            found = launcher.call(_one_cascade, (engine, tuple(kept)), system, (), triggers)
+            for name, values in found.items():
+                results[name][case, numbers] = np.asarray(values)[: len(numbers)]
+            report(next(calls))
+
+    firsts, stopping, calls = (
+        range(0, job.realizations, width),
+        threading.Event(),
+        itertools.count(1),
+    )
+    with progress_bar(len(firsts) * cases, progress) as report, ThreadPoolExecutor(workers) as pool:
+        try:
+            list(pool.map(batch, firsts))
+        finally:
+            stopping.set()  # so that Ctrl-C does not wait for a batch
+    return results
+
+
+def _one_cascade(engine: str, kept: tuple[str, ...], system: System, _: Any, triggers: Any) -> Any:
+    failed, words, rounds = settle(system, triggers, engine, "failure_round" in kept)
+    states = status_of(words)
+    found = {"failed": failed, "final_state": states.astype(np.int8)}
+    if rounds is not None:
+        found["failure_round"] = rounds - (states == 0).astype(np.int32)
+    return {name: found[name] for name in ("failed", *kept)}

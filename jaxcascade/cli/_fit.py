@@ -120,7 +120,7 @@ def _draw(
     figure, (ax,) = _style.new_figure()
     for number, (steps, failed) in enumerate(observed[:_MOST_DRAWN]):
         label = None if number else "observed"
-        ax.plot(steps, 1 - failed, color=_style.GREY, linewidth=0.8, zorder=3, label=label)
+        ax.plot(steps, 1 - failed, color=_style.BLACK, linewidth=1, zorder=3, label=label)
     low, high = found.collapse_time_interval
     ends = [curve.steps[-1] for curve in observed] + [1.15 * t for t in (low, high) if t < math.inf]
     if found.identified:

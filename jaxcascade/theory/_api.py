@@ -5,43 +5,28 @@ may be arrays. An answer that does not exist is NaN, and so are its derivatives;
 and `solve` say why.
 """
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxcascade._errors import one_of
 from jaxcascade.model import THRESHOLD, TRIGGER_RATE, recovery_rate_from
-from jaxcascade.theory import _trigger
+from jaxcascade.theory import _methods, _trigger
 from jaxcascade.theory._classes import Threshold, as_classes
-from jaxcascade.theory._curves import Curves, tabulate
-from jaxcascade.theory._effective import Effective
-from jaxcascade.theory._inputs import METHODS, is_traced, numbers, one_number, positive_rate
-from jaxcascade.theory._results import ACTIVE, UNSOLVED, CriticalPoint, Solution
-
-
-class Theory(Protocol):
-    """What a method knows about one network, as a pytree. Its functions take one R."""
-
-    def critical_ratio(self, trigger_rate: Array) -> Array: ...
-    def phase(self, ratio: Array, trigger_rate: Array) -> Array: ...
-    def steady_state(self, ratio: Array, trigger_rate: Array) -> Array: ...
-    def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array: ...
-    def trajectory(self, ratio: Array, trigger_rate: Array, steps: Array) -> Array: ...
-    def over(self, function: Callable[[Array], Any], ratios: Array) -> Any: ...
+from jaxcascade.theory._curves import tabulate
+from jaxcascade.theory._inputs import is_traced, numbers, one_number, positive_rate
+from jaxcascade.theory._results import ACTIVE, COLLAPSING, CriticalPoint, Solution
 
 
 def g(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
     """Eq. 4: the chance that a node reached along an edge cascades, if a share ν has failed."""
-    return _values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).g
+    return _methods.values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).g
 
 
 def h(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
     """Eq. 6: the chance that a random node cascades, if each neighbour has failed with chance ν."""
-    return _values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).h
+    return _methods.values(tabulate(as_classes(degrees, threshold)), numbers("nu", nu)).h
 
 
 def cascade_size(
@@ -60,7 +45,7 @@ def critical_point(degrees: Any, *, threshold: Threshold = THRESHOLD) -> Critica
     >>> point.regime, round(float(point.critical_trigger), 4)
     ('quasi-robust', 0.3099)
     """
-    return _effective(tabulate(as_classes(degrees, threshold))).point
+    return _methods.effective(tabulate(as_classes(degrees, threshold))).point
 
 
 def critical_ratio(
@@ -75,7 +60,9 @@ def critical_ratio(
     The value of method `effective` is a lower bound, often by a factor of 2 or 3. Use `ame` to
     plan repair.
     """
-    return _critical_ratio(prepare(degrees, threshold, method), positive_rate(trigger_rate))
+    return _methods.critical_ratio(
+        _methods.prepare(degrees, threshold, method), positive_rate(trigger_rate)
+    )
 
 
 def steady_state(
@@ -88,12 +75,13 @@ def steady_state(
 ) -> Array:
     """ρ̄, the failed fraction of the active steady state. NaN if the network collapses.
 
+    >>> import jax
     >>> from jaxcascade import poisson
     >>> round(float(jax.grad(lambda ratio: steady_state(poisson(10), ratio))(5.0)), 5)
     -0.03077
     """
     rates = _rates(ratio, trigger_rate, method)
-    return _steady_state(prepare(degrees, threshold, method), *rates)
+    return _methods.steady_state(_methods.prepare(degrees, threshold, method), *rates)
 
 
 def collapse_time(
@@ -106,7 +94,7 @@ def collapse_time(
 ) -> Array:
     """t_c, in steps from an all-active start. NaN if the network does not collapse."""
     rates = _rates(ratio, trigger_rate, method)
-    return _collapse_time(prepare(degrees, threshold, method), *rates)
+    return _methods.collapse_time(_methods.prepare(degrees, threshold, method), *rates)
 
 
 def trajectory(
@@ -126,7 +114,7 @@ def trajectory(
     times = numbers("steps", steps)
     if isinstance(steps, int):
         times = numbers("steps", range(steps + 1))
-    return _trajectory(prepare(degrees, threshold, method), *rates, times)
+    return _methods.trajectory(_methods.prepare(degrees, threshold, method), *rates, times)
 
 
 def solve(
@@ -144,16 +132,11 @@ def solve(
     ['collapsing', 'active']
     """
     rates = _rates(ratio, trigger_rate, method)
-    return _solve(prepare(degrees, threshold, method), *rates)
-
-
-def prepare(degrees: Any, threshold: Threshold, method: str) -> Theory:
-    classes = as_classes(degrees, threshold)
-    if one_of("method", method, METHODS) == "effective":
-        return _effective(tabulate(classes))
-    from jaxcascade.theory._ame import MasterEquations  # it alone needs diffrax
-
-    return MasterEquations.of(classes)
+    theory = _methods.prepare(degrees, threshold, method)
+    # Each phase takes seconds to compile, so one that does not occur is left out.
+    phase = _methods.phase(theory, *rates)
+    phases = (ACTIVE, COLLAPSING) if is_traced(phase) else np.ravel(np.asarray(phase)).tolist()
+    return _methods.solve(theory, *rates, frozenset(phases))
 
 
 def _rates(ratio: Any, trigger_rate: Any, method: str) -> tuple[Any, Any]:
@@ -162,47 +145,3 @@ def _rates(ratio: Any, trigger_rate: Any, method: str) -> tuple[Any, Any]:
     if method == "ame" and not (is_traced(ratio) or is_traced(trigger_rate)):
         recovery_rate_from(ratio.max(initial=0.0), trigger_rate)
     return ratio, trigger_rate
-
-
-_effective = jax.jit(Effective.of)
-
-
-@jax.jit
-def _values(curves: Curves, nu: Array) -> Any:
-    values = jax.vmap(curves.__call__)(nu.ravel())
-    return jax.tree.map(lambda value: value.reshape(nu.shape), values)
-
-
-@jax.jit
-def _critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
-    return theory.critical_ratio(trigger_rate)
-
-
-@jax.jit
-def _steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
-    return theory.over(lambda r: theory.steady_state(r, trigger_rate), ratio)
-
-
-@jax.jit
-def _collapse_time(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
-    return theory.over(lambda r: theory.collapse_time(r, trigger_rate), ratio)
-
-
-@jax.jit
-def _trajectory(theory: Theory, ratio: Array, trigger_rate: Array, steps: Array) -> Array:
-    return theory.trajectory(ratio, trigger_rate, steps)
-
-
-@jax.jit
-def _solve(theory: Theory, ratio: Array, trigger_rate: Array) -> Solution:
-    def one(ratio: Array) -> tuple[Array, ...]:
-        steady, gradient = jax.jvp(
-            lambda r: theory.steady_state(r, trigger_rate), (ratio,), (jnp.ones_like(ratio),)
-        )
-        time = theory.collapse_time(ratio, trigger_rate)
-        phase = theory.phase(ratio, trigger_rate)
-        failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
-        return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
-
-    phase, steady, gradient, time = theory.over(one, ratio)
-    return Solution(phase, steady, gradient, time, theory.critical_ratio(trigger_rate))

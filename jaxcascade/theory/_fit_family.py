@@ -7,7 +7,6 @@
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.networks._degrees import Degrees
-from jaxcascade.theory._api import Theory, prepare
+from jaxcascade.theory._methods import prepare, trajectory
 
 _HIGHEST_RATIO = 1e3
 _COLUMNS, _KNEE, _HORIZON = 4096, 0.1, 60.0
@@ -68,7 +67,7 @@ def _family(
     rows = []
     for ratio in ratios:
         steps = TIMES / (1 + ratio) / _TINY_STEP
-        failed = np.asarray(_trajectory(theory, np.float64(ratio), steps))
+        failed = np.asarray(trajectory(theory, np.float64(ratio), np.float64(_TINY_STEP), steps))
         if np.isfinite(failed).sum() < 16:
             raise InputError(
                 "This network collapses at once in theory (it is fragile), so its curves say "
@@ -77,11 +76,6 @@ def _family(
         rows.append(_row((1 + ratio) * failed, 1 + ratio))
     tables, urgencies = zip(*rows, strict=True)
     return Family(jnp.log1p(ratios), jnp.asarray(np.stack(tables)), jnp.asarray(urgencies))
-
-
-@jax.jit
-def _trajectory(theory: Theory, ratio: Array, steps: Array) -> Array:
-    return theory.trajectory(ratio, jnp.asarray(_TINY_STEP), steps)
 
 
 def _row(scaled: NDArray[np.float64], whole: float) -> tuple[NDArray[np.float64], float]:

@@ -45,7 +45,7 @@ def read_curves(
     filled = [i for i, column in enumerate(cells) if any(column)]
 
     def named(choices: tuple[str, ...]) -> list[int]:
-        return [i for i in filled if names[i] in choices]
+        return [i for i, name in enumerate(names) if name in choices]
 
     step, label = named(_STEP), named(_CURVE)
     step.sort(key=lambda i: _STEP.index(names[i]))

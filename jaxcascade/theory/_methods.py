@@ -1,0 +1,89 @@
+"""The two methods behind one interface, and the compiled functions that query either."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcascade._errors import one_of
+from jaxcascade.theory._classes import Threshold, as_classes
+from jaxcascade.theory._curves import Curves, tabulate
+from jaxcascade.theory._effective import Effective
+from jaxcascade.theory._inputs import METHODS
+from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED, Solution
+
+
+class Theory(Protocol):
+    """What a method knows about one network, as a pytree. Its functions take one R."""
+
+    def critical_ratio(self, trigger_rate: Array) -> Array: ...
+    def phase(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def steady_state(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array: ...
+    def trajectory(self, ratio: Array, trigger_rate: Array, steps: Array) -> Array: ...
+    def over(self, function: Callable[[Array], Any], ratios: Array) -> Any: ...
+
+
+def prepare(degrees: Any, threshold: Threshold, method: str) -> Theory:
+    classes = as_classes(degrees, threshold)
+    if one_of("method", method, METHODS) == "effective":
+        return effective(tabulate(classes))
+    from jaxcascade.theory._ame import MasterEquations  # it alone needs diffrax
+
+    return MasterEquations.of(classes)
+
+
+effective = jax.jit(Effective.of)
+
+
+@jax.jit
+def values(curves: Curves, nu: Array) -> Any:
+    flat = jax.vmap(curves.__call__)(nu.ravel())
+    return jax.tree.map(lambda value: value.reshape(nu.shape), flat)
+
+
+@jax.jit
+def critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
+    return theory.critical_ratio(trigger_rate)
+
+
+@jax.jit
+def steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
+    return theory.over(lambda r: theory.steady_state(r, trigger_rate), ratio)
+
+
+@jax.jit
+def collapse_time(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
+    return theory.over(lambda r: theory.collapse_time(r, trigger_rate), ratio)
+
+
+@jax.jit
+def trajectory(theory: Theory, ratio: Array, trigger_rate: Array, steps: Array) -> Array:
+    return theory.trajectory(ratio, trigger_rate, steps)
+
+
+@jax.jit
+def phase(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
+    return jnp.vectorize(lambda r: theory.phase(r, trigger_rate))(ratio)
+
+
+@jax.jit(static_argnums=3)
+def solve(theory: Theory, ratio: Array, trigger_rate: Array, phases: frozenset[int]) -> Solution:
+    critical = theory.critical_ratio(trigger_rate)
+
+    def one(ratio: Array) -> tuple[Array, ...]:
+        steady = gradient = time = (ratio + trigger_rate + critical) * jnp.nan
+        if ACTIVE in phases:
+            steady, gradient = jax.jvp(
+                lambda r: theory.steady_state(r, trigger_rate), (ratio,), (jnp.ones_like(ratio),)
+            )
+        if COLLAPSING in phases:
+            time = theory.collapse_time(ratio, trigger_rate)
+        phase = theory.phase(ratio, trigger_rate)
+        failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
+        return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
+
+    phase, steady, gradient, time = theory.over(one, ratio)
+    return Solution(phase, steady, gradient, time, critical)

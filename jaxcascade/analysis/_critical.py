@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.analysis._intervals import BOUNDS, TAIL, likely_counts, share_interval
 from jaxcascade.analysis._runner import attributes, which_collapse
+from jaxcascade.analysis._search import Search
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.engines._node_values import node_values
 from jaxcascade.ensemble._job import Job, Point, as_networks, nodes_of
@@ -26,8 +26,8 @@ from jaxcascade.model import (
     as_fraction,
     checked,
 )
+from jaxcascade.networks._network import Network
 
-_TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
 _HORIZON_EFFECT = 0.15  # the change in R_c, on halving the steps, that deserves a warning
 _RARE_OUTCOMES = 10  # expected among the default number of realizations
@@ -61,7 +61,7 @@ def critical_ratio(
         at each `ratio` that the search tried.
 
     Draws are nested in R, so a run that survives at one ratio is never repeated at a higher one,
-    nor a run that collapses at a lower one. The search costs about as much as four ensembles.
+    nor a run that collapses at a lower one. The search costs about as much as six ensembles.
 
     >>> import jaxcascade as jc
     >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
@@ -84,9 +84,7 @@ def critical_ratio(
             f"realizations is {runs:,}, too few for an interval at a risk of {float(risk):g}; "
             f"give at least {needed:,}."
         )
-    fastest = float(np.max(node_values(nodes_of(network), "trigger_rate", trigger_rate)))
-    if fastest == 0:
-        raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
+    highest = _highest_ratio(nodes_of(network), model)
 
     def collapses(ratio: float, wanted: NDArray[np.bool_], steps: int = job.steps) -> Any:
         trial = replace(job, points=[Point(network, replace(model, ratio=ratio))], steps=steps)
@@ -94,11 +92,11 @@ def critical_ratio(
 
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     nested = model.scheme == "alternating" and model.recovery_rate is None
-    search = _Search(collapses, runs, 1 / fastest, nested)
+    search = Search(collapses, runs, highest, nested)
     allowed = math.floor(as_fraction(risk) * runs)
     estimate = search.bracket(allowed)[1]
     interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
-    message = _about_the_ends(estimate, job.steps, search.highest)
+    message = _about_the_ends(estimate, job.steps, highest)
     if not message and job.steps > 1:
         early = collapses((1 - _HORIZON_EFFECT) * estimate, np.ones(runs, bool), job.steps // 2)
         if early.sum() <= allowed:
@@ -120,39 +118,19 @@ def critical_ratio(
     return xr.Dataset(variables, {"ratio": ratios, "bound": BOUNDS}, about | {"risk": float(risk)})
 
 
-class _Search:
-    """Bisection on the number of runs that collapse, which remembers what each run has shown."""
-
-    def __init__(
-        self, collapses: Callable[[float, Any], Any], runs: int, highest: float, nested: bool
-    ) -> None:
-        self.collapses, self.highest, self.nested = collapses, highest, nested
-        self.collapsed_at, self.survived_at = np.full(runs, -np.inf), np.full(runs, np.inf)
-        self.counts: dict[float, int] = {}
-
-    def bracket(self, allowed: int) -> tuple[float, float]:
-        """Two close ratios: more than `allowed` runs collapse at the first, but not the second."""
-        while True:
-            above = min((r for r, n in self.counts.items() if n <= allowed), default=math.inf)
-            below = max((r for r in self.counts if r < above), default=None)
-            if below is None:
-                if above == 0:
-                    return 0.0, 0.0
-                # Low ratios come first, since a run that collapses ends early.
-                self._try(min(1.0, self.highest) if above == math.inf else 0.0)
-            elif below == self.highest or above - below <= _TOLERANCE * max(below, 0.01):
-                return below, above
-            else:
-                self._try(
-                    min(2 * below, self.highest) if above == math.inf else (below + above) / 2
-                )
-
-    def _try(self, ratio: float) -> None:
-        unknown = (self.collapsed_at < ratio) & (ratio < self.survived_at)
-        collapsed = self.collapses(ratio, unknown)
-        self.counts[ratio] = int((collapsed | (self.collapsed_at >= ratio)).sum())
-        if self.nested:
-            self.collapsed_at[collapsed], self.survived_at[unknown & ~collapsed] = ratio, ratio
+def _highest_ratio(graph: Network, model: Model) -> float:
+    """Where the recovery rate reaches 1."""
+    fastest = float(np.max(node_values(graph, "trigger_rate", model.trigger_rate)))
+    if fastest == 0:
+        raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
+    if model.recovery_rate is not None:
+        own = node_values(graph, "recovery_rate", model.recovery_rate, may_lack=True)
+        if not np.isnan(own).any():
+            raise InputError(
+                "recovery_rate is given for every node, so the ratio changes nothing; leave it "
+                "out for the nodes whose repair is to be found."
+            )
+    return 1 / fastest
 
 
 def _default_realizations(risk: float) -> int:

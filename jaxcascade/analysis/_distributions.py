@@ -21,6 +21,8 @@ class Family(NamedTuple):
     above: Callable[..., NDArray[np.float64]]
     #: Parameters to start a fit from, given the sample's mean and variance.
     guess: Callable[[float, float], tuple[float, ...]]
+    #: Whether that guess already has the greatest likelihood.
+    is_exact: bool = False
 
 
 def tweedie_above(sizes: NDArray[Any], mean: float, dispersion: float, power: float) -> Any:
@@ -54,7 +56,9 @@ FAMILIES = {
         _negative_binomial_above, lambda mean, var: (mean, max(var - mean, var / 100) / mean**2)
     ),
     "gamma": Family(_gamma_above, lambda mean, var: (mean, var / mean**2)),
-    "poisson": Family(special.pdtrc, lambda mean, _: (mean,)),
-    "geometric": Family(lambda k, mean: (mean / (1 + mean)) ** (k + 1), lambda mean, _: (mean,)),
+    "poisson": Family(special.pdtrc, lambda mean, _: (mean,), is_exact=True),
+    "geometric": Family(
+        lambda k, mean: (mean / (1 + mean)) ** (k + 1), lambda mean, _: (mean,), is_exact=True
+    ),
     "half_normal": Family(_half_normal_above, lambda mean, _: (mean,)),
 }

@@ -48,10 +48,10 @@ def lifetime(
         `risk`, the chance of collapse within `steps` from an all-active start, which is unbiased;
         `collapse_rate`, the survivors' chance of collapse in a step of the second half; and
         `mean_lifetime` in steps, which takes that rate to hold from then on. Their intervals are
-        `risk_interval`, `rate_interval` and `lifetime_interval`. All are NaN, with a warning, if
-        no copy collapsed.
+        `risk_interval`, `rate_interval` and `lifetime_interval`. All are NaN if no copy
+        collapsed. `doubtful` says that the result came with a warning.
 
-    The cost is that of a few times `realizations` · `copies` direct runs, whatever the risk.
+    The work is `realizations` · `copies` runs, whatever the risk, with a pause every few steps.
 
     >>> import jaxcascade as jc, networkx
     >>> found = lifetime(networkx.complete_graph(30), jc.Model(ratio=14), copies=64)
@@ -94,7 +94,9 @@ def lifetime(
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
         reach = np.exp(student_factor(repeats) * np.outer(errors, [-1, 1]))
     intervals = values[:, None] * reach
-    _warn_if_unsure(values, errors, totals, steps * pace.relaxation)
+    doubts = _doubts(values, errors, totals, steps * pace.relaxation)
+    for message in doubts:
+        warnings.warn(message, ResultWarning, stacklevel=2)
     variables = {
         "risk": min(values[0], 1),
         "risk_interval": ("bound", np.minimum(intervals[0], 1)),
@@ -102,6 +104,7 @@ def lifetime(
         "rate_interval": ("bound", np.minimum(intervals[1], 1)),
         "mean_lifetime": values[2],
         "lifetime_interval": ("bound", intervals[2]),
+        "doubtful": bool(doubts),
     }
     return xr.Dataset(variables, {"bound": BOUNDS}, attributes(job, engine) | {"copies": copies})
 
@@ -117,8 +120,8 @@ def _logarithms(totals: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.log([lost.sum(), rate, lived.sum() + (left and left / rate), rates[2] / rates[1]])
 
 
-def _warn_if_unsure(values: Any, errors: Any, totals: NDArray[Any], span: float) -> None:
-    (risk, _, mean, growth), messages = values, []
+def _doubts(values: Any, errors: Any, totals: NDArray[Any], span: float) -> list[str]:
+    (risk, rate, mean, growth), messages = values, []
     if np.isnan(risk):
         messages.append(
             "No copy collapsed, so the risk is unknown: it is 0, or beyond the reach of so few "
@@ -132,10 +135,9 @@ def _warn_if_unsure(values: Any, errors: Any, totals: NDArray[Any], span: float)
     # The test has little power on a noisy rate, so a short run is suspect in any case.
     changes = abs(np.log(growth)) > student_factor(len(totals), 0.005) * errors[3]
     # A rate that hardly any run lives to see does not matter to the mean.
-    if risk > 0 and totals[:, -1].mean() > 1e-3 and (changes or span < _SETTLING):
+    if totals[:, -1].mean() / rate > 0.01 * mean and (changes or span < _SETTLING):
         messages.append(
             "The rate of collapse has not settled by the second half of the run, so mean_lifetime "
-            "is likely too long; the risk is not affected. Run more steps."
+            "may be too long; the risk is not affected. Run more steps."
         )
-    for message in messages:
-        warnings.warn(message, ResultWarning, stacklevel=3)
+    return messages

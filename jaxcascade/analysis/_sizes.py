@@ -72,12 +72,16 @@ def fit(name: str, observed: NDArray[np.float64]) -> NDArray[np.float64]:
     family, seen = FAMILIES[name], np.flatnonzero(observed)
     mean = float(seen @ observed[seen])
     guess = np.log(family.guess(mean, float((seen - mean) ** 2 @ observed[seen])))
+    if family.is_exact:
+        return np.asarray(np.exp(guess))
     edges = np.union1d(seen[seen > 0] - 1, seen)
     places = np.searchsorted(edges, seen)
 
+    def chances(logarithms: NDArray[np.float64]) -> Any:
+        return -np.diff(family.above(edges, *np.exp(logarithms)), prepend=1)[places]
+
     def surprise(logarithms: NDArray[np.float64]) -> float:
-        chances = -np.diff(family.above(edges, *np.exp(logarithms)), prepend=1)[places]
-        return float(-special.xlogy(observed[seen], np.maximum(chances, 1e-300)).sum())
+        return float(-observed[seen] @ np.log(np.maximum(chances(logarithms), 1e-300)))
 
     bounds = [*((value - 8, value + 8) for value in guess[:2]), np.log(_POWERS)][: len(guess)]
     simplex = guess + 0.1 * np.eye(len(guess) + 1, len(guess), k=-1)
@@ -85,8 +89,11 @@ def fit(name: str, observed: NDArray[np.float64]) -> NDArray[np.float64]:
     result = optimize.minimize(
         surprise, guess, method="Nelder-Mead", bounds=bounds, options=options
     )
-    if not result.success:
-        message = f"The fit of the {name} distribution did not converge; do not rely on it."
+    if not result.success or chances(result.x).min() <= 0:
+        message = (
+            f"The fit of the {name} distribution did not converge, or gives no chance at all to "
+            "some of the sizes; do not rely on its parameters."
+        )
         warnings.warn(message, ResultWarning, stacklevel=3)
     return np.asarray(np.exp(result.x))
 

@@ -50,7 +50,7 @@ def critical(
     from jaxcascade.analysis import critical_ratio
 
     use_float64()
-    check_outputs(None, plot)
+    check_outputs(None, plot, source.network, nodes.node_values)
     network = source.load()
     values = nodes.parameters(
         source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from jaxcascade._errors import InputError
 from jaxcascade.plot._runs import _points, _title
@@ -22,11 +23,15 @@ def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     first = max(np.flatnonzero(shares == 1), default=0)
     last = min(np.flatnonzero(shares == 0), default=len(shares) - 1)
     shown = found.isel(ratio=slice(min(first, last), max(first, last) + 1))
-    ax.plot(shown.ratio, shown.collapsed_fraction, ".-", color=BLUE, label="simulated, 95% band")
-    ax.fill_between(shown.ratio, *shown.collapsed_interval.values.T, color=BLUE, alpha=0.2, lw=0)
+    # Bisection crowds its last ratios together, and one of those stands for all.
+    places = 60 * shown.ratio.values / (np.ptp(shown.ratio.values) or 1)
+    shown = shown.isel(ratio=np.unique(places.round(), return_index=True)[1])
+    errors = abs(shown.collapsed_interval - shown.collapsed_fraction).values.T
+    points = (shown.ratio, shown.collapsed_fraction, errors)
+    ax.errorbar(*points, fmt="o", markersize=3.5, color=BLUE, label="simulated, 95%")
     ax.axhline(found.attrs["risk"], color=GREY, linestyle=":", label="target risk")
     if np.isfinite(estimate):
-        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}")
+        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}, 95%")
         ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
     if found.attrs["risk"] < 0.1:
         finest = 10 ** -np.ceil(np.log10(found.attrs["realizations"]))
@@ -77,6 +82,7 @@ def fit_sizes(fits: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.plot(fits["size"], curve, color=colour, linestyle=dashes, label=label, zorder=3)
     limits = (float(seen.probability.min()) / 2, float(seen.probability.max()) * 2)
     ax.set(xlabel="size (nodes)", ylabel="probability", yscale="log", ylim=limits)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.legend(frameon=False)
     return ax
 

@@ -99,6 +99,7 @@ def test_says_when_no_repair_is_needed_or_none_is_enough(clique):
         ({"risk": 0.01, "realizations": 100}, "at least 368"),
         ({"risk": 1e-9}, "analysis.lifetime"),
         ({"trigger_rate": 0}, "nothing ever fails"),
+        ({"recovery_rate": {0: 0.1, 1: 0.2}}, "ratio changes nothing"),
         ({"engine": "fast"}, "engine is 'fast'"),
     ],
 )

@@ -86,6 +86,7 @@ def test_a_certain_collapse_gives_the_plain_mean_time(clique):
     chain = clique(30, 0.02, 0.2)
     found = lifetime(chain.edges, jc.Model(0.2, 0.02), steps=400, copies=64, devices=1)
     assert found.risk == pytest.approx(1)
+    assert not found.doubtful
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.03)
 
 
@@ -99,7 +100,8 @@ def test_a_certain_collapse_gives_the_plain_mean_time(clique):
 )
 def test_warns_when_it_cannot_be_trusted(clique, model, steps, message):
     with pytest.warns(jc.ResultWarning, match=message):
-        lifetime(clique(30, 0.02, 1).edges, model, steps=steps, copies=64, devices=1)
+        found = lifetime(clique(30, 0.02, 1).edges, model, steps=steps, copies=64, devices=1)
+    assert found.doubtful
 
 
 def test_refuses_an_ensemble_of_graphs_and_more_copies_than_memory_holds():

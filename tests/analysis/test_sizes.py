@@ -48,6 +48,19 @@ def test_recovers_tweedie_parameters_and_rejects_the_simpler_distributions():
     assert (fits.p_value.drop_sel(distribution="tweedie") < 1e-6).all()
 
 
+def test_a_hopeless_distribution_still_gets_its_true_best_parameters():
+    sample = np.rint(abs(np.random.default_rng(5).normal(0, 80, (24, 200))))
+    means = fit_sizes(sample)["mean"].sel(distribution=["poisson", "negative_binomial"])
+    np.testing.assert_allclose(means, sample.mean(), rtol=1e-3)
+
+
+def test_warns_when_a_fit_ignores_an_outlier():
+    sample = np.random.default_rng(6).poisson(1, (24, 500))
+    sample[0, 0] = 500
+    with pytest.warns(jc.ResultWarning, match="half_normal"):
+        fit_sizes(sample)
+
+
 def test_rejects_tweedie_for_a_heavy_tail():
     sample = np.rint(np.random.default_rng(2).lognormal(1.5, 0.8, (48, 1000)))
     assert fit_sizes(sample).p_value.sel(distribution="tweedie") < 1e-6

@@ -1,0 +1,96 @@
+"""What the figures share: settings, the paper's networks, theory as datasets, and a style."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+import jaxcascade as jc
+
+Data = dict[str, xr.Dataset]
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
+THEORIES: dict[str, dict[str, Any]] = {
+    "effective": {"label": "the paper's theory", "color": BLUE, "linestyle": "--"},
+    "ame": {"label": "master equations", "color": VERMILION, "linestyle": "-"},
+}
+POINTS: dict[str, Any] = {
+    "fmt": "o",
+    "color": "black",
+    "markersize": 3.5,
+    "capsize": 2,
+    "zorder": 3,
+}
+HIGHEST = 12.0  # R, at the right edge of a figure
+PAPER_DEGREES = {
+    "Poisson, z = 10": jc.poisson(10),
+    "Poisson, z = 30": jc.poisson(30),
+    "scale-free, γ = 3, k ≥ 5": jc.powerlaw(3, 5),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    quick: bool = False
+    devices: int | None = None
+    network: str | None = None
+
+    def pick(self, full: Any, quick: Any) -> Any:
+        return quick if self.quick else full
+
+    def random(self, degrees: jc.Degrees) -> jc.RandomNetwork:
+        return jc.RandomNetwork(degrees, nodes=self.pick(10_000, 400))
+
+    @property
+    def methods(self) -> list[str]:
+        """Quick mode leaves out the master equations, which take most of its time to compile."""
+        return self.pick(["effective", "ame"], ["effective"])
+
+    @property
+    def options(self) -> Any:
+        """For every call that simulates."""
+        return {"devices": self.devices, "progress": False}
+
+
+def predictions(degrees: Any, method: str, simulated: ArrayLike) -> xr.Dataset:
+    """A theory's answers at the simulated ratios, and at more that crowd towards its R_c."""
+    critical = float(jc.theory.critical_ratio(degrees, method=method))
+    below = critical * (1 - np.linspace(0.06, 1, 18) ** 2)
+    # The total is fixed, so that the theory compiles once for all figures.
+    above = critical + (HIGHEST - critical) * np.linspace(0.01, 1, 38 - np.size(simulated)) ** 2
+    ratios = np.concatenate([np.ravel(simulated), below, above])
+    solution = jc.theory.solve(degrees, ratios, method=method)
+    names = ("steady_failed_fraction", "steady_gradient", "collapse_time")
+    variables = {name: ("ratio", np.asarray(getattr(solution, name))) for name in names}
+    answers = xr.Dataset(variables, {"ratio": ratios}).drop_duplicates("ratio").sortby("ratio")
+    return answers.assign(critical_ratio=critical)
+
+
+def survival(network: jc.Network, ratios: ArrayLike, **options: Any) -> xr.Dataset:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*still drifting")  # no steady state is used
+        return jc.analysis.survival(jc.sweep(network, ratio=ratios, **options))
+
+
+def theories(data: Data, prefix: str = "") -> list[tuple[xr.Dataset, dict[str, Any]]]:
+    """Each stored theory, with the style of its line."""
+    return [
+        (data[prefix + name], style) for name, style in THEORIES.items() if prefix + name in data
+    ]
+
+
+def panels(columns: int, rows: int = 1, height: float = 3.5, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(1.6 + 3.3 * columns, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def title(ax: Axes, number: int, text: str) -> None:
+    ax.set_title("")
+    ax.set_title(f"({'abcdef'[number]}) {text}", loc="left")

@@ -1,0 +1,56 @@
+import ast
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.image import imread
+
+FOLDER = Path(__file__).parents[2] / "experiments"
+NAMES = sorted({path.stem for path in FOLDER.glob("*.py")} - {"harness", "run_all"})
+
+
+def run_all(*arguments):
+    line = [sys.executable, FOLDER / "run_all.py", "--devices", "1", *arguments]
+    return subprocess.run(line, capture_output=True, text=True, timeout=900)
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("figures")
+    done = run_all("--quick", "--out", folder)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+def test_quick_mode_makes_every_figure_from_real_runs(made):
+    for name in NAMES:
+        assert imread(made / f"{name}.png").std() > 0.03
+        assert (made / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    with xr.open_datatree(made / "fig6_collapse_time.nc", engine="h5netcdf") as tree:
+        simulated, bound = tree["0_run"].collapse_time, tree["0_effective"].collapse_time
+        assert bound.sel(ratio=1) == pytest.approx(206.7643)
+        assert 150 < simulated.sel(ratio=1).mean() < bound.sel(ratio=1)
+
+
+def test_redraws_from_stored_data_of_a_known_format_only(made, tmp_path):
+    for name in ("gradient", "lifetime"):
+        shutil.copy(made / f"{name}.nc", tmp_path)
+    future = xr.Dataset(attrs={"experiment_format": 99})
+    future.to_netcdf(tmp_path / "lifetime.nc", mode="a", engine="h5netcdf")
+    done = run_all("gradient", "lifetime", "--redraw", "--out", tmp_path)
+    np.testing.assert_array_equal(imread(tmp_path / "gradient.png"), imread(made / "gradient.png"))
+    assert done.returncode == 2
+    assert "has format 99" in done.stderr
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)
+def test_uses_only_the_public_api(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    assert {name for name in attributes if name.startswith("_")} <= {"__version__"}
+    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert not any(module.startswith("jaxcascade.") for module in imported)

@@ -12,7 +12,7 @@ from jaxcascade.theory._ame_branch import Branch, critical_ratio, follow_branch,
 from jaxcascade.theory._ame_equations import States, listed_states, padded_states
 from jaxcascade.theory._ame_path import collapse_time, integrate
 from jaxcascade.theory._classes import Classes
-from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED, only_if
+from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED
 from jaxcascade.theory._step import continuous_rates, stepped_ratio
 
 MAX_STATES = 300_000  # classes × (highest degree + 1)
@@ -43,8 +43,10 @@ class MasterEquations(NamedTuple):
 
     def steady_state(self, ratio: Array, trigger_rate: Array) -> Array:
         active = self.phase(ratio, trigger_rate) == ACTIVE
-        steady, found = self._steady_state(continuous_rates(ratio, trigger_rate)[0], active)
-        return only_if(found, steady)
+        ratio = continuous_rates(ratio, trigger_rate)[0]
+        steady, found = self._steady_state(ratio, active)
+        # A stand-in R has no derivative, so the real one must carry the NaN, to every order.
+        return steady * jnp.exp(ratio * jnp.where(found, 0, jnp.nan))
 
     def collapse_time(self, ratio: Array, trigger_rate: Array) -> Array:
         collapsing = self.phase(ratio, trigger_rate) == COLLAPSING

@@ -51,7 +51,8 @@ def critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
 
 @jax.jit
 def steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
-    return theory.over(lambda r: theory.steady_state(r, trigger_rate), ratio)
+    # Not `over`: inside a scan, JAX drops a root's implicit rule from second derivatives.
+    return jnp.vectorize(lambda r: theory.steady_state(r, trigger_rate))(ratio)
 
 
 @jax.jit
@@ -72,18 +73,13 @@ def phase(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
 @jax.jit(static_argnums=3)
 def solve(theory: Theory, ratio: Array, trigger_rate: Array, phases: frozenset[int]) -> Solution:
     critical = theory.critical_ratio(trigger_rate)
-
-    def one(ratio: Array) -> tuple[Array, ...]:
-        steady = gradient = time = (ratio + trigger_rate + critical) * jnp.nan
-        if ACTIVE in phases:
-            steady, gradient = jax.jvp(
-                lambda r: theory.steady_state(r, trigger_rate), (ratio,), (jnp.ones_like(ratio),)
-            )
-        if COLLAPSING in phases:
-            time = theory.collapse_time(ratio, trigger_rate)
-        phase = theory.phase(ratio, trigger_rate)
-        failed = jnp.isnan(jnp.where(phase == ACTIVE, steady, time))
-        return jnp.where(failed, UNSOLVED, phase), steady, gradient, time
-
-    phase, steady, gradient, time = theory.over(one, ratio)
-    return Solution(phase, steady, gradient, time, critical)
+    steady = gradient = time = (ratio + trigger_rate + critical) * jnp.nan
+    if ACTIVE in phases:
+        steady, gradient = jax.jvp(
+            lambda r: steady_state(theory, r, trigger_rate), (ratio,), (jnp.ones_like(ratio),)
+        )
+    if COLLAPSING in phases:
+        time = collapse_time(theory, ratio, trigger_rate)
+    codes = phase(theory, ratio, trigger_rate)
+    failed = jnp.isnan(jnp.where(codes == ACTIVE, steady, time))
+    return Solution(jnp.where(failed, UNSOLVED, codes), steady, gradient, time, critical)

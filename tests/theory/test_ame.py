@@ -100,12 +100,25 @@ def test_gradient_in_the_ratio():
 
 @pytest.mark.parametrize(
     ("name", "arguments"),
-    [("critical_ratio", ()), ("steady_state", (6.0,)), ("collapse_time", (3.0,))],
+    [("critical_ratio", ()), ("collapse_time", (3.0,))],
 )
 def test_gradients_in_the_mean_degree(name, arguments):
     def solved(mean):
         solution = solve(poisson(mean), *arguments or (6.0,))
-        return getattr(solution, name.replace("state", "failed_fraction"))
+        return getattr(solution, name)
 
     slope = jax.grad(lambda mean: getattr(theory, name)(poisson(mean), *arguments, method="ame"))
     assert slope(10.0) == pytest.approx(difference(solved, 10.0, 1e-2), rel=1e-4)
+
+
+def test_first_and_second_derivatives_of_the_steady_state():
+    def by_mean(ratio):
+        return jax.grad(lambda z: theory.steady_state(poisson(z), ratio, method="ame"))(10.0)
+
+    def solved(mean):
+        solution = solve(poisson(mean), 6.0)
+        return np.array([solution.steady_failed_fraction, solution.steady_gradient])
+
+    derivatives = jax.value_and_grad(by_mean)
+    np.testing.assert_allclose(derivatives(6.0), difference(solved, 10.0, 1e-3), rtol=1e-5)
+    assert np.isnan(derivatives(3.0)).all()

@@ -26,7 +26,7 @@ def exact_risk(ratio: float) -> float:
 
 
 def split(graph: jc.Network, ratios: list[float], settings: Settings) -> xr.Dataset:
-    effort = settings.pick({"copies": 256}, {"copies": 32, "realizations": 4})
+    effort = settings.pick({"copies": 256}, {"copies": 16, "realizations": 4})
     options = effort | settings.options | {"steps": STEPS}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*mean_lifetime")  # only the risk is used here
@@ -38,7 +38,7 @@ def split(graph: jc.Network, ratios: list[float], settings: Settings) -> xr.Data
 
 
 def measure(settings: Settings) -> Data:
-    ratios = settings.pick([1.5, 2, 3, 4, 5], [2.0])
+    ratios = settings.pick([1.5, 2, 3, 4, 5], [1.5])
     clique = split(jc.as_network(nx.complete_graph(NODES)), ratios, settings)
     graph = jc.RandomNetwork(jc.poisson(10), settings.pick(400, 100)).sample(0)
     ratios = settings.pick([4.5, 5, 5.5], [5.0])

@@ -102,8 +102,8 @@ def critical_ratio(
         if early.sum() <= allowed:
             message = (
                 f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
-                f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps to "
-                "the time for which the network must last."
+                f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
+                "to the time for which the network must last."
             )
     if message:
         warnings.warn(message, ResultWarning, stacklevel=2)

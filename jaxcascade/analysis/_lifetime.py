@@ -54,8 +54,8 @@ def lifetime(
     The work is `realizations` · `copies` runs, whatever the risk, with a pause every few steps.
 
     >>> import jaxcascade as jc, networkx
-    >>> found = lifetime(networkx.complete_graph(30), jc.Model(ratio=14), copies=64)
-    >>> 5e-8 < float(found.risk) < 2e-7  # about one run in ten million
+    >>> found = lifetime(networkx.complete_graph(30), jc.Model(ratio=8), realizations=4)
+    >>> 3e-5 < float(found.risk) < 9e-5
     True
     """
     graph = as_networks(network)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, special, stats
+from scipy import optimize, stats
 
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.analysis._distributions import FAMILIES, PARAMETERS, Family

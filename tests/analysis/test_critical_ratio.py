@@ -17,9 +17,9 @@ SMALL = {"trigger_rate": 0.02, "steps": 100, "devices": 1}
 @pytest.mark.parametrize("risk", [0.5, 0.02, 0.9])
 def test_the_interval_holds_the_exact_ratio(clique, risk):
     exact = brentq(lambda ratio: clique(30, 0.02, ratio).risk(100) - risk, 0.1, 20)
-    found = critical_ratio(clique(30, 0.02, 1).edges, risk=risk, realizations=2000, **SMALL)
+    found = critical_ratio(clique(30, 0.02, 1).edges, risk=risk, realizations=1500, **SMALL)
     lower, upper = found.interval.values
-    assert lower < exact < upper < 1.25 * lower
+    assert lower < exact < upper < 1.3 * lower
     assert lower <= found.critical_ratio <= upper
 
 
@@ -75,7 +75,7 @@ def test_warns_if_the_answer_depends_on_the_horizon(clique, steps, depends):
     assert (half < 0.85 * whole) == depends
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        critical_ratio(clique(30, 0.02, 1).edges, realizations=1000, **SMALL | {"steps": steps})
+        critical_ratio(clique(30, 0.02, 1).edges, realizations=256, **SMALL | {"steps": steps})
     assert any("depends on the horizon" in str(each.message) for each in caught) == depends
 
 

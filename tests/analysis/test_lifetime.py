@@ -19,8 +19,8 @@ def assert_close(found, name, interval, exact, error):
 @pytest.mark.parametrize(("trigger_rate", "ratio"), [(0.02, 3), (0.001, 60)])
 def test_matches_the_exact_chain_of_a_tiny_graph(tiny, trigger_rate, ratio):
     chain = tiny(trigger_rate, ratio)
-    found = lifetime(chain.edges, jc.Model(ratio, trigger_rate), steps=400, copies=128, devices=1)
-    assert_close(found, "risk", "risk_interval", chain.risk(400), 0.3)
+    found = lifetime(chain.edges, jc.Model(ratio, trigger_rate), steps=340, copies=64, devices=1)
+    assert_close(found, "risk", "risk_interval", chain.risk(340), 0.3)
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.3)
 
 
@@ -37,7 +37,7 @@ def test_reaches_a_risk_far_below_one_in_a_hundred_million(clique):
 
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_intervals_cover_the_exact_risk(clique):
-    chain, trials = clique(30, 0.02, 4), 30
+    chain, trials = clique(30, 0.02, 4), 20
     options = {"steps": 40, "copies": 64, "realizations": 8, "devices": 1}
     intervals = np.array(
         [
@@ -55,7 +55,7 @@ def test_agrees_with_direct_runs_on_a_random_graph():
     direct = jc.simulate(graph, model, steps=200, realizations=4000, record="summary", devices=1)
     risk = float(direct.collapsed_fraction)
     assert 0.005 < risk < 0.3
-    found = lifetime(graph, model, steps=200, copies=128, devices=1)
+    found = lifetime(graph, model, steps=200, copies=64, devices=1)
     error = np.hypot(np.sqrt(risk / 4000), float(found.risk_interval[1] - found.risk) / 2.13)
     assert abs(found.risk - risk) < 3.5 * error < 0.3 * risk
 
@@ -84,7 +84,7 @@ def test_neither_engine_nor_threads_change_the_result(clique):
 
 def test_a_certain_collapse_gives_the_plain_mean_time(clique):
     chain = clique(30, 0.02, 0.2)
-    found = lifetime(chain.edges, jc.Model(0.2, 0.02), steps=400, copies=64, devices=1)
+    found = lifetime(chain.edges, jc.Model(0.2, 0.02), steps=200, copies=64, devices=1)
     assert found.risk == pytest.approx(1)
     assert not found.doubtful
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.03)

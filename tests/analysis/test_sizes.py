@@ -57,8 +57,9 @@ def test_a_hopeless_distribution_still_gets_its_true_best_parameters():
 def test_warns_when_a_fit_ignores_an_outlier():
     sample = np.random.default_rng(6).poisson(1, (24, 500))
     sample[0, 0] = 500
-    with pytest.warns(jc.ResultWarning, match="half_normal"):
+    with pytest.warns(jc.ResultWarning) as caught:
         fit_sizes(sample)
+    assert any("half_normal" in str(each.message) for each in caught)
 
 
 def test_rejects_tweedie_for_a_heavy_tail():

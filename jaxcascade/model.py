@@ -94,6 +94,11 @@ class Model:
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
+
+
 def is_keyed(values: Any) -> bool:
     """A mapping from labels. A pandas Series is one: its order need not be the nodes'."""
     return hasattr(values, "keys")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.analysis._intervals import BOUNDS, TAIL, likely_counts, share_interval
-from jaxcascade.analysis._runner import attributes, which_collapse
+from jaxcascade.analysis._runner import attributes, model_without_ratio, which_collapse
 from jaxcascade.analysis._search import Search
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.engines._node_values import node_values
@@ -71,7 +71,7 @@ def critical_ratio(
     """
     if checked("risk", risk).ndim or risk in (0, 1):
         raise InputError(f"risk is {risk!r}; give one number between 0 and 1, such as 0.01.")
-    network, model = as_networks(network), Model(0, trigger_rate, threshold, **parameters)
+    network, model = as_networks(network), model_without_ratio(trigger_rate, threshold, parameters)
     runs = _default_realizations(risk) if realizations is None else realizations
     point = Point(network, model)
     job = Job([point], steps, runs, seed, record="summary", collapse_level=collapse_level)
@@ -151,4 +151,9 @@ def _about_the_ends(estimate: float, steps: int, highest: float) -> str:
         )
     if estimate == math.inf:
         return f"The risk is not met even at R = {highest:g}, where the recovery rate reaches 1."
+    if estimate > highest / 2:
+        return (
+            f"The risk is met only at a recovery rate of {estimate / highest:.2g}, where most "
+            "failures are repaired before a step is recorded. Read this as: no repair is enough."
+        )
     return ""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, ResultWarning, whole_number
 from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.analysis._runner import attributes
+from jaxcascade.analysis._runner import attributes, model_without_ratio
 from jaxcascade.ensemble._dataset import warn_if_drifting
 from jaxcascade.ensemble._driver import run_job
 from jaxcascade.ensemble._grid import grid
@@ -23,7 +23,6 @@ from jaxcascade.model import (
     STEPS,
     THRESHOLD,
     TRIGGER_RATE,
-    Model,
     NodeValues,
     checked,
 )
@@ -81,7 +80,12 @@ def steady_gradient(
     if checked("spacing", spacing).ndim or not 0 < spacing <= 0.25:
         raise InputError(f"spacing is {spacing!r}; give a number above 0 and up to 0.25.")
     stencils = ratios.reshape(-1, 1) * (1 + spacing * _STENCIL)
-    model = Model(0, trigger_rate, threshold, **parameters)
+    model = model_without_ratio(trigger_rate, threshold, parameters)
+    if isinstance(model.trigger_rate, float) and stencils.max() * model.trigger_rate > 1:
+        raise InputError(
+            f"The runs reach R = {stencils.max():g}, where the recovery rate is above 1; "
+            "lower ratio or spacing."
+        )
     points, axes = grid(as_networks(network), model, {"ratio": np.unique(stencils)})
     runs = whole_number("realizations", realizations, 2)
     job = Job(points, steps, runs, seed, axes, "summary", collapse_level=collapse_level)
@@ -94,6 +98,12 @@ def steady_gradient(
         message = (
             f"Runs collapsed near R = {ratios.ravel()[collapsed.any(axis=1)].max():g}, so the "
             "gradient there is of the survivors only, or NaN if there are none. Raise the ratio."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    if ((late[:, 1] == late[:, 3]).mean(axis=1) > 0.5).any():
+        message = (
+            f"At a spacing of {spacing:g} most pairs of runs are identical, so neither the "
+            "gradient nor its error can be trusted. Raise spacing or steps."
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
     estimates = [

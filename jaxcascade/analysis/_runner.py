@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._errors import InputError
 from jaxcascade.ensemble._dataset import provenance
 from jaxcascade.ensemble._driver import _work_through
 from jaxcascade.ensemble._job import Job
@@ -15,6 +16,7 @@ from jaxcascade.ensemble._plan import batches, make_plan
 from jaxcascade.ensemble._progress import progress_bar
 from jaxcascade.ensemble._tally import Tally
 from jaxcascade.ensemble._worker import Stopped, Worker
+from jaxcascade.model import Model, NodeValues
 
 Result = TypeVar("Result")
 _ABOUT_RECORDING = (
@@ -77,3 +79,16 @@ def in_threads(
             stopping.set()
             pool.shutdown(cancel_futures=True)
     return [future.result() for future in futures]
+
+
+def model_without_ratio(
+    trigger_rate: NodeValues, threshold: NodeValues, others: dict[str, Any]
+) -> Model:
+    """The model of an analysis that varies R itself."""
+    allowed = ("recovery_rate", "threshold_count", "protected", "scheme")
+    if unknown := others.keys() - set(allowed):
+        raise InputError(
+            f"{min(unknown)} is no option here, since the analysis varies the ratio itself; "
+            f"describe the model with trigger_rate, threshold, {', '.join(allowed)}."
+        )
+    return Model(0, trigger_rate, threshold, **others)

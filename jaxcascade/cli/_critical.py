@@ -90,10 +90,12 @@ def critical(
 def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]:
     """One theory's R_c, which is NaN if it has none, and a note that says what it means."""
     from jaxcascade import theory
+    from jaxcascade.model import COLLAPSE_LEVEL
 
     rates = {name: found.attrs[name] for name in ("trigger_rate", "threshold")}
     differ = any(str(value).startswith("per node") for value in found.attrs.values())
     uncovered = {
+        "another collapse level": found.attrs["collapse_level"] != COLLAPSE_LEVEL,
         "values that differ by node": differ,
         "a threshold count": "threshold_count" in found.attrs,
         "directed networks": getattr(network, "directed", False),
@@ -107,9 +109,9 @@ def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]
     except InputError as error:
         return {"critical_ratio": math.nan, "note": f"declined: {error}"}
     if math.isnan(ratio):
-        note = "finds no sudden collapse at any ratio"
+        note = "gave no answer" if method == "ame" else "finds no sudden collapse at any ratio"
     elif math.isinf(ratio):
-        note = "finds the network fragile: it collapses at any ratio"
+        note = "finds no steady state at any ratio"
     else:
         note = f"{_MEANINGS[method]}, for an infinite random graph and unlimited time"
     return {"critical_ratio": ratio, "note": note}

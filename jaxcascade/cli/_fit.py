@@ -98,6 +98,8 @@ def _rows(found: "Fit", curves: int) -> list[tuple[str, str, str]]:
             if math.isnan(found.collapse_time)
             else f"{found.collapse_time:.4g}"
         )
+    if math.isnan(found.trigger_rate):
+        return [(name, "not identified", "") for name in ("trigger rate", "ratio", "collapse time")]
     whose = "collapse time" if curves == 1 else "collapse time of a new run"
     return [
         ("trigger rate", f"{found.trigger_rate:.3g}", span(found.trigger_rate_interval, 3, "∞")),

@@ -42,7 +42,7 @@ def theory(
     """Solve the theory: where does the network collapse, and what happens at a given ratio?"""
     from jaxcascade import theory as theories
     from jaxcascade._errors import one_of
-    from jaxcascade.model import Model
+    from jaxcascade.model import COLLAPSE_LEVEL, Model
     from jaxcascade.theory._trust import doubts
 
     use_float64()
@@ -76,6 +76,8 @@ def theory(
         result |= {name: float(getattr(solution, name)) for name in names}
 
     notes = [_LOWER_BOUND] * (method == "effective" and point.regime != "fragile")
+    if result.get("steady_failed_fraction", 0) >= COLLAPSE_LEVEL:
+        notes.append("This state comes with no jump, but a simulation counts it as collapsed.")
     if found := doubts(degrees, threshold, network):
         notes.append(" ".join([*found, "Check the theory with jaxcascade simulate."]))
     if json:

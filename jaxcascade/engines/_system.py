@@ -11,7 +11,7 @@ import numpy as np
 from jaxcascade._errors import InputError
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._rates import Rate, rate_table
-from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, one_value
+from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._network import Network
 
@@ -107,8 +107,7 @@ def padded_length(entries: int) -> int:
 
 
 def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collapse: bool) -> Rules:
-    if not isinstance(model, Model):
-        raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
+    check_is_model(model)
     if one_value("collapse_level", collapse_level) == 0:
         raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
     trigger, recovery = (

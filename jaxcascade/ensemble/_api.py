@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxcascade._errors import InputError
 from jaxcascade.ensemble._dataset import warn_if_drifting
 from jaxcascade.ensemble._driver import run_job
 from jaxcascade.ensemble._grid import grid
@@ -71,7 +70,7 @@ def simulate(
     (('realization', 'step'), 1.0)
     """
     job = Job(
-        [Point(as_networks(network), _checked(model))],
+        [Point(as_networks(network), model)],
         steps,
         realizations,
         seed,
@@ -131,14 +130,8 @@ def sweep(
     values = {"ratio": ratio, "trigger_rate": trigger_rate, "threshold": threshold, "nodes": nodes}
     values |= {"mean_degree": mean_degree, "exponent": exponent}
     values |= {"min_degree": min_degree, "max_degree": max_degree}
-    points, axes = grid(as_networks(network), None if model is None else _checked(model), values)
+    points, axes = grid(as_networks(network), model, values)
     job = Job(points, steps, realizations, seed, axes, record, **options)
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
     warn_if_drifting(dataset)
     return dataset
-
-
-def _checked(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
-    return model

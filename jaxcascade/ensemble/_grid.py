@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._node_values import node_values
 from jaxcascade.ensemble._job import Point, nodes_of
-from jaxcascade.model import Model, as_floats
+from jaxcascade.model import Model, as_floats, check_is_model
 from jaxcascade.networks import _degrees
 from jaxcascade.networks._network import Network
 from jaxcascade.networks._random import RandomNetwork
@@ -43,6 +43,7 @@ def grid(
         raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
 
     if model is not None:
+        check_is_model(model)
         _check_that_values_matter(nodes_of(network), model, given)
 
     def combinations(names: tuple[str, ...]) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from jaxcascade.engines._advance import MAX_STEPS
 from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
 from jaxcascade.engines._system import Rules, rules_of
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
-from jaxcascade.model import COLLAPSE_LEVEL, Model, one_value
+from jaxcascade.model import COLLAPSE_LEVEL, Model, check_is_model, one_value
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
@@ -56,6 +56,9 @@ def node_coordinate(graph: Network) -> NDArray[Any]:
 class Point:
     network: Network | RandomNetwork
     model: Model
+
+    def __post_init__(self) -> None:
+        check_is_model(self.model)
 
 
 @dataclass(frozen=True, eq=False)

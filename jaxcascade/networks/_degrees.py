@@ -111,7 +111,7 @@ def degree_distribution(probabilities: Any) -> Degrees:
     >>> float(degree_distribution({2: 1, 6: 3}).mean)
     5.0
     """
-    if hasattr(probabilities, "to_series"):  # xarray's coordinate, like pandas' index, is the degree
+    if hasattr(probabilities, "to_series"):  # the coordinate or the index is the degree
         probabilities = probabilities.to_series()
     if hasattr(probabilities, "keys"):
         probabilities = dict(probabilities)

@@ -28,10 +28,10 @@ def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     shown = shown.isel(ratio=np.unique(places.round(), return_index=True)[1])
     errors = abs(shown.collapsed_interval - shown.collapsed_fraction).values.T
     points = (shown.ratio, shown.collapsed_fraction, errors)
-    ax.errorbar(*points, fmt="o", markersize=3.5, color=BLUE, label="simulated, 95%")
+    ax.errorbar(*points, fmt="o", markersize=3.5, color=BLUE, label="simulated, with 95% intervals")
     ax.axhline(found.attrs["risk"], color=GREY, linestyle=":", label="target risk")
     if np.isfinite(estimate):
-        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}, 95%")
+        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}")
         ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
     if found.attrs["risk"] < 0.1:
         finest = 10 ** -np.ceil(np.log10(found.attrs["realizations"]))

@@ -1,8 +1,8 @@
 """The theory's entry points. All of them work under `jit`, `vmap` and `grad`.
 
 `degrees` is a distribution, or a network whose distribution is taken. `ratio` and `trigger_size`
-may be arrays. An answer that does not exist is NaN, and so are its derivatives; `critical_point`
-and `solve` say why.
+may be arrays. An answer that does not exist is NaN, and so are the derivatives of a missing
+ρ̄, R_c or t_c; `critical_point` and `solve` say why.
 """
 
 from typing import Any
@@ -108,12 +108,10 @@ def trajectory(
 ) -> Array:
     """ρ(t) for one R from an all-active start. NaN after a collapse, where the theories end.
 
-    `steps` is an array of times, or a Python integer T for the steps 0, 1, …, T.
+    `steps` holds the times, such as `range(2001)`, and gives the result its shape.
     """
     rates = _rates(one_number("ratio", ratio), trigger_rate, method)
     times = numbers("steps", steps)
-    if isinstance(steps, int):
-        times = numbers("steps", range(steps + 1))
     return _methods.trajectory(_methods.prepare(degrees, threshold, method), *rates, times)
 
 

@@ -72,7 +72,12 @@ def _spread_classes(degrees: Degrees, response: Callable[[Array, Array], Array])
     degree = support[owner]
     survived = np.concatenate([np.arange(k + 1) for k in support])
     arguments = np.minimum(survived + 1, degree), np.maximum(degree, 1)
-    upper = jnp.asarray(response(*(jnp.asarray(a, dtype=float) for a in arguments)), dtype=float)
+    try:
+        upper = jnp.asarray(response(*(jnp.asarray(a, dtype=float) for a in arguments)), float)
+    except ValueError as error:
+        raise InputError(
+            f"The response F(m, k) failed ({error}); it receives arrays, so use jnp.where, not if."
+        ) from error
     # No node cascades without a failed neighbour, and those that outlast all k never do.
     upper = jnp.where(survived == degree, 1, upper)
     weights = upper - jnp.where(survived == 0, 0, jnp.roll(upper, 1))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _DRAWS = 2000
 _WIDEST = 3.0  # R counts as identified while its interval spans less than this factor in 1 + R
 _POOR_FIT = 0.05
+_FASTEST = 0.5  # the highest rate that a curve in whole steps can show
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,9 @@ def fit(
         raise InputError(f"confidence is {confidence!r}; give a number from 0.5 to 0.999.")
     degrees, method = as_degrees(degrees), one_of("method", method, METHODS)
     as_classes(degrees, threshold)
+    recorded = getattr(failed_fraction, "attrs", {}).get("threshold", threshold)
+    if recorded != threshold:
+        raise InputError(f"The result's threshold is {recorded}, not {threshold}; give the same.")
     observed = likelihood.Observed(*thinned(as_curves(failed_fraction, steps)))
     reach = ndtri((1 + confidence) / 2)
 
@@ -114,6 +118,15 @@ def fit(
     ends = np.clip(ends + np.array([-1, 1]), 0, len(costs) - 1)
     low, high = rates(repairs[ends], log_steps[ends])[0].tolist()
     high = np.inf if repairs[ends[1]] >= np.asarray(family.repairs)[-1] else high
+    ratio, trigger_rate = rates(best.repair, best.log_step)
+    if not trigger_rate * max(1, ratio) < _FASTEST:
+        warnings.warn(
+            "These curves settle within a step or two, so they identify neither rate; observe the "
+            "first rise, in shorter steps.",
+            ResultWarning,
+            stacklevel=2,
+        )
+        return Fit(False, np.nan, (0, np.inf), np.nan, (0, 1), np.nan, (0, np.inf), np.nan)
     identified = bool(1 + high < _WIDEST * (1 + low))
     if not identified:
         warnings.warn(
@@ -122,7 +135,6 @@ def fit(
             ResultWarning,
             stacklevel=2,
         )
-    ratio, trigger_rate = rates(best.repair, best.log_step)
     median = float(np.quantile(times, 0.5, method="nearest"))
     earliest, latest = interval(times)
     return Fit(

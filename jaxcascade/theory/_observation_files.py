@@ -14,6 +14,7 @@ _STEP = ("step", "steps", "time_step", "timestep", "time", "t")
 _CURVE = ("realization", "realisation", "run", "curve", "replicate")
 _FAILED = ("failed_fraction", "failure_fraction", "failed", "rho", "ρ")
 _ACTIVE = ("activity", "active_fraction", "active", "phi", "φ")
+_OURS = ("spontaneous_fraction", "cascade_fraction", "format_version")
 _PARAMETERS = ("ratio", "trigger_rate", "threshold", "nodes", "mean_degree", "exponent")
 
 
@@ -74,6 +75,11 @@ def read_curves(
         step, values = values[:1], values[1:]
     if not values:
         raise InputError(f"{table.name} has no curve; add a column failed_fraction or activity.")
+    ignored = [i for i in others if i not in values + step and names[i] and names[i] not in _OURS]
+    if ignored or (len(values) > 1 and table.header):
+        used, rest = (", ".join(titles[i] for i in part) or "none" for part in (values, ignored))
+        message = f"{table.name}: columns read as independent curves: {used}; ignored: {rest}."
+        warnings.warn(message, ResultWarning, stacklevel=2)
     if not step:
         warnings.warn(
             f"{table.name} has no step column, so its rows are read as steps 0, 1, 2, …",

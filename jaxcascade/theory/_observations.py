@@ -1,12 +1,13 @@
 """Observed curves, from arrays, a simulation's result or a CSV file."""
 
 import os
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.model import COLLAPSE_LEVEL
 
 _FEWEST, _MOST = 8, 128  # points of a curve
@@ -69,6 +70,9 @@ def _from_arrays(source: Any, steps: ArrayLike | None) -> list[Curve]:
             raise InputError("The result has no curves; simulate with record='realizations'.")
         source = source["failed_fraction"]
     if "step" in getattr(source, "dims", ()):
+        for name, size in source.sizes.items():
+            if size > 1 and name not in ("realization", "step"):
+                raise InputError(f"The curves have several values of {name}; fit one at a time.")
         source, steps = source.transpose(..., "step"), source["step"] if steps is None else steps
     try:
         failed = np.atleast_2d(np.asarray(source, dtype=np.float64))
@@ -95,6 +99,17 @@ def _checked(curve: Curve, name: str) -> Curve:
         raise InputError(
             f"{name} has step {steps[bad][0]:g}; count steps from 0, the intact start."
         )
+    if (bad := steps % 1 != 0).any():
+        raise InputError(
+            f"{name} has step {steps[bad][0]:g}; give whole steps of the model, in a unit of time "
+            "so short that few nodes change in one."
+        )
+    if steps[0] > 1 and failed[0] == 0:
+        message = (
+            f"{name} is intact at its first step, {steps[0]:g}. The fit takes failures to have "
+            "begun at step 0; if they began later, subtract that time."
+        )
+        warnings.warn(message, ResultWarning, stacklevel=1)
     if (repeated := np.diff(steps) == 0).any():
         raise InputError(
             f"{name} has step {steps[1:][repeated][0]:g} twice; tell curves apart, in a file with "

@@ -136,3 +136,9 @@ def test_the_command_refuses_a_percentage_as_risk(command):
     done = command("critical", "poisson:10", "--risk", 5, "--json")
     assert (done.returncode, done.stdout) == (2, "")
     assert "risk is 5" in done.stderr
+
+
+def test_a_hopeless_network_gets_no_quiet_budget():
+    network = jc.RandomNetwork(jc.poisson(10), nodes=100)
+    with pytest.warns(jc.ResultWarning, match="no repair is enough"):
+        jc.analysis.critical_ratio(network, threshold=0, steps=100, realizations=16)

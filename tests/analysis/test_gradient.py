@@ -102,3 +102,8 @@ def test_warns_of_a_transient():
 def test_refuses(bad):
     with pytest.raises(jc.InputError, match=next(iter(bad))):
         steady_gradient(RING, **{"ratio": 4} | bad)
+
+
+def test_a_spacing_too_small_to_change_any_run_warns():
+    with pytest.warns(jc.ResultWarning, match="most pairs of runs are identical"):
+        steady_gradient(RING, 4, spacing=1e-9, **NO_CASCADES)

@@ -78,7 +78,7 @@ def test_the_effective_process_follows_equation_9(float64):
     degrees, steps = jc.poisson(10), 400
     model = jc.Model(5, scheme="effective")
     run = jc.simulate(jc.RandomNetwork(degrees, 20_000), model, steps=steps, realizations=16)
-    predicted = np.asarray(jc.theory.trajectory(degrees, 5.0, steps))
+    predicted = np.asarray(jc.theory.trajectory(degrees, 5.0, range(steps + 1)))
     for step in (50, 100, 200, 400):
         # Eq. 9 is the limit of small steps, from which one of 1/400 differs by up to 0.0005.
         assert_within_errors(run.failed_fraction.sel(step=step).values, predicted[step], 0.0005 / 4)

@@ -101,7 +101,7 @@ def test_trajectory_solves_equation_9(degrees, ratio, last):
 
 def test_trajectory_ends_at_the_collapse():
     expected = np.arange(301) <= 206
-    assert (np.isfinite(theory.trajectory(poisson(10), 1.0, 300)) == expected).all()
+    assert (np.isfinite(theory.trajectory(poisson(10), 1.0, range(301))) == expected).all()
     sketch = sketch_trajectory(poisson(10), 1.0, range(301), trigger_rate=0.0025, threshold=0.5)
     assert (np.isfinite(sketch) == expected).all()
 

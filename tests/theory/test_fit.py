@@ -28,7 +28,7 @@ def test_forecasts_and_intervals_on_simulated_curves():
 
 def test_exact_rates_from_a_theory_curve_with_gaps_and_uneven_steps(float64):
     steps = np.array([0, 3, 7, 12, 20, 31, 45, 70, 110.0])
-    steps = np.concatenate([steps, steps[1:] + 0.5, [5]])
+    steps = np.concatenate([steps, steps[1:] + 1, [5]])
     curves = [
         theory.trajectory(poisson(10), 7.0, half, trigger_rate=0.01, method="ame")
         for half in np.split(steps, 2)
@@ -87,3 +87,21 @@ def test_refused_files(tmp_path, text, message):
     (tmp_path / "curves.csv").write_text(text)
     with pytest.raises(jc.InputError, match=message):
         theory.fit(poisson(10), tmp_path / "curves.csv")
+
+
+def test_curves_that_would_mislead_are_refused():
+    network = jc.RandomNetwork(jc.poisson(10), 300)
+    options = {"steps": 60, "realizations": 1, "record": "mean"}
+    with pytest.raises(jc.InputError, match="several values of ratio"):
+        theory.fit(network, jc.sweep(network, ratio=[5, 8], **options))
+    with pytest.raises(jc.InputError, match=r"threshold is 0\.45"):
+        theory.fit(network, jc.simulate(network, jc.Model(3, threshold=0.45), **options))
+    with pytest.raises(jc.InputError, match="whole steps"):
+        theory.fit(network, np.linspace(0, 0.2, 50), np.arange(50) / 24)
+
+
+def test_a_flat_curve_identifies_nothing():
+    with pytest.warns(jc.ResultWarning, match="neither rate"):
+        found = theory.fit(poisson(10), np.full(100, 0.05))
+    assert not found.identified
+    assert np.isnan([found.ratio, found.trigger_rate, found.collapse_time]).all()

@@ -6,6 +6,7 @@ An optional argument names a network file to simulate, such as SNAP's CA-GrQc.tx
 import sys
 import tempfile
 import warnings
+from functools import partial
 
 import numpy as np
 from _yardstick import baseline, command, medians, print_header, print_row, seconds
@@ -39,17 +40,21 @@ def main(files: list[str]) -> None:
         print_row("the same, with --out", f"{command(f'{SWEEP} --out {folder}/run.nc')[0]:.1f}")
     print_row("its simulation alone, in baseline.c on one core", f"{sweep_in_c():.1f}")
 
-    print_header("jc.simulate, poisson:10", "one core, s", "two cores, s", "gain")
+    print_header("jc.simulate, poisson:10", "graphs", "one core, s", "two cores, s", "gain")
     for nodes in (10**3, 10**4, 10**5):
-        network, runs = jc.RandomNetwork(jc.poisson(10), nodes), 2 * 10**6 // nodes
-
-        def simulate(devices: int, network: jc.RandomNetwork = network, runs: int = runs) -> None:
-            jc.simulate(network, jc.Model(6), realizations=runs, record="mean", devices=devices)
-
-        one, two = medians(lambda: simulate(1), lambda: simulate(2), repeats=5)
-        print_row(
-            f"N = {nodes:,}, {runs:,} realizations", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"
-        )
+        fresh, runs = jc.RandomNetwork(jc.poisson(10), nodes), 512 * 10**4 // nodes
+        for kind, network in (("one, given", fresh.sample()), ("fresh", fresh)):
+            simulate = partial(jc.simulate, network, jc.Model(6), realizations=runs, record="mean")
+            one, two = medians(
+                partial(simulate, devices=1), partial(simulate, devices=2), repeats=3
+            )
+            print_row(
+                f"N = {nodes:,}, {runs:,} realizations",
+                kind,
+                f"{one:.2f}",
+                f"{two:.2f}",
+                f"{one / two:.2f}",
+            )
 
 
 if __name__ == "__main__":

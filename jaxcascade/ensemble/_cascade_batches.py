@@ -37,7 +37,7 @@ def run_cascades(
     working = sum(_plan.working_bytes(network, engine, 0))
     spare = _plan.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
     workers = min(workers, 1 + int(spare // working))
-    lanes = min(8 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
+    lanes = min(2 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
     width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))
 
     shape = (cases, job.realizations)

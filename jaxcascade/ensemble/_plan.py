@@ -24,7 +24,7 @@ from jaxcascade.networks._random import RandomNetwork
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
 # Nodes in a batch: enough to hide the cost of a call on a CPU, and to fill an accelerator.
-_CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**16, 2**24
+_CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**18, 2**24
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,10 @@ def resources(devices: int | None) -> tuple[tuple[Any, ...], int]:
     if count > available and not (by_thread and count <= 4 * available):
         kind = "cores" if by_thread else "devices"
         raise InputError(f"devices is {count}, but there are {available} {kind}; ask for fewer.")
-    # On accelerators, one thread generates networks while the other waits for its call.
-    return (tuple(local), count) if by_thread else (tuple(local[:count]), 2)
+    if not by_thread:
+        return tuple(local[:count]), 2  # one generates networks while the other waits for its call
+    # A spare thread fills the gaps that the others leave when they hand over to XLA.
+    return tuple(local), count + (count == available > 1)
 
 
 def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | None) -> Plan:
@@ -75,15 +77,15 @@ def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | Non
             )
         affordable = min(affordable, (0.8 * limit - shared_bytes) / workers / lane_bytes)
     share = math.ceil(job.realizations / (len(used) * jax.process_count()))
-    if len(used) == 1 and len(job.points) < workers:
-        share = math.ceil(share / workers)
+    if used[0].platform == "cpu" and workers > 1:  # several batches each, so that all end together
+        share = math.ceil(share * min(1, len(job.points) / (4 * workers)))
     lanes = min(lanes_for(largest.nodes, used), affordable, share)
     return Plan(engine, used, workers, len(used) * 2 ** int(math.log2(max(1, lanes))), chunk)
 
 
 def lanes_for(nodes: int, devices: tuple[Any, ...]) -> int:
     if devices[0].platform == "cpu":
-        return min(max(1, _CPU_BATCH_NODES // nodes), 64)
+        return min(max(1, _CPU_BATCH_NODES // nodes), 256)
     return min(max(1, _ACCELERATOR_BATCH_NODES // nodes), 4096)
 
 

@@ -24,7 +24,7 @@ from jaxcascade.networks._random import RandomNetwork
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
 # Nodes in a batch: enough to hide the cost of a call on a CPU, and to fill an accelerator.
-_CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**18, 2**24
+_CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**18, 2**26
 
 
 @dataclass(frozen=True)

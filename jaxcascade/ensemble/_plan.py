@@ -22,6 +22,7 @@ from jaxcascade.networks._network import Network
 from jaxcascade.networks._random import RandomNetwork
 
 GB = 1e9
+_BATCHES_A_WORKER = 4  # on a CPU, so that all workers end at about the same time
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
 # Nodes in a batch: enough to hide the cost of a call on a CPU, and to fill an accelerator.
 _CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**18, 2**26
@@ -77,8 +78,8 @@ def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | Non
             )
         affordable = min(affordable, (0.8 * limit - shared_bytes) / workers / lane_bytes)
     share = math.ceil(job.realizations / (len(used) * jax.process_count()))
-    if used[0].platform == "cpu" and workers > 1:  # several batches each, so that all end together
-        share = math.ceil(share * min(1, len(job.points) / (4 * workers)))
+    if used[0].platform == "cpu" and workers > 1:
+        share = math.ceil(share / (_BATCHES_A_WORKER * workers))
     lanes = min(lanes_for(largest.nodes, used), affordable, share)
     return Plan(engine, used, workers, len(used) * 2 ** int(math.log2(max(1, lanes))), chunk)
 
@@ -93,8 +94,9 @@ def batches(job: Job, plan: Plan, wanted: NDArray[np.bool_]) -> Iterator[NDArray
     """Split the wanted runs into blocks of realizations, each run at many points on one network."""
     points = len(job.points)
     blocks = math.ceil(job.realizations / plan.width)
-    # Points are split too when there are too few blocks to keep every worker busy to the end.
-    splits = min(points, math.ceil(4 * plan.workers * jax.process_count() / blocks))
+    # Points are split too when there are too few blocks to give every worker one.
+    workers = plan.workers * jax.process_count()
+    splits = min(points, math.ceil(workers / blocks))
     for first in range(0, job.realizations, plan.width):
         realizations = np.arange(first, min(first + plan.width, job.realizations))
         for group in np.array_split(np.arange(points), splits):

@@ -141,7 +141,7 @@ def test_a_sweep_is_simulate_at_each_point():
 def test_a_sweep_generates_each_network_once(monkeypatch):
     drawn, sample = [], jc.RandomNetwork.sample
     monkeypatch.setattr(jc.RandomNetwork, "sample", lambda *a: drawn.append(a[2]) or sample(*a))
-    jc.sweep(NETWORK, ratio=[3, 4, 5], steps=10, realizations=512, devices=1)
+    jc.sweep(NETWORK, ratio=[3, 4, 5], steps=10, realizations=512, devices=2)
     assert sorted(drawn) == list(range(512))
 
 

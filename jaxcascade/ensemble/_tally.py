@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade.ensemble._files import FORMAT_VERSION
 from jaxcascade.ensemble._job import Job
 
 Arrays = dict[str, NDArray[Any]]
@@ -89,7 +90,7 @@ class Tally:
             self.rows["quarter_sums"][rows, quarter] += np.maximum(within, 0).sum(axis=1)
 
     def to_bytes(self) -> bytes:
-        arrays: dict[str, Any] = {"runs": self.runs}
+        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "runs": self.runs}
         for kind in ("rows", "totals", "paused"):
             arrays |= {f"{kind}.{key}": value for key, value in getattr(self, kind).items()}
         np.savez(buffer := io.BytesIO(), **arrays)

@@ -11,12 +11,13 @@ from scipy.signal import fftconvolve
 
 from jaxcascade._errors import InputError, ResultWarning, whole_number
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
-from jaxcascade.analysis._runner import attributes, in_threads
+from jaxcascade.analysis._runner import attributes
 from jaxcascade.engines import State, System, advance, init
 from jaxcascade.engines._advance import seed_words
 from jaxcascade.ensemble._job import Job, Point, as_networks
 from jaxcascade.ensemble._launch import Graphs, Launcher, padded
 from jaxcascade.ensemble._plan import Plan, make_plan
+from jaxcascade.ensemble._threads import in_threads
 from jaxcascade.model import COLLAPSE_LEVEL, Model
 from jaxcascade.networks._network import Network
 

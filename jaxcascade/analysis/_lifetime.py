@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning, whole_number
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
-from jaxcascade.analysis._runner import attributes, in_threads
+from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.ensemble import _plan
 from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.ensemble._threads import in_threads
 from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
 from jaxcascade.networks._network import Network
 

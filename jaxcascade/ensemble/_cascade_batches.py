@@ -1,9 +1,6 @@
 """Runs one-off cascades in batches, over cores or devices."""
 
-import itertools
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,7 +12,7 @@ from jaxcascade.engines._state import status_of
 from jaxcascade.ensemble import _plan
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._launch import Graphs, Launcher, padded
-from jaxcascade.ensemble._progress import progress_bar
+from jaxcascade.ensemble._threads import in_threads
 from jaxcascade.networks._network import Network
 
 #: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
@@ -47,29 +44,21 @@ def run_cascades(
     rules = launcher.place(job.rules[0], by_lane=False)
     given = Graphs(launcher, network, 0, []) if isinstance(network, Network) else None
 
-    def batch(first: int) -> None:
+    firsts = range(0, job.realizations, width)
+
+    def batch(index: int, reached: Callable[[int], None]) -> None:
+        first = firsts[index]
         numbers = np.arange(first, min(first + width, job.realizations))
         graphs = given or Graphs(launcher, network, job.seed, padded(numbers, width).tolist())
         system = System(graphs.edges, graphs.tolerated(model), rules)
         for case in range(cases):
-            if stopping.is_set():
-                return
             triggers = choose(case, graphs.graphs * (width if given else 1), first)
             found = launcher.call(_one_cascade, (engine, tuple(kept)), system, (), triggers)
             for name, values in found.items():
                 results[name][case, numbers] = np.asarray(values)[: len(numbers)]
-            report(next(calls))
+            reached(case + 1)
 
-    firsts, stopping, calls = (
-        range(0, job.realizations, width),
-        threading.Event(),
-        itertools.count(1),
-    )
-    with progress_bar(len(firsts) * cases, progress) as report, ThreadPoolExecutor(workers) as pool:
-        try:
-            list(pool.map(batch, firsts))
-        finally:
-            stopping.set()  # so that Ctrl-C does not wait for a batch
+    in_threads(batch, len(firsts), cases, workers, progress)
     return results
 
 

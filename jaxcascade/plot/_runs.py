@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade.ensemble._dataset import check_is_ensemble
-from jaxcascade.plot._style import BLACK, BLUE, PALETTE, axes_or_new, plain
+from jaxcascade.plot._style import BLACK, BLUE, PALETTE, THEORY_LABELS, axes_or_new, plain
 
 _SYMBOLS = {
     "ratio": "R",
@@ -28,7 +28,6 @@ _SUMMARIES = {
     "collapsed_fraction": "share of runs that collapsed",
     "median_collapse_time": "median collapse time (steps)",
 }
-_THEORIES = {"effective": "the paper's theory", "ame": "master equations"}
 _MARKERS = "osD^vP"
 
 
@@ -48,7 +47,9 @@ def activity(
     if "step" not in run.dims:
         raise InputError('The run has no curves; simulate it with record="realizations" or "mean".')
     ax, swept = axes_or_new(ax), _swept(run)
-    theory_label = None if method is None else _THEORIES[one_of("method", method, _THEORIES)]
+    theory_label = (
+        None if method is None else THEORY_LABELS[one_of("method", method, THEORY_LABELS)]
+    )
     predictions = []
     for colour, (label, point) in zip(itertools.cycle(PALETTE), _points(run, swept)):
         is_mean = "realization" not in point.failed_fraction.coords

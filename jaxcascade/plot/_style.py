@@ -13,6 +13,7 @@ from jaxcascade._errors import InputError
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+THEORY_LABELS = {"effective": "the paper's theory", "ame": "master equations"}
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from jaxcascade.model import THRESHOLD, TRIGGER_RATE
-from jaxcascade.plot._style import BLACK, BLUE, GREY, VERMILION, axes_or_new
+from jaxcascade.plot._style import BLACK, BLUE, GREY, THEORY_LABELS, VERMILION, axes_or_new
 
-_LABELS = {"effective": "the paper's theory", "ame": "master equations"}
 _COLOURS = {"effective": BLUE, "ame": VERMILION}
 
 
@@ -64,7 +63,7 @@ def steady_state(
     failed = np.asarray(theory.steady_state(degrees, ratios, **options))
 
     ax = axes_or_new(ax)
-    ax.plot(ratios, failed, color=_COLOURS[method], label=_LABELS[method])
+    ax.plot(ratios, failed, color=_COLOURS[method], label=THEORY_LABELS[method])
     if np.isfinite(critical):
         bound = " (a lower bound)" if method == "effective" else ""
         ax.axvline(
@@ -97,7 +96,7 @@ def trajectory(
     activity = 1 - np.asarray(theory.trajectory(degrees, ratio, times, **options))
 
     ax = axes_or_new(ax)
-    label = f"{_LABELS[method]}, R = {ratio:.3g}"
+    label = f"{THEORY_LABELS[method]}, R = {ratio:.3g}"
     ax.plot(times, activity, color=_COLOURS[method], label=label)
     last = np.isfinite(activity).sum() - 1
     if last < len(times) - 1:

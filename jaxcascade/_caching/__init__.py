@@ -1,0 +1,5 @@
+"""Compiled code: Numba's kernels, and the folder that keeps compiled code between processes."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

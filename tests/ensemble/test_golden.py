@@ -25,7 +25,27 @@ def trajectories(network, model, seed=0):
     return run.failed_fraction * run.attrs["nodes"]
 
 
+def swept(network, model=None, **values):
+    run = jc.sweep(network, model, trigger_rate=0.01, steps=200, realizations=2, **values)
+    return np.concatenate(
+        [run.quarter_sums.values.ravel(), run.collapse_time.fillna(-1).values.ravel()]
+    )
+
+
+def searched(network, **options):
+    found = jc.analysis.critical_ratio(network, trigger_rate=0.01, steps=200, **options)
+    numbers = [found.critical_ratio, found.interval, found.ratio, found.collapsed_fraction]
+    return 2**20 * np.concatenate([np.ravel(values) for values in numbers])
+
+
+SMALL = jc.RandomNetwork(jc.poisson(10), 300)
 CASES = {
+    "sweep": lambda: swept(SMALL, ratio=[0, 3, 4.5, 6, 9], threshold=[0.45, 0.5]),
+    "weighted sweep": lambda: swept(
+        weighted_ring(), jc.Model(1, protected=[0, 9], recovery_rate={5: 0.5}), ratio=[2, 5, 8, 30]
+    ),
+    "search": lambda: searched(SMALL, realizations=40, risk=0.25),
+    "simultaneous search": lambda: searched(RING, realizations=8, scheme="simultaneous"),
     "poisson": lambda: trajectories(jc.RandomNetwork(jc.poisson(10), 1000), jc.Model(3)),
     "power law": lambda: trajectories(
         jc.RandomNetwork(jc.powerlaw(2.5, 3), 900), jc.Model(6), 2**40 + 1

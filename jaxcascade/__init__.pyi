@@ -7,7 +7,7 @@ from ._errors import ResultWarning as ResultWarning
 from .ensemble._api import simulate as simulate
 from .ensemble._api import sweep as sweep
 from .ensemble._cascade import cascade as cascade
-from .ensemble._files import load as load
+from .ensemble.storing._files import load as load
 from .model import Model as Model
 from .networks._convert import as_network as as_network
 from .networks._degrees import Degrees as Degrees

@@ -15,9 +15,9 @@ from jaxcascade.analysis._runner import attributes
 from jaxcascade.engines import State, System, advance, init
 from jaxcascade.engines._advance import seed_words
 from jaxcascade.ensemble._job import Job, Point, as_networks
-from jaxcascade.ensemble._launch import Graphs, Launcher, padded
-from jaxcascade.ensemble._plan import Plan, make_plan
-from jaxcascade.ensemble._threads import in_threads
+from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded
+from jaxcascade.ensemble.running._plan import Plan, make_plan
+from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.model import COLLAPSE_LEVEL, Model
 from jaxcascade.networks._network import Network
 

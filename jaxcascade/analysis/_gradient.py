@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcascade._errors import InputError, ResultWarning, whole_number
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._runner import attributes, model_without_ratio
-from jaxcascade.ensemble._dataset import warn_if_drifting
-from jaxcascade.ensemble._driver import run_job
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Job, as_networks
+from jaxcascade.ensemble.running._driver import run_job
+from jaxcascade.ensemble.storing._dataset import warn_if_drifting
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     REALIZATIONS,

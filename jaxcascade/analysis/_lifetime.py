@@ -15,9 +15,9 @@ from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.engines._advance import choose_engine
-from jaxcascade.ensemble import _plan
 from jaxcascade.ensemble._job import Job, Point, as_networks
-from jaxcascade.ensemble._threads import in_threads
+from jaxcascade.ensemble.running import _plan
+from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
 from jaxcascade.networks._network import Network
 

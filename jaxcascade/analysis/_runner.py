@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble._dataset import provenance
-from jaxcascade.ensemble._driver import _work_through
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._plan import batches, make_plan
-from jaxcascade.ensemble._tally import Tally
-from jaxcascade.ensemble._worker import Worker
+from jaxcascade.ensemble.running._driver import _work_through
+from jaxcascade.ensemble.running._plan import batches, make_plan
+from jaxcascade.ensemble.running._worker import Worker
+from jaxcascade.ensemble.storing._dataset import provenance
+from jaxcascade.ensemble.storing._tally import Tally
 from jaxcascade.model import Model, NodeValues
 
 _ABOUT_RECORDING = (

@@ -31,8 +31,8 @@ def benchmark(
     import jax
 
     from jaxcascade.engines._advance import choose_engine
-    from jaxcascade.ensemble._driver import run_job
     from jaxcascade.ensemble._job import Job, Point
+    from jaxcascade.ensemble.running._driver import run_job
     from jaxcascade.model import Model
 
     names = list(dict.fromkeys(choose_engine(name.strip()) for name in engine.split(",")))

@@ -19,7 +19,7 @@ def plot(
     method: Method = "effective",
 ) -> None:
     """Draw a stored result."""
-    from jaxcascade.ensemble._files import load
+    from jaxcascade.ensemble.storing._files import load
 
     use_float64()
     result = load(file)

@@ -10,14 +10,14 @@ if TYPE_CHECKING:
 
 
 def parameters(run: "xr.Dataset") -> dict[str, Any]:
-    from jaxcascade.ensemble import _tables
+    from jaxcascade.ensemble.storing import _tables
 
     return _tables.parameters(run)
 
 
 def summary(point: "xr.Dataset") -> dict[str, Any]:
     """The JSON keys that `simulate` gives, and `sweep` for each point."""
-    from jaxcascade.ensemble._tables import SUMMARY
+    from jaxcascade.ensemble.storing._tables import SUMMARY
 
     times = point.collapse_time.values.tolist()
     keys = {name: point[name].item() for name in SUMMARY}
@@ -46,7 +46,7 @@ def cells(point: "xr.Dataset") -> dict[str, str]:
 
 def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
     """Curves if there are few enough to tell apart, and otherwise a sweep's summaries."""
-    from jaxcascade.ensemble._dataset import check_is_ensemble
+    from jaxcascade.ensemble.storing._dataset import check_is_ensemble
     from jaxcascade.plot import _runs, _style
 
     check_is_ensemble(run)

@@ -13,8 +13,8 @@ from jaxcascade.cli._options import Devices, Engine, Plot, Realizations, Seed, S
 from jaxcascade.cli._values import labels
 
 if TYPE_CHECKING:
-    from jaxcascade.ensemble._driver import Outcome
     from jaxcascade.ensemble._job import Point
+    from jaxcascade.ensemble.running._driver import Outcome
 
 Scheme = Annotated[
     str, Option(help="The order of updates: alternating, simultaneous, continuous or effective.")
@@ -66,9 +66,9 @@ class Run:
 
     def execute(self, points: "list[Point]", axes: Any, default_record: str) -> "Outcome":
         """Run the job, and write what was asked for but the picture."""
-        from jaxcascade.ensemble._dataset import warn_if_drifting
-        from jaxcascade.ensemble._driver import run_job
         from jaxcascade.ensemble._job import Job
+        from jaxcascade.ensemble.running._driver import run_job
+        from jaxcascade.ensemble.storing._dataset import warn_if_drifting
 
         passed_on = (
             "record_every",
@@ -91,7 +91,7 @@ class Run:
         if is_first_process():
             warn_if_drifting(outcome.dataset)
             if self.csv:
-                from jaxcascade.ensemble._tables import write_csv
+                from jaxcascade.ensemble.storing._tables import write_csv
 
                 write_csv(outcome.dataset, self.csv)
         return outcome

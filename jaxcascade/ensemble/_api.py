@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxcascade.ensemble._dataset import warn_if_drifting
-from jaxcascade.ensemble._driver import run_job
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.ensemble.running._driver import run_job
+from jaxcascade.ensemble.storing._dataset import warn_if_drifting
 from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, STEPS, Model
 
 Values: TypeAlias = ArrayLike | None

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcascade._errors import InputError, one_of
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.engines._node_sets import check_unprotected, node_mask
-from jaxcascade.ensemble._cascade_batches import Chooser, run_cascades
-from jaxcascade.ensemble._dataset import provenance
 from jaxcascade.ensemble._job import Job, Point, as_networks, node_coordinate, nodes_of
+from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
+from jaxcascade.ensemble.storing._dataset import provenance
 from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
 from jaxcascade.networks._network import Network
 

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxcascade._errors import InputError, one_of, whole_number
-from jaxcascade.ensemble._dataset import check_is_ensemble
+from jaxcascade.ensemble.storing._dataset import check_is_ensemble
 from jaxcascade.plot._style import BLACK, BLUE, PALETTE, THEORY_LABELS, axes_or_new, plain
 
 _SYMBOLS = {

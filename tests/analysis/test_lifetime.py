@@ -6,7 +6,7 @@ from scipy.stats import binom, t
 import jaxcascade as jc
 from jaxcascade.analysis import lifetime
 from jaxcascade.analysis._splitting import resample
-from jaxcascade.ensemble._threads import in_threads
+from jaxcascade.ensemble.running._threads import in_threads
 
 
 def assert_close(found, name, interval, exact, error):

@@ -12,7 +12,8 @@ import xarray as xr
 from filelock import FileLock
 
 import jaxcascade as jc
-from jaxcascade.ensemble import _driver, _files, _launch, _plan, _worker
+from jaxcascade.ensemble.running import _driver, _launch, _plan, _worker
+from jaxcascade.ensemble.storing import _files
 
 pytestmark = pytest.mark.filterwarnings("ignore:The failed fraction is still drifting")
 

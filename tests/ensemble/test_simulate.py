@@ -5,7 +5,7 @@ import reference
 import xarray as xr
 
 import jaxcascade as jc
-from jaxcascade.ensemble import _launch, _plan, _worker
+from jaxcascade.ensemble.running import _launch, _plan, _worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxcascade.ensemble._progress import progress_bar
-from jaxcascade.ensemble._worker import Stopped
+from jaxcascade.ensemble.running._progress import progress_bar
+from jaxcascade.ensemble.running._worker import Stopped
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble._plan import Plan
+from jaxcascade.ensemble.running._plan import Plan
 
 
 def gather(data: bytes) -> list[bytes]:

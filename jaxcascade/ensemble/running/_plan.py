@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._tally import row_layout
+from jaxcascade.ensemble.storing._tally import row_layout
 from jaxcascade.networks._network import Network
 from jaxcascade.networks._random import RandomNetwork
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from jaxcascade import __version__
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.ensemble._files import FORMAT_VERSION
 from jaxcascade.ensemble._job import Job, node_coordinate, nodes_of
-from jaxcascade.ensemble._tally import Tally
+from jaxcascade.ensemble.storing._files import FORMAT_VERSION
+from jaxcascade.ensemble.storing._tally import Tally
 
 _DRIFT_P_VALUE = 1e-3
 _MEANINGS = {

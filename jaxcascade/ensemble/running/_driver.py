@@ -13,15 +13,15 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxcascade.ensemble import _hosts
-from jaxcascade.ensemble._checkpoints import Store
-from jaxcascade.ensemble._dataset import to_dataset
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._plan import batches, make_plan
-from jaxcascade.ensemble._progress import progress_bar
-from jaxcascade.ensemble._tally import Tally
-from jaxcascade.ensemble._worker import SAVE_SECONDS, Worker
+from jaxcascade.ensemble.running import _hosts
+from jaxcascade.ensemble.running._plan import batches, make_plan
+from jaxcascade.ensemble.running._progress import progress_bar
+from jaxcascade.ensemble.running._worker import SAVE_SECONDS, Worker
+from jaxcascade.ensemble.storing._checkpoints import Store
+from jaxcascade.ensemble.storing._dataset import to_dataset
+from jaxcascade.ensemble.storing._tally import Tally
 
 
 class Outcome(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.ensemble._files import FORMAT_VERSION
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 
 Arrays = dict[str, NDArray[Any]]
 _BLANKS = {"collapse_time": -1, "curves": -1}

@@ -18,11 +18,11 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.ensemble import _files
-from jaxcascade.ensemble._dataset import to_tally
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._tally import Tally
+from jaxcascade.ensemble.storing import _files
+from jaxcascade.ensemble.storing._dataset import to_tally
+from jaxcascade.ensemble.storing._tally import Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
 

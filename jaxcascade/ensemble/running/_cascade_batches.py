@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from jaxcascade.engines import System
 from jaxcascade.engines._advance import settle
 from jaxcascade.engines._state import status_of
-from jaxcascade.ensemble import _plan
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._launch import Graphs, Launcher, padded
-from jaxcascade.ensemble._threads import in_threads
+from jaxcascade.ensemble.running import _plan
+from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded
+from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.networks._network import Network
 
 #: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.

@@ -12,9 +12,9 @@ from jaxcascade.engines import State, System, advance, init
 from jaxcascade.engines._advance import seed_words
 from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._launch import Launcher, padded
-from jaxcascade.ensemble._plan import Plan
-from jaxcascade.ensemble._tally import Tally
+from jaxcascade.ensemble.running._launch import Launcher, padded
+from jaxcascade.ensemble.running._plan import Plan
+from jaxcascade.ensemble.storing._tally import Tally
 
 
 class Lanes:

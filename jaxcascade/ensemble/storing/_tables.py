@@ -9,8 +9,8 @@ import xarray as xr
 
 from jaxcascade._errors import InputError, one_of
 from jaxcascade._text import safe_cell
-from jaxcascade.ensemble._dataset import check_is_ensemble
-from jaxcascade.ensemble._files import FORMAT_VERSION, write_atomically
+from jaxcascade.ensemble.storing._dataset import check_is_ensemble
+from jaxcascade.ensemble.storing._files import FORMAT_VERSION, write_atomically
 
 SUMMARY = (
     "collapsed_fraction",

@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxcascade.engines import System
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._lanes import Lanes
-from jaxcascade.ensemble._launch import Graphs, Launcher, padded, room_for
-from jaxcascade.ensemble._plan import Plan
-from jaxcascade.ensemble._tally import Tally
+from jaxcascade.ensemble.running._lanes import Lanes
+from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded, room_for
+from jaxcascade.ensemble.running._plan import Plan
+from jaxcascade.ensemble.storing._tally import Tally
 from jaxcascade.networks._network import Network
 
 #: A kill loses at most one call, and twice this wait: once in a worker, once in the driver.

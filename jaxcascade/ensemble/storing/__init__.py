@@ -1,0 +1,1 @@
+"""How results are kept: tallies, checkpoints, datasets and tables."""

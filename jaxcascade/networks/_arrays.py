@@ -7,11 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, one_of
-from jaxcascade.networks._attributes import by_name, take_weights, weight_name
-from jaxcascade.networks._columns import chosen_ends, named_ends
-from jaxcascade.networks._labels import given_labels, label_array, place_among, ranked
-from jaxcascade.networks._matrices import from_dense, matrix_labels
-from jaxcascade.networks._records import Options, Records, listed, shown
+from jaxcascade.formats.tables._columns import chosen_ends, named_ends
+from jaxcascade.records import (
+    Options,
+    Records,
+    by_name,
+    from_dense,
+    given_labels,
+    label_array,
+    listed,
+    matrix_labels,
+    place_among,
+    ranked,
+    shown,
+    take_weights,
+    weight_name,
+)
 
 _EDGES = "give one row for each edge: (source, target) or (source, target, weight)"
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.networks import _arrays, _graphs, _matrices
-from jaxcascade.networks._formats import read_network
+from jaxcascade.formats._files import read_network
+from jaxcascade.networks import _arrays, _graphs
 from jaxcascade.networks._network import Network
-from jaxcascade.networks._records import Options, Records, shown
 from jaxcascade.networks._simplify import simplify
+from jaxcascade.records import Options, Records, from_sparse, shown
 
 
 def as_network(
@@ -93,7 +93,7 @@ def _records(source: Any, options: Options) -> tuple[Records, str]:
     if _is_instance(source, "igraph", "Graph"):
         return _graphs.from_igraph(source, options, "graph"), "graph"
     if _is_instance(source, "scipy.sparse", "sparray", "spmatrix"):
-        return _matrices.from_sparse(source, options, "matrix"), "matrix"
+        return from_sparse(source, options, "matrix"), "matrix"
     if _is_instance(source, "pandas", "DataFrame"):
         return _arrays.from_frame(source, options, "table"), "table"
     if hasattr(source, "shape") and hasattr(source, "__array__"):

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxcascade.networks._attributes import by_name, node_attributes, take_weights
-from jaxcascade.networks._labels import label_array, repeated
 from jaxcascade.networks._network import Network
-from jaxcascade.networks._records import Options, Records
+from jaxcascade.records import (
+    Options,
+    Records,
+    by_name,
+    label_array,
+    node_attributes,
+    repeated,
+    take_weights,
+)
 
 
 def from_networkx(graph: Any, options: Options, name: str) -> Records:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade._text import tidy
+from jaxcascade.records import tidy
 
 if TYPE_CHECKING:
     import networkx
@@ -108,7 +108,7 @@ class Network:
         one of that name: `Trigger Rate` becomes `trigger_rate`. Numbers, and true and false as 1
         and 0, are floats, NaN for empty cells and nodes left out. Text is None there.
         """
-        from jaxcascade.networks._node_tables import table_columns
+        from jaxcascade.formats.tables._node_tables import table_columns
 
         values, notes = table_columns(
             self, table, delimiter=delimiter, decimal=decimal, encoding=encoding
@@ -129,7 +129,7 @@ class Network:
         `as_network(path)` gives back the labels, node order, isolated nodes, direction and
         weights. Labels that are not all integers come back as text. Attributes are not written.
         """
-        from jaxcascade.networks._formats._saved import write
+        from jaxcascade.formats.tables._saved import write
 
         write(self, path)
 

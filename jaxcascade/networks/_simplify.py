@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.networks._network import MAX_INDEX, Network
-from jaxcascade.networks._records import Records, counted, shown
+from jaxcascade.records import Records, counted, shown
 
 Weights = NDArray[np.float64] | None
 

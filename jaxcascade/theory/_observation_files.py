@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade._text import decimal_mark, normal_name, parse_numbers, read_table, tidy
+from jaxcascade.formats.text import decimal_mark, parse_numbers, read_table
+from jaxcascade.records import normal_name, tidy
 from jaxcascade.theory._observations import Curve
 
 _STEP = ("step", "steps", "time_step", "timestep", "time", "t")

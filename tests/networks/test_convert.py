@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcascade as jc
-from jaxcascade.networks import _labels
+from jaxcascade.records import _labels
 
 RECORDS = st.lists(
     st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 40).map(lambda n: n / 8)),

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxcascade._errors import InputError, one_of
-from jaxcascade._text import safe_cell
 from jaxcascade.ensemble.storing._dataset import check_is_ensemble
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION, write_atomically
+from jaxcascade.formats.text import safe_cell
 
 SUMMARY = (
     "collapsed_fraction",

@@ -1,0 +1,1 @@
+"""Formats made for graphs, a module for each."""

@@ -1,0 +1,113 @@
+"""Pajek. NetworkX's reader merges nodes that share a name and loses the lists of neighbours."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxcascade._errors import InputError
+from jaxcascade.formats.graphs._declared import usable_names
+from jaxcascade.formats.text import Text, is_number, parse_numbers
+from jaxcascade.records import Options, Records, check_declared_nodes, shown, use_weights
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_END = "*end of file"
+_VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+
+
+def read(text: Text, options: Options) -> Records:
+    options.allow_only("a Pajek file", "format", "encoding")
+    nodes, first_mode, section, row = 0, 0, "", 0
+    names: dict[int, str] = {}
+    links: list[tuple[int, int, bool, int]] = []
+    weights: list[str | None] = []
+    notes: list[str] = []
+
+    def vertex(word: str) -> int:
+        if not (word.isdecimal() and len(word) < 12 and 1 <= int(word) <= nodes):
+            raise InputError(
+                f"{text.at(line)} has the vertex {shown(word)}; give a number from 1 to {nodes}, "
+                "or correct the *Vertices line."
+            )
+        return int(word) - 1
+
+    for line, words in _lines(text):
+        keyword = words[0].lower()
+        if keyword.startswith("*") and section == "*matrix" and row < (first_mode or nodes):
+            raise InputError(f"{text.at(line)}: the matrix lacks rows; give one for each vertex.")
+        if keyword in ("*network", "*vertices") and nodes:
+            if keyword == "*network" or section not in _VALUES:
+                raise InputError(f"{text.at(line)} starts a second network; give one a file.")
+        elif keyword == "*vertices":
+            nodes, first_mode = _sizes(words, text.at(line))
+            section = keyword
+        elif keyword in (*_LINKS, *_VALUES, "*network", "*description", _END):
+            section, row = keyword, 0
+            if keyword in _VALUES:
+                notes.append(f"ignored the {words[0]} on line {line}")
+        elif keyword.startswith("*"):
+            raise InputError(f"{text.at(line)} has {shown(words[0])}; give *Edges or *Arcs.")
+        elif section == "*vertices":
+            if vertex(words[0]) in names:
+                raise InputError(f"{text.at(line)} repeats the vertex {words[0]}; list it once.")
+            names[vertex(words[0])] = "".join(words[1:2])
+        elif section == "*matrix":
+            if len(words) != nodes - first_mode or row >= (first_mode or nodes):
+                raise InputError(f"{text.at(line)} does not fit the matrix; give a row a line.")
+            for column, word in enumerate(words, first_mode):
+                if word.strip("0.,"):
+                    links.append((row, column, not first_mode, line))
+                    weights.append(word)
+            row += 1
+        elif section in _LINKS:
+            listed = section.endswith("list")
+            if len(words) < 2 and not listed:
+                raise InputError(f"{text.at(line)} has one vertex; give both ends of the edge.")
+            for word in words[1:] if listed else words[1:2]:
+                links.append((vertex(words[0]), vertex(word), section.startswith("*arcs"), line))
+                # Drawing instructions, such as `c Blue`, may stand where the weight would.
+                given = not listed and len(words) > 2 and not _is_instruction(words[2:])
+                weights.append(words[2] if given else None)
+
+    sources, targets, one_way, lines = np.array(links, dtype=np.int64).reshape(-1, 4).T
+    records = Records(np.arange(1, nodes + 1), sources, targets, None, one_way > 0, notes=notes)
+    records.where = lambda index: text.at(lines[index])
+    _label(records, names)
+    if options.weighted and links and not any(weights):
+        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    cells = [(weight or "1").replace(",", ".") for weight in weights]
+    use_weights(records, parse_numbers(cells, records.where, decimal="."), options, text.name)
+    return records
+
+
+def _lines(text: Text) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(text.data.decode().split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith(("%", "#")):
+            yield number, [word[2] or word[1] for word in _WORD.finditer(line)]
+    yield number, [_END]
+
+
+def _sizes(words: list[str], place: str) -> tuple[int, int]:
+    """The number of vertices, and of those in the first mode of a two-mode network."""
+    sizes = [int(word) for word in words[1:3] if word.isdecimal() and len(word) < 100]
+    if not sizes or sizes[-1] > sizes[0]:
+        raise InputError(f"{place} does not count the vertices; write it like *Vertices 10.")
+    check_declared_nodes(sizes[0], place)
+    return sizes[0], sum(sizes[1:])
+
+
+def _is_instruction(words: list[str]) -> bool:
+    return len(words) > 1 and not is_number(words[0])
+
+
+def _label(records: Records, names: dict[int, str]) -> None:
+    if not any(names.values()):
+        return
+    column = np.full(len(records.labels), None)
+    column[list(names)] = np.array([name or None for name in names.values()], dtype=object)
+    given = column.tolist() if len(names) == len(column) else [None]
+    if (labels := usable_names(given, records.notes)) is None:
+        records.attributes["label"] = column
+    else:
+        records.attributes["id"], records.labels = records.labels, labels

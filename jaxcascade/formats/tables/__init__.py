@@ -1,0 +1,1 @@
+"""Rows and columns: edge lists, adjacency matrices and values for nodes."""

@@ -1,0 +1,131 @@
+"""The edge list that `Network.write_edges` writes: plain CSV below a few comments.
+
+    # jaxcascade edge list 1: directed weighted text-labels
+    # node "alone"
+    source,target,weight
+    "a","b",0.5
+
+The `node` comments list the isolated nodes, or all nodes if they are not in sorted order.
+"""
+
+import contextlib
+import gzip
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcascade._errors import InputError
+from jaxcascade.formats.tables._roles import Roles
+from jaxcascade.formats.tables._scan import scan
+from jaxcascade.formats.text import Table, Text, from_safe_cell, safe_cell
+from jaxcascade.networks._network import Network
+from jaxcascade.records import Options, Records, label_array, place_among, ranked, repeated, shown
+
+VERSION = 1
+_OPENING = re.compile(
+    rb"# jaxcascade edge list (?P<version>\d+):(?P<traits>.*)\n(?P<nodes>(?:# node .*\n)*+)"
+)
+_ROWS_A_BLOCK = 2**16
+
+
+def is_saved(text: Text) -> bool:
+    return text.data.startswith(b"# jaxcascade edge list ")
+
+
+def write(network: Network, path: str | os.PathLike[str]) -> None:
+    path = Path(path).expanduser()
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}; give a file name in a folder that exists.")
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with contextlib.ExitStack() as stack:
+            stream: Any = stack.enter_context(partial.open("xb"))
+            if path.suffix.lower() == ".gz":
+                stream = stack.enter_context(gzip.GzipFile(path.name, "wb", 6, stream, mtime=0))
+            for block in _blocks(network):
+                stream.write(block.encode())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read(text: Text, options: Options) -> tuple[Records, bool]:
+    """The records, and whether they are directed. The file settles that, not the options."""
+    options.allow_only("a file from write_edges", "format", "encoding")
+    opening = _OPENING.match(text.data)
+    if opening is None or opening["version"] != str(VERSION).encode():
+        raise InputError(
+            f"{text.at(1)} names a format other than version {VERSION}; upgrade jaxcascade."
+        )
+    traits = re.findall(r"[\w-]+", opening["traits"].decode())
+    directed, weighted = "directed" in traits, "weighted" in traits
+    if options.weighted and not weighted:
+        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    header = ["source", "target", "weight"][: 2 + weighted]
+    line = opening[0].count(b"\n") + 1
+    if not text.data.startswith(",".join(header).encode(), opening.end()):
+        raise InputError(f"{text.at(line)} is not {','.join(header)}; restore it, or drop line 1.")
+    table = Table(text, ",", first_line=line + 1, width=len(header))
+    roles = Roles(0, 1, 2 if weighted else None)
+    ends, texts, weights, _ = scan(table, roles, replace(options, weighted=weighted), trim=False)
+    if texts is None:
+        found, ends = ranked(ends)
+        texts = [str(label) for label in found.tolist()]
+
+    kind = str if "text-labels" in traits else int
+    try:
+        listed = [kind(json.loads(row[7:])) for row in opening["nodes"].splitlines()]
+        used = [kind(from_safe_cell(cell)) for cell in texts]
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{text.name} has a changed label ({error}); drop line 1.") from None
+    labels, ranks = ranked(label_array(used + listed))
+    sources, targets = np.split(ranks[ends], 2)
+    records = Records(labels, sources, targets, weights, directed, where=table.at_row)
+    if len(listed) == len(labels):
+        place_among(records, listed, text.name)
+    return records, directed or options.directed
+
+
+def _blocks(network: Network) -> Iterator[str]:
+    numbered = network.labels.dtype.kind == "i"
+    labels = network.labels if numbered else _as_text(network)
+    traits = ["directed" if network.directed else "undirected"]
+    traits += ["weighted"] * network.weighted + ["text-labels"] * (not numbered)
+    yield f"# jaxcascade edge list {VERSION}: {' '.join(traits)}\n"
+
+    in_order = np.array_equal(ranked(labels)[0], labels)
+    for label in (labels[network._isolated()] if in_order else labels).tolist():
+        # Escaped, so that a spreadsheet cannot find a cell, or a formula, inside a comment.
+        quoted = json.dumps(label, ensure_ascii=False)
+        yield "# node " + quoted.replace(",", "\\u002c").replace(";", "\\u003b") + "\n"
+
+    yield "source,target,weight\n" if network.weighted else "source,target\n"
+    cells = labels if numbered else label_array(map(_quoted, labels))
+    sources, targets, weights = network._edge_arrays()
+    columns = [cells[sources], cells[targets], *([] if weights is None else [weights])]
+    row = ",".join(["{}"] * len(columns)) + "\n"
+    for start in range(0, len(sources), _ROWS_A_BLOCK):
+        parts = (column[start : start + _ROWS_A_BLOCK].tolist() for column in columns)
+        yield "".join(map(row.format, *parts))
+
+
+def _as_text(network: Network) -> np.ndarray:
+    texts = [str(label) for label in network.labels.tolist()]
+    unfit = repeated(texts) or [t for t in texts if not t.strip() or "\r" in t or "\0" in t]
+    if unfit:
+        raise InputError(
+            f"{network.name} has a label written as {shown(unfit[0])}, which a text file cannot "
+            "keep apart from others; relabel that node."
+        )
+    return label_array(texts)
+
+
+def _quoted(label: str) -> str:
+    return '"' + safe_cell(label).replace('"', '""') + '"'

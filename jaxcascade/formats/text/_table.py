@@ -1,0 +1,111 @@
+"""The rows of a delimited text file."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from jaxcascade._errors import InputError
+from jaxcascade.formats.text._decode import Text
+
+#: As a delimiter, a space stands for any run of spaces and tabs.
+SPACE = " "
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_HASHTAG = re.compile(r"#[^\W\d_]")
+
+
+@dataclass
+class Table:
+    """A file with its layout worked out. Make one with `read_table`.
+
+    Attributes:
+        header: the column names, if there are any.
+        first_line: the first line below the header and any title.
+        width: how many cells a row usually has.
+        sample: the first rows, tidied.
+        comments: the comment lines above the rows.
+        hashtags: whether a line that starts like `#word` can be a row.
+        skipped_rows: the lines below the first row that look like rows but are comments.
+        notes: what was skipped or assumed.
+    """
+
+    text: Text
+    delimiter: str
+    header: list[str] | None = None
+    first_line: int = 1
+    width: int = 0
+    sample: list[list[str]] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    hashtags: bool = False
+    skipped_rows: set[int] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.text.name
+
+    def body(self) -> io.BytesIO:
+        """The file from `first_line` on."""
+        stream = io.BytesIO(self.text.data)
+        for _ in range(self.first_line - 1):
+            stream.readline()
+        return stream
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line number and cells, still padded. Comments and empty rows are left out."""
+        lines = enumerate(map(bytes.decode, self.body()), self.first_line)
+        delimiter = None if self.delimiter == SPACE else self.delimiter
+        for number, line in lines:
+            if line.lstrip()[:1] in "#%" and self._is_comment(number, line):
+                continue
+            if delimiter is None and ('"' in line or "#" in line):
+                cells = split(line, SPACE)
+            elif '"' in line:
+                cells = self._quoted(number, line, lines)
+            else:
+                cells = line.removesuffix("\n").split(delimiter)
+            if any(map(str.strip, cells)):
+                yield number, cells
+
+    def at_row(self, index: int) -> str:
+        """The place of a row, for a message. It reads the file again."""
+        return self.text.at(next(itertools.islice(self.rows(), index, None))[0])
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        line = line.strip()
+        fits = line[1:2].strip(" #%") and len(split(line, self.delimiter)) == self.width
+        if fits and self.hashtags and _HASHTAG.match(line):
+            return False
+        if fits:
+            self.skipped_rows.add(number)
+        return True
+
+    def _quoted(self, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
+        cells = split(line.removesuffix("\n") + "\n", self.delimiter)
+        if not cells[-1].endswith("\n"):
+            return cells
+        # A quote is still open. Read on strictly, or a stray one would swallow the rows below.
+        rest = itertools.chain([line], (line for _, line in lines))
+        try:
+            return next(
+                csv.reader(rest, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+            )
+        except csv.Error:
+            raise InputError(
+                f"{self.text.at(number)} opens a quote that does not close properly; close it, "
+                'and write a quote inside a cell as "".'
+            ) from None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    if delimiter == SPACE:
+        words = itertools.takewhile(lambda word: word[2] != "#", _WORD.finditer(line))
+        return [word[2] or word[1].replace('""', '"') for word in words]
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
+    except csv.Error:
+        # A cell above the csv module's size limit: leave the quote open, for a message.
+        return ["\n"]

@@ -1,0 +1,1 @@
+from network_fixtures import convert, edges, file, read  # noqa: F401

@@ -28,7 +28,10 @@ PUBLIC = {
     ),
     "engines": ("Record State System advance init prepare stack"),
 }
-LAYERS = ["cli", "plot", "analysis", "ensemble", "engines", "theory", "networks", "_text", "model"]
+LAYERS = [
+    *("cli", "plot", "analysis", "ensemble", "engines", "theory"),
+    *("networks", "formats", "records", "model"),
+]
 
 
 @pytest.mark.parametrize("module", PUBLIC)

@@ -4,13 +4,11 @@ import importlib
 import os
 import re
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 from jaxcascade._errors import InputError, one_of
 from jaxcascade.formats.tables import _network_tables, _saved
 from jaxcascade.formats.text import Text, read_text
-from jaxcascade.networks._network import Network
-from jaxcascade.networks._simplify import simplify
 from jaxcascade.records import Options, Records, listed, sort_nodes
 
 FORMATS = ("edges", "matrix", "mtx", "gml", "graphml", "gexf", "pajek")
@@ -34,12 +32,8 @@ _MEMBERS = (
 )
 
 
-def read_network(path: str | os.PathLike[str], options: Options) -> Network:
-    records, directed = _read_records(path, options)
-    return simplify(records, Path(path).name, directed)
-
-
-def _read_records(path: str | os.PathLike[str], options: Options) -> tuple[Records, bool]:
+def read_records(path: str | os.PathLike[str], options: Options) -> tuple[Records, bool]:
+    """A file's records, and whether to read them as directed."""
     if options.format is not None:
         one_of("format", options.format, FORMATS)
     text = read_text(path, encoding=options.encoding, choose=_likely_networks)

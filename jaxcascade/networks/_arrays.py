@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, one_of
-from jaxcascade.formats.tables._columns import chosen_ends, named_ends
+from jaxcascade.formats import chosen_ends, named_ends
 from jaxcascade.records import (
     Options,
     Records,

@@ -4,12 +4,13 @@ import os
 import sys
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.formats._files import read_network
 from jaxcascade.networks import _arrays, _graphs
 from jaxcascade.networks._network import Network
 from jaxcascade.networks._simplify import simplify
@@ -68,7 +69,8 @@ def as_network(
     if isinstance(source, Network):
         return _unchanged(source, options)
     if isinstance(source, str | os.PathLike):
-        network = read_network(source, options)
+        records, directed = formats.read_records(source, options)
+        network = simplify(records, Path(source).name, directed)
     else:
         network = simplify(*_records(source, options), directed)
     if network.notes:

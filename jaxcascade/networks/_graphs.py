@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxcascade.networks._network import Network
 from jaxcascade.records import (
     Options,
     Records,
@@ -58,18 +57,18 @@ def from_igraph(graph: Any, options: Options, name: str) -> Records:
     return take_weights(records, edge_columns, options, name)
 
 
-def to_networkx(network: Network) -> Any:
+def to_networkx(records: Records, name: str) -> Any:
     import networkx
 
-    graph = (networkx.DiGraph if network.directed else networkx.Graph)(name=network.name)
-    labels = network.labels.tolist()
+    graph = (networkx.DiGraph if records.one_way else networkx.Graph)(name=name)
+    labels = records.labels.tolist()
     graph.add_nodes_from(labels)
-    for name, values in network.attributes.items():
+    for key, values in records.attributes.items():
         for label, value in zip(labels, values.tolist(), strict=True):
             if not (value is None or (isinstance(value, float) and math.isnan(value))):
-                graph.nodes[label][name] = value
-    sources, targets, weights = network._edge_arrays()
-    ends = network.labels[sources].tolist(), network.labels[targets].tolist()
+                graph.nodes[label][key] = value
+    sources, targets, weights = records.sources, records.targets, records.weights
+    ends = records.labels[sources].tolist(), records.labels[targets].tolist()
     if weights is None:
         graph.add_edges_from(zip(*ends, strict=True))
     else:

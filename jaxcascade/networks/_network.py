@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.records import tidy
+from jaxcascade.networks._graphs import to_networkx
+from jaxcascade.records import Records, tidy
 
 if TYPE_CHECKING:
     import networkx
@@ -108,10 +110,9 @@ class Network:
         one of that name: `Trigger Rate` becomes `trigger_rate`. Numbers, and true and false as 1
         and 0, are floats, NaN for empty cells and nodes left out. Text is None there.
         """
-        from jaxcascade.formats.tables._node_tables import table_columns
-
-        values, notes = table_columns(
-            self, table, delimiter=delimiter, decimal=decimal, encoding=encoding
+        nodes = formats.KnownNodes(self.labels, self._find, self._unknown)
+        values, notes = formats.read_node_values(
+            nodes, table, delimiter=delimiter, decimal=decimal, encoding=encoding
         )
         if notes:
             warnings.warn(f"{'; '.join(notes)}.", ResultWarning, stacklevel=2)
@@ -119,9 +120,7 @@ class Network:
 
     def to_networkx(self) -> "networkx.Graph":
         """A `Graph` or `DiGraph` with the labels, node order, attributes and any `weight`."""
-        from jaxcascade.networks._graphs import to_networkx
-
-        return to_networkx(self)
+        return to_networkx(self._records(), self.name)
 
     def write_edges(self, path: str | os.PathLike[str]) -> None:
         """Write a CSV edge list, gzipped if the name ends in .gz, replacing any file at once.
@@ -129,9 +128,10 @@ class Network:
         `as_network(path)` gives back the labels, node order, isolated nodes, direction and
         weights. Labels that are not all integers come back as text. Attributes are not written.
         """
-        from jaxcascade.formats.tables._saved import write
+        formats.write_edges(self._records(), self.name, path)
 
-        write(self, path)
+    def _records(self) -> Records:
+        return Records(self.labels, *self._edge_arrays(), self.directed, dict(self.attributes))
 
     def _edge_arrays(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64] | None]:
         """Sources, targets and weights, with each edge once."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.formats.text import decimal_mark, parse_numbers, read_table
+from jaxcascade.formats import decimal_mark, parse_numbers, read_table
 from jaxcascade.records import normal_name, tidy
 from jaxcascade.theory._observations import Curve
 

@@ -73,7 +73,7 @@ def test_no_cell_is_a_formula(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(file, tmp_path, monkeypatch):
-    def interrupted(network):
+    def interrupted(*_):
         yield "half"
         raise KeyboardInterrupt
 

@@ -10,7 +10,7 @@ import xarray as xr
 from jaxcascade._errors import InputError, one_of
 from jaxcascade.ensemble.storing._dataset import check_is_ensemble
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION, write_atomically
-from jaxcascade.formats.text import safe_cell
+from jaxcascade.formats import safe_cell
 
 SUMMARY = (
     "collapsed_fraction",

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from jaxcascade.formats.tables._roles import DIRECTIONS, Roles
-from jaxcascade.formats.tables._scan import Scan
+from jaxcascade.formats.tables._rows import Scan
 from jaxcascade.formats.text import Table, decimal_mark
 from jaxcascade.records import Options, tidy
 

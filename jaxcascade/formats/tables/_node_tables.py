@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,6 @@ from jaxcascade.records import (
     tidy,
 )
 
-if TYPE_CHECKING:
-    from jaxcascade.networks._network import Network
-
 _KEYS = ("label", "node", "id", "name", "node_id", "node_label", "node_name", "vertex", "index")
 # A word in one of the model's columns is a mistake. Any other column may hold text.
 _NUMERIC = ("threshold", "threshold_count", "trigger_rate", "recovery_rate", "protected")
@@ -32,24 +29,32 @@ _BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 Columns = dict[str, NDArray[Any]]
 
 
-def table_columns(network: "Network", source: Any, **options: Any) -> tuple[Columns, list[str]]:
+class KnownNodes(NamedTuple):
+    """A network's labels, the position of one, and the message for one that is not there."""
+
+    labels: NDArray[Any]
+    find: Callable[[Hashable], int | None]
+    unknown: Callable[[Hashable], str]
+
+
+def read_node_values(nodes: KnownNodes, source: Any, **options: Any) -> tuple[Columns, list[str]]:
     """The table's columns in node order, and notes on how it was read."""
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         decimal = options.pop("decimal")
         table = read_table(source, is_header=_is_header, header=True, **options)
-        key, positions = _key_of_table(network, table)
+        key, positions = _key_of_table(nodes, table)
         columns = read_columns(table, key, decimal)
         notes = [f"{table.name}: {note}" for note in table.notes]
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
-        positions, columns = _from_frame(network, source)
+        positions, columns = _from_frame(nodes, source)
     else:
         raise InputError(f"The table is {shown(source)}; give a CSV file's path or a DataFrame.")
     if not columns:
         raise InputError("The table has labels only; add a column of values, such as threshold.")
     placed = {}
     for name, values in columns.items():
-        placed[name] = np.full(network.nodes, None if values.dtype == object else np.nan)
+        placed[name] = np.full(len(nodes.labels), None if values.dtype == object else np.nan)
         placed[name][positions] = values
     return placed, notes
 
@@ -112,7 +117,7 @@ def _names(header: Sequence[Any], key: int | None, source: str) -> dict[str, int
     return {name: index for name, index in names if name}
 
 
-def _key_of_table(network: "Network", table: Table) -> tuple[int, NDArray[np.int64]]:
+def _key_of_table(nodes: KnownNodes, table: Table) -> tuple[int, NDArray[np.int64]]:
     rows, names = _full_rows(table), [normal_name(name) for name in table.header or ()]
     keys = [names.index(key) for key in _KEYS if key in names]
     keys = keys or [index for index, name in enumerate(names) if name not in _NUMERIC][:2]
@@ -128,14 +133,14 @@ def _key_of_table(network: "Network", table: Table) -> tuple[int, NDArray[np.int
         keys.reverse()
     elif names[keys[0]] not in _KEYS:
         keys = keys[:1]
-    if network.labels.dtype != object:
+    if nodes.labels.dtype != object:
         candidates = {key: from_text([row[key] for row in rows]).tolist() for key in keys}
     else:
         candidates = {key: [row[key] for row in rows] for key in keys}
-    return _find_key(network, candidates, table.at_row)
+    return _find_key(nodes, candidates, table.at_row)
 
 
-def _from_frame(network: "Network", frame: Any) -> tuple[NDArray[np.int64], Columns]:
+def _from_frame(nodes: KnownNodes, frame: Any) -> tuple[NDArray[np.int64], Columns]:
     names = [normal_name(str(name)) for name in frame.columns]
     keys = [names.index(key) for key in _KEYS if key in names]
     candidates: dict[Any, list[Any]] = {key: frame.iloc[:, key].tolist() for key in keys}
@@ -152,7 +157,7 @@ def _from_frame(network: "Network", frame: Any) -> tuple[NDArray[np.int64], Colu
             )
     elif frame.index.dtype.kind == "O":
         candidates[None] = frame.index.tolist()
-    key, positions = _find_key(network, candidates, lambda row: f"The table's row {row}")
+    key, positions = _find_key(nodes, candidates, lambda row: f"The table's row {row}")
     columns = {}
     for name, index in _names(list(frame.columns), key, "The table").items():
         column = frame.iloc[:, index]
@@ -165,15 +170,15 @@ def _from_frame(network: "Network", frame: Any) -> tuple[NDArray[np.int64], Colu
 
 
 def _find_key(
-    network: "Network", candidates: dict[Any, list[Any]], where: Callable[[int], str]
+    nodes: KnownNodes, candidates: dict[Any, list[Any]], where: Callable[[int], str]
 ) -> tuple[Any, NDArray[np.int64]]:
     """The first candidate column in which every value is a label, and those nodes."""
-    found = {key: [network._find(label) for label in labels] for key, labels in candidates.items()}
+    found = {key: [nodes.find(label) for label in labels] for key, labels in candidates.items()}
     key = min(found, key=lambda key: found[key].count(None))
     seen = set()
     for row, (label, position) in enumerate(zip(candidates[key], found[key], strict=True)):
         if position is None:
-            raise InputError(f"{where(row)}: {network._unknown(label)}")
+            raise InputError(f"{where(row)}: {nodes.unknown(label)}")
         if position in seen:
             raise InputError(f"{where(row)} repeats the node {listed([label])}; list it once.")
         seen.add(position)

@@ -25,7 +25,6 @@ from jaxcascade._errors import InputError
 from jaxcascade.formats.tables._roles import Roles
 from jaxcascade.formats.tables._scan import scan
 from jaxcascade.formats.text import Table, Text, from_safe_cell, safe_cell
-from jaxcascade.networks._network import Network
 from jaxcascade.records import Options, Records, label_array, place_among, ranked, repeated, shown
 
 VERSION = 1
@@ -39,7 +38,7 @@ def is_saved(text: Text) -> bool:
     return text.data.startswith(b"# jaxcascade edge list ")
 
 
-def write(network: Network, path: str | os.PathLike[str]) -> None:
+def write_edges(records: Records, name: str, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {path}; give a file name in a folder that exists.")
@@ -49,7 +48,7 @@ def write(network: Network, path: str | os.PathLike[str]) -> None:
             stream: Any = stack.enter_context(partial.open("xb"))
             if path.suffix.lower() == ".gz":
                 stream = stack.enter_context(gzip.GzipFile(path.name, "wb", 6, stream, mtime=0))
-            for block in _blocks(network):
+            for block in _blocks(records, name):
                 stream.write(block.encode())
         partial.replace(path)
     finally:
@@ -93,22 +92,25 @@ def read(text: Text, options: Options) -> tuple[Records, bool]:
     return records, directed or options.directed
 
 
-def _blocks(network: Network) -> Iterator[str]:
-    numbered = network.labels.dtype.kind == "i"
-    labels = network.labels if numbered else _as_text(network)
-    traits = ["directed" if network.directed else "undirected"]
-    traits += ["weighted"] * network.weighted + ["text-labels"] * (not numbered)
+def _blocks(records: Records, name: str) -> Iterator[str]:
+    sources, targets, weights = records.sources, records.targets, records.weights
+    weighted = weights is not None
+    numbered = records.labels.dtype.kind == "i"
+    labels = records.labels if numbered else _as_text(records.labels, name)
+    traits = ["directed" if records.one_way else "undirected"]
+    traits += ["weighted"] * weighted + ["text-labels"] * (not numbered)
     yield f"# jaxcascade edge list {VERSION}: {' '.join(traits)}\n"
 
     in_order = np.array_equal(ranked(labels)[0], labels)
-    for label in (labels[network._isolated()] if in_order else labels).tolist():
+    isolated = np.ones(len(labels), dtype=bool)
+    isolated[sources] = isolated[targets] = False
+    for label in (labels[isolated] if in_order else labels).tolist():
         # Escaped, so that a spreadsheet cannot find a cell, or a formula, inside a comment.
         quoted = json.dumps(label, ensure_ascii=False)
         yield "# node " + quoted.replace(",", "\\u002c").replace(";", "\\u003b") + "\n"
 
-    yield "source,target,weight\n" if network.weighted else "source,target\n"
+    yield "source,target,weight\n" if weighted else "source,target\n"
     cells = labels if numbered else label_array(map(_quoted, labels))
-    sources, targets, weights = network._edge_arrays()
     columns = [cells[sources], cells[targets], *([] if weights is None else [weights])]
     row = ",".join(["{}"] * len(columns)) + "\n"
     for start in range(0, len(sources), _ROWS_A_BLOCK):
@@ -116,12 +118,12 @@ def _blocks(network: Network) -> Iterator[str]:
         yield "".join(map(row.format, *parts))
 
 
-def _as_text(network: Network) -> np.ndarray:
-    texts = [str(label) for label in network.labels.tolist()]
+def _as_text(labels: np.ndarray, name: str) -> np.ndarray:
+    texts = [str(label) for label in labels.tolist()]
     unfit = repeated(texts) or [t for t in texts if not t.strip() or "\r" in t or "\0" in t]
     if unfit:
         raise InputError(
-            f"{network.name} has a label written as {shown(unfit[0])}, which a text file cannot "
+            f"{name} has a label written as {shown(unfit[0])}, which a text file cannot "
             "keep apart from others; relabel that node."
         )
     return label_array(texts)

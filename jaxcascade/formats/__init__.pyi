@@ -1,0 +1,10 @@
+from ._files import read_records as read_records
+from .tables._columns import chosen_ends as chosen_ends
+from .tables._columns import named_ends as named_ends
+from .tables._node_tables import KnownNodes as KnownNodes
+from .tables._node_tables import read_node_values as read_node_values
+from .tables._saved import write_edges as write_edges
+from .text import decimal_mark as decimal_mark
+from .text import parse_numbers as parse_numbers
+from .text import read_table as read_table
+from .text import safe_cell as safe_cell

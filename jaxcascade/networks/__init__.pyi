@@ -1,0 +1,5 @@
+from ._convert import as_network as as_network
+from ._degrees import Degrees as Degrees
+from ._degrees import degree_distribution as degree_distribution
+from ._network import Network as Network
+from ._random import RandomNetwork as RandomNetwork

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from jaxcascade._errors import InputError
-from jaxcascade.cli import _report
+from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
 from jaxcascade.cli._options import Devices, Engine, Json, Plot, Seed, Steps, Threshold, TriggerRate
@@ -71,7 +71,7 @@ def critical(
     if json:
         results = {name: found[name].values for name in ("critical_ratio", "interval")}
         settings = {name: found.attrs[name] for name in ("risk", "collapse_level", "engine")}
-        print_json(_report.parameters(found) | settings | results | {"theory": theories})
+        print_json(_summaries.parameters(found) | settings | results | {"theory": theories})
     else:
         print_table(_rows(found, theories).items())
     if theories and found.interval[0] > _FAR_OFF * theories["ame"]["critical_ratio"] > 0:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxcascade.cli import _report
+from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._options import Method
 from jaxcascade.cli._runs import check_outputs
@@ -25,5 +25,5 @@ def plot(
     result = load(file)
     picture = plot or file.with_suffix(".png")
     check_outputs(None, picture, file)
-    _report.draw(result, picture, method)
+    _summaries.draw(result, picture, method)
     print(picture)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import InputError
-from jaxcascade.cli import _report
+from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
@@ -63,9 +63,9 @@ def simulate(
 
     if json:
         print_json(
-            _report.parameters(result)
+            _summaries.parameters(result)
             | {"engine": engine, "seconds": seconds}
-            | _report.summary(result)
+            | _summaries.summary(result)
         )
     else:
         rows = {
@@ -73,12 +73,12 @@ def simulate(
             "model": _described(result),
             "ensemble": f"{run.realizations:,} × {run.steps:,} steps, seed {run.seed}",
             "engine": engine,
-            **_report.cells(result),
+            **_summaries.cells(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
         }
         print_table(rows.items())
     if run.plot:
-        _report.draw(result, run.plot, method)
+        _summaries.draw(result, run.plot, method)
     if "degree_probability" in result and not source.is_random:
         _compare_with_theory(network, result)
 

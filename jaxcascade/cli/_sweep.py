@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxcascade.cli import _report
+from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
@@ -72,18 +72,18 @@ def sweep(
     each = [result.isel(dict(zip(coordinates, place, strict=True))) for place in places]
     if json:
         fixed = {n: result.attrs[n] for n in ("nodes", "ratio") if n in result.attrs}
-        rows = [fixed | {n: p[n].item() for n in coordinates} | _report.summary(p) for p in each]
+        rows = [fixed | {n: p[n].item() for n in coordinates} | _summaries.summary(p) for p in each]
         print_json(
-            _report.parameters(result) | {"engine": engine, "seconds": seconds, "points": rows}
+            _summaries.parameters(result) | {"engine": engine, "seconds": seconds, "points": rows}
         )
     else:
-        header = [name.replace("_", " ") for name in coordinates] + list(_report.cells(each[0]))
+        header = [name.replace("_", " ") for name in coordinates] + list(_summaries.cells(each[0]))
         print_table(
             (
-                [f"{p[n].item():g}" for n in coordinates] + list(_report.cells(p).values())
+                [f"{p[n].item():g}" for n in coordinates] + list(_summaries.cells(p).values())
                 for p in each
             ),
             header,
         )
     if run.plot:
-        _report.draw(result, run.plot)
+        _summaries.draw(result, run.plot)

@@ -74,7 +74,7 @@ def cascade(
     if json:
         print_json(report)
     else:
-        _print(report)
+        _print(report | _titled(network, result))
     if plot:
         from jaxcascade.plot import _runs, _style
 
@@ -98,6 +98,15 @@ def _reported(result: "xr.Dataset") -> dict[str, Any]:
         if "failure_round" in result:
             report["failure_rounds"] = result.failure_round.values[0][is_failed].tolist()
     return report
+
+
+def _titled(network: Any, result: "xr.Dataset") -> dict[str, list[str]]:
+    """The failed nodes with their names, where the file has some."""
+    from jaxcascade.networks import Network, node_titles
+
+    if "final_state" not in result or not isinstance(network, Network):
+        return {}
+    return {"failed": node_titles(network, result.final_state.values[0].nonzero()[0])}
 
 
 def _print(report: dict[str, Any]) -> None:

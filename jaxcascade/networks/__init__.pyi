@@ -2,4 +2,5 @@ from ._convert import as_network as as_network
 from ._degrees import Degrees as Degrees
 from ._degrees import degree_distribution as degree_distribution
 from ._network import Network as Network
+from ._network import node_titles as node_titles
 from ._random import RandomNetwork as RandomNetwork

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.networks._graphs import to_networkx
-from jaxcascade.records import Records, tidy
+from jaxcascade.networks._names import Directory
+from jaxcascade.records import Records, shown
 
 if TYPE_CHECKING:
     import networkx
@@ -86,10 +87,13 @@ class Network:
         return degree_distribution(np.bincount(self.degrees))
 
     def positions(self, labels: Iterable[Hashable]) -> NDArray[np.int64]:
-        """Where nodes stand in node order. The labels 7 and "7" find each other."""
+        """Where nodes stand in node order. The labels 7 and "7" find each other.
+
+        A `label` or `name` attribute that only one node has finds that node too.
+        """
         found = []
         for label in labels:
-            position = self._find(label)
+            position = self._directory.find(label)
             if position is None:
                 raise InputError(self._unknown(label))
             found.append(position)
@@ -110,7 +114,7 @@ class Network:
         one of that name: `Trigger Rate` becomes `trigger_rate`. Numbers, and true and false as 1
         and 0, are floats, NaN for empty cells and nodes left out. Text is None there.
         """
-        nodes = formats.KnownNodes(self.labels, self._find, self._unknown)
+        nodes = formats.KnownNodes(self.labels, self._directory.find, self._unknown)
         values, notes = formats.read_node_values(
             nodes, table, delimiter=delimiter, decimal=decimal, encoding=encoding
         )
@@ -143,27 +147,17 @@ class Network:
     def _isolated(self) -> NDArray[np.bool_]:
         return (self.degrees == 0) & (np.diff(self._offsets) == 0)
 
-    def _find(self, label: Hashable) -> int | None:
-        position = self._by_label.get(label)
-        return self._by_text.get(tidy(str(label))) if position is None else position
-
     def _unknown(self, label: Hashable) -> str:
-        label = label.item() if isinstance(label, np.generic) else label
-        remedy = f"use its labels, such as {', '.join(map(repr, self.labels[:3].tolist()))}"
-        for key in ("label", "name", "id"):
-            values = [str(value) for value in self.attributes.get(key, ())]
-            if str(label) in values:
-                owner = self.labels.tolist()[values.index(str(label))]
-                remedy = f"that is the {key} attribute of the node {owner!r}, so use {owner!r}"
-        return f"{self.name} has no node {label!r}; {remedy}."
+        return f"{self.name} has no node {shown(label)}; {self._directory.remedy(label)}"
 
     @cached_property
-    def _by_label(self) -> dict[Hashable, int]:
-        return {label: position for position, label in enumerate(self.labels.tolist())}
-
-    @cached_property
-    def _by_text(self) -> dict[str, int]:
-        return {tidy(str(label)): position for label, position in self._by_label.items()}
+    def _directory(self) -> Directory:
+        return Directory(self.labels, self.attributes)
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.nodes} nodes, {self.edges} edges>"
+
+
+def node_titles(network: Network, positions: Iterable[int]) -> list[str]:
+    """Nodes as people know them: `Paris (183)`, or the label alone if there is no name."""
+    return [network._directory.title(position) for position in positions]

@@ -146,10 +146,9 @@ def test_mixed_directions_and_defaults(read, edges):
         assert edges(network) == {("a", "b"): 2, ("b", "a"): 2, ("b", "c"): 1}
 
 
-def test_a_name_in_place_of_an_id_gets_a_hint(read):
+def test_a_name_finds_its_node(read):
     network = read('<gexf><graph><nodes><node id="4" label="Oslo"/></nodes></graph></gexf>')
-    with pytest.raises(jc.InputError, match="label attribute of the node 4"):
-        network.positions(["Oslo"])
+    assert network.positions(["Oslo", 4]).tolist() == [0, 0]
 
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"

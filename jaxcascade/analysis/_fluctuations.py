@@ -15,6 +15,7 @@ from jaxcascade.analysis._runner import attributes
 from jaxcascade.engines import State, System, advance, init
 from jaxcascade.engines._advance import seed_words
 from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.ensemble._reach import warn_if_out_of_reach
 from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded
 from jaxcascade.ensemble.running._plan import Plan, make_plan
 from jaxcascade.ensemble.running._threads import in_threads
@@ -56,6 +57,7 @@ def fluctuations(
     point = Point(as_networks(network), model)
     job = Job([point], steps, runs, seed, collapse_level=collapse_level, stop_at_collapse=True)
     _ = job.rules  # for their checks
+    warn_if_out_of_reach(job.points, job.collapse_level)
     plan = make_plan(job, engine, devices, None)
     counts, survived = _late_counts(job, plan, progress)
     if survived.sum() < 2:

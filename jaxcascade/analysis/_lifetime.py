@@ -16,6 +16,7 @@ from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.ensemble._job import Job, Point, as_networks
+from jaxcascade.ensemble._reach import warn_if_out_of_reach
 from jaxcascade.ensemble.running import _plan
 from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
@@ -70,6 +71,7 @@ def lifetime(
     system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
     steps, engine = whole_number("steps", steps, 4), choose_engine(engine, model.scheme)
     job = Job([Point(graph, model)], steps, repeats, seed, collapse_level=collapse_level)
+    warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
     used, workers = _plan.resources(devices)

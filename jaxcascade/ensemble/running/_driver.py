@@ -15,6 +15,7 @@ import xarray as xr
 
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._reach import warn_if_out_of_reach
 from jaxcascade.ensemble.running import _hosts
 from jaxcascade.ensemble.running._plan import batches, make_plan
 from jaxcascade.ensemble.running._progress import progress_bar
@@ -44,6 +45,8 @@ def run_job(
         with _hosts.failing_together():
             plan = make_plan(job, engine, devices, memory_gb)
             _ = job.rules, job.parameters
+            if jax.process_index() == 0:
+                warn_if_out_of_reach(job.points, job.collapse_level)
             if out is not None:
                 store = cleanup.enter_context(Store(Path(out).expanduser(), job, overwrite))
         whole, paused = Tally.blank(job, np.arange(job.runs)), []

@@ -18,9 +18,10 @@ from jaxcascade.engines._rates import Rate
 Words = tuple[Array, Array]
 
 # The keys of one realization: three for triggers, three for recoveries, one to order events.
-TRIGGER_KEYS, RECOVERY_KEYS, ORDER_KEY, _KEYS = slice(0, 3), slice(3, 6), 6, 7
-_COUNT, _NODE, _ACCEPT = range(3)
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+TRIGGER_KEYS, RECOVERY_KEYS, ORDER_KEY, KEYS = slice(0, 3), slice(3, 6), 6, 7
+COUNT, NODE, ACCEPT = range(3)
+ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+PARITY = 0x1BD11BDA
 
 
 class Candidates(NamedTuple):
@@ -31,10 +32,10 @@ class Candidates(NamedTuple):
 
 
 def threefry(key: Any, first: Array, second: Array) -> Words:
-    schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(PARITY))
     x, y = first + schedule[0], second + schedule[1]
     for group in range(1, 6):
-        for rotation in _ROTATIONS[(group - 1) % 2]:
+        for rotation in ROTATIONS[(group - 1) % 2]:
             x = x + y
             y = (y << rotation | y >> (32 - rotation)) ^ x
         x, y = x + schedule[group % 3], y + (schedule[(group + 1) % 3] + group)
@@ -42,7 +43,7 @@ def threefry(key: Any, first: Array, second: Array) -> Words:
 
 
 def realization_keys(seed: Array, realization: Array) -> Array:
-    return jnp.stack(threefry(seed, realization, lax.iota(np.uint32, _KEYS)), axis=1)
+    return jnp.stack(threefry(seed, realization, lax.iota(np.uint32, KEYS)), axis=1)
 
 
 def uniform_below(words: Words, limit: Array) -> Array:
@@ -55,7 +56,7 @@ def uniform_below(words: Words, limit: Array) -> Array:
 
 def candidate_counts(rate: Rate, keys: Array, steps: Array) -> Array:
     """Invert one uniform number a step, so that a higher rate never draws fewer candidates."""
-    words = threefry(keys[_COUNT], steps, jnp.zeros_like(steps))
+    words = threefry(keys[COUNT], steps, jnp.zeros_like(steps))
 
     def halve(search: tuple[Array, Array]) -> tuple[Array, Array]:
         passed, stride = search
@@ -72,12 +73,12 @@ def candidates(
     """The nodes that one step offers a trigger, or a recovery."""
 
     def at(positions: Array) -> Array:
-        drawn = uniform_below(threefry(keys[_NODE], step, positions), jnp.uint32(nodes))
+        drawn = uniform_below(threefry(keys[NODE], step, positions), jnp.uint32(nodes))
         drawn = jnp.where(rate.everyone, positions, drawn)
         counts = positions < count
         if rate.acceptance is not None:
             # In discrete time all of a node's repeats in a step must share one verdict.
-            words = threefry(keys[_ACCEPT], step, positions if continuous else drawn)
+            words = threefry(keys[ACCEPT], step, positions if continuous else drawn)
             counts &= _is_below(words, rate.acceptance, drawn)
         return jnp.where(counts, drawn, np.uint32(nodes))
 

@@ -1,0 +1,107 @@
+"""The random stream of `engines/_draws.py` in Numba, drawn once for all scenarios.
+
+A scenario with a higher rate reads further along the same list of candidates.
+"""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types, uint32, uint64
+from numba.extending import intrinsic
+
+from jaxcascade.engines._draws import ACCEPT, COUNT, NODE, PARITY, ROTATIONS
+from jaxcascade.engines.onepass._kernel_options import inlined, kernel
+from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates
+
+#: Candidates are drawn in whole blocks of this many, which leaves vector loops no remainder.
+BLOCK = 32
+_INT = ir.IntType(32)
+
+
+class Offers(NamedTuple):
+    """One kind of event in one realization, with room for a step's candidates."""
+
+    rates: Rates
+    keys: Any
+    nodes: Any
+    masks: Any
+    leaving: Any  # for each position, the scenarios whose candidates end before it
+
+
+@intrinsic
+def threefry(typing: Any, key_high: Any, key_low: Any, first: Any, second: Any) -> Any:
+    """In LLVM, because Numba would widen each sum to 64 bits, and halve the speed."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        high, low, x, y = arguments
+        schedule = (high, low, builder.xor(builder.xor(high, low), _INT(PARITY)))
+        x, y = builder.add(x, high), builder.add(y, low)
+        for group in range(1, 6):
+            for turn in ROTATIONS[(group - 1) % 2]:
+                x = builder.add(x, y)
+                turned = builder.or_(builder.shl(y, _INT(turn)), builder.lshr(y, _INT(32 - turn)))
+                y = builder.xor(turned, x)
+            x = builder.add(x, schedule[group % 3])
+            y = builder.add(y, builder.add(schedule[(group + 1) % 3], _INT(group)))
+        return context.make_tuple(builder, signature.return_type, (x, y))
+
+    return types.UniTuple(uint32, 2)(uint32, uint32, uint32, uint32), build
+
+
+@inlined
+def _uniform(keys: Any, purpose: int, step: int, index: int) -> Any:
+    """The 63 bits that are compared with fixed-point tables."""
+    high, low = threefry(keys[purpose, 0], keys[purpose, 1], step, index)
+    return uint64(high) >> uint64(1) << uint64(32) | uint64(low)
+
+
+@kernel
+def offer(offers: Offers, step: int, live: Any, failed: Any, flip: Any) -> int:
+    """List a step's candidates, each with the scenarios that offer it the event. Returns how many.
+
+    Only those are kept that `failed ^ flip` lets change: `flip` is 0 for recoveries.
+    """
+    rates, keys, nodes, masks, leaving = offers
+    drawn, uniform = 0, _uniform(keys, COUNT, step, 0)
+    guide = rates.guide[uniform >> uint64(63 - GUIDE_BITS)]
+    for rate in range(len(guide)):
+        scenarios = rates.scenarios[rate] & live
+        if scenarios:
+            survival, extra = rates.survival[rate], uint64(guide[rate])
+            extra += uint64(uniform < survival[extra])  # spares most searches a branch
+            while uniform < survival[extra]:
+                extra += uint64(1)
+            count = extra + rates.fewest[rate]
+            leaving[count] |= scenarios
+            drawn = max(drawn, int(uint32(count)))
+
+    total, key_high, key_low = uint64(uint32(len(failed))), keys[NODE, 0], keys[NODE, 1]
+    for position in range((drawn + BLOCK - 1) & -BLOCK):
+        high, low = threefry(key_high, key_low, step, position)
+        node = (uint64(high) * total + (uint64(low) * total >> uint64(32))) >> uint64(32)
+        nodes[position] = uint32(position) if rates.everyone else uint32(node)
+
+    kept, offering = uint64(0), live
+    for position in range(drawn):
+        offering &= ~leaving[position]
+        leaving[position] = 0
+        candidate = nodes[position]
+        mask = offering & (failed[candidate] ^ flip)
+        nodes[kept], masks[kept] = candidate, mask
+        kept += uint64(mask != 0)
+    leaving[drawn] = 0
+
+    if len(rates.acceptance):
+        for entry in range(kept):
+            uniform, accepting = _uniform(keys, ACCEPT, step, nodes[entry]), uint64(0)
+            for rate in range(len(guide)):
+                is_accepted = uniform < rates.acceptance[nodes[entry], rate]
+                accepting |= rates.scenarios[rate] * uint64(is_accepted)
+            masks[entry] &= accepting
+    return int(uint32(kept))
+
+
+@kernel
+def fill_keys(seed_high: int, seed_low: int, realization: int, keys: Any) -> None:
+    for purpose in range(len(keys)):
+        keys[purpose, 0], keys[purpose, 1] = threefry(seed_high, seed_low, realization, purpose)

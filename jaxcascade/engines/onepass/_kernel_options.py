@@ -1,0 +1,7 @@
+"""How the pass's kernels are compiled."""
+
+from jaxcascade._caching import native
+
+# They allocate nothing, so they need not count references to their arrays.
+kernel = native(_nrt=False, no_cfunc_wrapper=True)
+inlined = native(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)

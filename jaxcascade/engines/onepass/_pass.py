@@ -1,0 +1,194 @@
+"""One realization of all scenarios, from its start through any number of steps."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade.engines import _node_values, _state
+from jaxcascade.engines._aligned import aligned
+from jaxcascade.engines._draws import KEYS, RECOVERY_KEYS, TRIGGER_KEYS
+from jaxcascade.engines.onepass import _steps
+from jaxcascade.engines.onepass._draws import BLOCK, Offers, fill_keys
+from jaxcascade.engines.onepass._scenarios import GROUP, Rates, Scenarios, first_bits
+from jaxcascade.networks import Network
+
+_SCHEMES = {
+    "alternating": _steps.ALTERNATING,
+    "simultaneous": _steps.SIMULTANEOUS,
+    "effective": _steps.EFFECTIVE,
+}
+
+
+class Wiring:
+    """A graph with its thresholds. It serves any number of passes, in any threads.
+
+    Args:
+        tolerated: `node_values.tolerated` for each scenario, or once for all.
+    """
+
+    def __init__(self, graph: Network, tolerated: NDArray[np.int32]) -> None:
+        self.offsets, self.targets = (
+            np.ascontiguousarray(array, np.int32).view(np.uint32)
+            for array in (graph._offsets, graph._targets)
+        )
+        tolerated, self.weights = np.atleast_2d(tolerated), None
+        kind: Any = np.int32
+        if graph.weighted:
+            self.weights = _node_values.whole_weights(graph)[0]
+        else:
+            _node_values.check_degrees(graph)
+            # Slack runs from `tolerated` down by the degree. The narrowest rows are the quickest.
+            reach = max(tolerated.max(), (graph.degrees - tolerated.min(axis=0)).max() - 1)
+            kind = next(k for k in (np.int8, np.int16, np.int32) if reach <= np.iinfo(k).max)
+        self.tolerated = tolerated.T.astype(kind)
+
+
+class OnePass:
+    """Gives for each scenario what `init` and `advance` give, node for node.
+
+    Args:
+        start: node states, for each scenario or once for all. Their cascade runs at once.
+        step: the step that `start` is the end of.
+        steps_failed: the counts so far, as for `start`; or 0 to begin counting.
+        collapse_times: for each scenario, its collapse so far or −1.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        scenarios: Scenarios,
+        seed: int,
+        realization: int,
+        *,
+        start: NDArray[np.int8] | None = None,
+        step: int = 0,
+        steps_failed: Any = None,
+        collapse_times: Any = -1,
+    ) -> None:
+        self.scenarios, self._weights = scenarios, wiring.weights
+        self.step = self._began = step
+        self._width = (0,) * (scenarios.columns // GROUP)
+        self._board = _blank_board(wiring, scenarios, steps_failed)
+        keys = np.empty((KEYS, 2), np.uint32)
+        fill_keys(*divmod(seed, 2**32), realization, keys)
+        self._triggers = _offers(scenarios.trigger, keys[TRIGGER_KEYS])
+        self._recoveries = _offers(scenarios.recovery, keys[RECOVERY_KEYS])
+        if start is not None:
+            self._settle(np.atleast_2d(start))
+
+        #: For each scenario, the first step at the collapse level, or −1.
+        self.collapse_times = np.full(scenarios.count, collapse_times, np.int32)
+        is_down = self.counts[0] >= scenarios.rules.collapse_count
+        self.collapse_times[is_down & (self.collapse_times < 0)] = step
+
+    @property
+    def counts(self) -> NDArray[np.int32]:
+        """The failed and the spontaneously failed nodes now, as [kind, scenario]."""
+        return self._board.totals[:, : self.scenarios.count]
+
+    @property
+    def steps_run(self) -> NDArray[np.int32]:
+        return np.where(self._retired, self.collapse_times, self.step)
+
+    def advance(self, steps: int, kinds: int = 2) -> NDArray[np.int32]:
+        """The first `kinds` of `counts` after each step, as [step, kind, scenario].
+
+        They are −1 where a scenario has been retired.
+        """
+        rules, first = self.scenarios.rules, self.step + 1
+        counts = np.empty((steps, kinds, self.scenarios.columns), np.int32)
+        _steps.run(
+            self._board,
+            self._weights,
+            self._width,
+            self._triggers,
+            self._recoveries,
+            _SCHEMES[rules.scheme],
+            first,
+            _masks(~self._retired[:, None])[0],
+            int(rules.collapse_count),
+            bool(rules.stop_at_collapse),
+            self.collapse_times,
+            counts,
+        )
+        self.step += steps
+        for scenario in np.flatnonzero(self._retired):
+            counts[max(0, self.collapse_times[scenario] + 1 - first) :, :, scenario] = -1
+        return counts[..., : self.scenarios.count]
+
+    def node_states(self) -> NDArray[np.int8]:
+        """As [scenario, node]."""
+        failed, spontaneous = map(self._flags, (self._board.failed, self._board.spontaneous))
+        return failed * np.int8(_state.CASCADE) + spontaneous * np.int8(
+            _state.SPONTANEOUS - _state.CASCADE
+        )
+
+    def steps_failed(self) -> NDArray[np.int32]:
+        """As [scenario, node]."""
+        ends = np.maximum(self.steps_run, self._began)[:, None] + np.int32(1)
+        open_spells = self._flags(self._board.failed) * ends
+        return self._board.clock.T[: self.scenarios.count] + open_spells
+
+    @property
+    def _retired(self) -> NDArray[np.bool_]:
+        return self.scenarios.rules.stop_at_collapse & (self.collapse_times >= 0)
+
+    def _flags(self, masks: NDArray[np.uint64]) -> NDArray[np.int8]:
+        octets = masks.astype("<u8", copy=False).view(np.uint8).reshape(-1, 8).T
+        bits = np.unpackbits(octets, axis=0, count=self.scenarios.count, bitorder="little")
+        return bits.view(np.int8)
+
+    def _settle(self, start: NDArray[np.int8]) -> None:
+        board, count = self._board, self.scenarios.count
+
+        def masks(flags: NDArray[np.bool_]) -> NDArray[np.uint64]:
+            return board.exposed & (
+                flags[0] * first_bits(count) if len(flags) == 1 else _masks(flags)
+            )
+
+        board.failed[:] = board.untold[:] = masks(start != _state.ACTIVE)
+        board.spontaneous[:] = masks(start == _state.SPONTANEOUS)
+        board.totals[_steps.SPONTANEOUS, :count] = self._flags(board.spontaneous).sum(axis=1)
+        waiting = np.flatnonzero(board.failed)
+        board.queue[: len(waiting)] = waiting
+        # These failures count from the next step on.
+        _steps.spread(board, self._weights, self._width, self.step + 1, np.uint64(len(waiting)))
+
+
+def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _steps.Board:
+    nodes, columns = len(wiring.tolerated), scenarios.columns
+    slack = aligned((nodes, columns), wiring.tolerated.dtype)
+    if wiring.tolerated.shape[1] == 1:
+        slack[:] = wiring.tolerated
+    else:
+        slack[:, : scenarios.count], slack[:, scenarios.count :] = wiring.tolerated, 0
+    clock = np.zeros((0 if steps_failed is None else nodes, columns), np.int32)
+    if steps_failed is not None:
+        clock.T[: scenarios.count] = steps_failed
+    failed, spontaneous, untold = np.zeros((3, nodes), np.uint64)
+    return _steps.Board(
+        slack=slack,
+        failed=failed,
+        spontaneous=spontaneous,
+        exposed=scenarios.exposed,
+        untold=untold,
+        queue=np.empty(1 << nodes.bit_length(), np.uint32),
+        totals=np.zeros((2, columns), np.int32),
+        clock=clock,
+        offsets=wiring.offsets,
+        targets=wiring.targets,
+    )
+
+
+def _offers(rates: Rates, keys: NDArray[np.uint32]) -> Offers:
+    room = rates.most_candidates + BLOCK
+    lists = np.empty(room, np.uint32), np.empty(room, np.uint64), np.zeros(room, np.uint64)
+    return Offers(rates, keys, *lists)
+
+
+def _masks(flags: NDArray[np.bool_]) -> NDArray[np.uint64]:
+    """Flags by [scenario, node] as a mask for each node."""
+    octets = np.zeros((flags.shape[1], 8), np.uint8)
+    octets[:, : (len(flags) + 7) // 8] = np.packbits(flags, axis=0, bitorder="little").T
+    return octets.view("<u8")[:, 0].astype(np.uint64, copy=False)

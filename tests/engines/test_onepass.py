@@ -1,0 +1,158 @@
+"""Each scenario of a pass against the dense engine, node for node."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import jax
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcascade as jc
+from jaxcascade.engines import advance, init, prepare
+from jaxcascade.engines.onepass import OnePass, Scenarios, Wiring, sharing_key
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+
+NODES, STEPS, REALIZATION = 9, 12, 3
+ARCS = list(permutations(range(NODES), 2))
+
+thresholds = st.sampled_from([0.5, 0, 1, 0.25, 1 / 3, 0.7])
+rates = st.sampled_from([0.1, 0.3, 0.0, 0.03, 0.7])
+nodes = st.integers(0, NODES - 1)
+start_jitted = jax.jit(init, static_argnames=("steps_failed", "engine"))
+
+
+def per_node(values):
+    return st.lists(values, min_size=NODES, max_size=NODES)
+
+
+def graph_of(weights, directed, weighted):
+    graph = nx.empty_graph(NODES, nx.DiGraph if directed else nx.Graph)
+    graph.add_weighted_edges_from((*arc, weight / 10) for arc, weight in weights.items())
+    return jc.as_network(graph, directed=directed, weighted=weighted)
+
+
+def one_shape(system):
+    """Pad and fill in a small system, so that the dense engine compiles once."""
+    _, targets, weights = system._edges
+    if len(targets) > 128:
+        return system
+    weights = np.ones(128, np.int32) if weights is None else np.resize(weights, 128)
+    certain = np.full(NODES, 2**31, np.uint32), np.zeros(NODES, np.uint32)
+    filled = {
+        name: rate._replace(acceptance=rate.acceptance or certain)
+        for name in ("trigger", "recovery")
+        for rate in [getattr(system._rules, name)]
+    }
+    edges = system._edges._replace(targets=np.resize(targets, 128), weights=weights)
+    return replace(system, _edges=edges, _rules=replace(system._rules, **filled))
+
+
+def pass_over(graph, systems, seed, scenarios=None, **options):
+    scenarios = scenarios or Scenarios.of([system._rules for system in systems], graph.nodes)
+    wiring = Wiring(graph, np.stack([system._tolerated for system in systems]))
+    return OnePass(wiring, scenarios, seed, REALIZATION, **{"steps_failed": 0} | options)
+
+
+def assert_equals_dense(run, counts, systems, seed, starts):
+    words, states, times = (
+        np.array(divmod(seed, 2**32), "u4"),
+        run.node_states(),
+        run.steps_failed(),
+    )
+    for number, (system, start) in enumerate(zip(map(one_shape, systems), starts, strict=True)):
+        options = {"start": start, "steps_failed": True, "engine": "dense"}
+        state = start_jitted(system, words, REALIZATION, **options)
+        state, record = advance(system, state, len(counts), engine="dense")
+        np.testing.assert_array_equal(counts[..., number].T, record[:2])
+        np.testing.assert_array_equal(states[number], state.node_states)
+        np.testing.assert_array_equal(times[number], state.steps_failed)
+        assert run.collapse_times[number] == state.collapse_time
+        assert run.steps_run[number] == state.step
+
+
+@st.composite
+def models(draw, scheme, recovery_rates):
+    return jc.Model(
+        trigger_rate=draw(rates | per_node(rates)),
+        threshold=draw(thresholds | per_node(thresholds)),
+        threshold_count=draw(st.dictionaries(nodes, st.sampled_from([0, 0.3, 1, 2]), max_size=2)),
+        recovery_rate=draw(recovery_rates),
+        protected=draw(st.none() | st.sets(nodes, max_size=2)),
+        scheme=scheme,
+    )
+
+
+@pytest.mark.parametrize("scheme", ["alternating", "simultaneous", "effective"])
+@given(
+    weights=st.dictionaries(st.sampled_from(ARCS), st.integers(1, 4), min_size=1, max_size=50),
+    directed=st.booleans(),
+    weighted=st.booleans(),
+    retires=st.booleans(),
+    seed=st.integers(0, 2**64 - 1),
+    pause=st.integers(1, STEPS - 1),
+    data=st.data(),
+)
+def test_any_scenarios_with_a_pause(
+    scheme, weights, directed, weighted, retires, seed, pause, data
+):
+    graph = graph_of(weights, directed, weighted)
+    recovery_rates = data.draw(st.sampled_from([rates | per_node(rates)] * 4 + [st.just(1.0)]))
+    drawn = data.draw(st.lists(models(scheme, recovery_rates), min_size=1, max_size=5))
+    systems = [prepare(graph, model, stop_at_collapse=retires) for model in drawn]
+    states = per_node(st.sampled_from([0, 0, 0, 0, 0, 1, 2]))
+    starts = np.array([data.draw(states) for _ in systems], np.int8)
+
+    first = pass_over(graph, systems, seed, start=starts)
+    counts = first.advance(pause)
+    carried = {"steps_failed": first.steps_failed(), "collapse_times": first.collapse_times}
+    second = pass_over(graph, systems, seed, start=first.node_states(), step=pause, **carried)
+    counts = np.concatenate([counts, second.advance(STEPS - pause)])
+    assert_equals_dense(second, counts, systems, seed, starts)
+
+
+@pytest.mark.parametrize(("degree", "kind"), [(127, "int8"), (129, "int16")])
+def test_64_scenarios_at_the_edge_of_a_narrow_row(degree, kind):
+    graph = nx.gnm_random_graph(200, 500, seed=1)
+    graph.add_edges_from((200, v) for v in range(degree))
+    graph = jc.as_network(graph)
+    grid = [(r, t) for r in np.linspace(0, 14, 16) for t in (0, 0.4, 0.6, 1)]
+    systems = [prepare(graph, jc.Model(r, 0.03, t), stop_at_collapse=False) for r, t in grid]
+    run = pass_over(graph, systems, 5)
+    assert run._board.slack.dtype == kind
+    counts = run.advance(300)
+    assert counts[:, 0].max() == 201
+    assert 0 < (run.collapse_times >= 0).sum() < 64
+    assert_equals_dense(run, counts, systems, 5, np.zeros((64, 201), np.int8))
+
+
+def test_a_hub_beyond_16_bits():
+    graph = jc.as_network(nx.star_graph(40_000))
+    systems = [prepare(graph, jc.Model(r, 0.05, t)) for r, t in [(1, 0.9), (4, 0.01), (2, 0.1)]]
+    run = pass_over(graph, systems, 0)
+    assert run._board.slack.dtype == "int32"
+    assert_equals_dense(run, run.advance(4), systems, 0, np.zeros((3, 40_001), np.int8))
+
+
+def test_protecting_is_the_models_protected():
+    graph = graph_of(dict.fromkeys(ARCS[::3], 1), False, False)
+    sets = [[], [1], [2, 5], [0, 1, 7]]
+    base = prepare(graph, jc.Model(1, 0.2, protected=[0]))
+    scenarios = Scenarios.of([base._rules], NODES).protecting(sets)
+    run = pass_over(graph, [base], 2, scenarios)
+    systems = [prepare(graph, jc.Model(1, 0.2, protected={0, *chosen})) for chosen in sets]
+    counts = run.advance(STEPS)
+    assert len({tuple(curve) for curve in counts[:, 0].T}) == len(sets)
+    assert_equals_dense(run, counts, systems, 2, np.zeros((4, NODES), np.int8))
+
+
+def test_what_cannot_share_a_pass():
+    def key(*values, **options):
+        return sharing_key(prepare([(0, 1)], jc.Model(*values, **options))._rules)
+
+    assert key(3) == key(9, 0.01, 0.2)
+    assert key(3) not in (key(400), key(3, scheme="simultaneous"))
+    assert key(3, scheme="continuous") is None

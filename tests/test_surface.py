@@ -23,7 +23,7 @@ PUBLIC = {
         "critical_ratio fit_sizes fluctuations lifetime steady_gradient steady_state survival"
     ),
     "plot": (
-        "activity cascade_size cascades critical_ratio fit_sizes fluctuations steady_state "
+        "activity cascade_size cascades critical_ratio fit_sizes fluctuations network steady_state "
         "survival sweep trajectory"
     ),
     "engines": ("Record State System advance init prepare stack"),

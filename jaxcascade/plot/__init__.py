@@ -1,6 +1,7 @@
 """Results drawn on Matplotlib axes. Each function takes an optional `ax` and returns it."""
 
 from jaxcascade.plot._analysis import critical_ratio, fit_sizes, fluctuations, survival
+from jaxcascade.plot._network import network
 from jaxcascade.plot._runs import activity, cascades, sweep
 from jaxcascade.plot._theory import cascade_size, steady_state, trajectory
 
@@ -11,6 +12,7 @@ __all__ = [
     "critical_ratio",
     "fit_sizes",
     "fluctuations",
+    "network",
     "steady_state",
     "survival",
     "sweep",

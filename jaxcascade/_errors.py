@@ -1,6 +1,7 @@
 """The package's one error and one warning, and the checks that every layer shares."""
 
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -13,8 +14,15 @@ class ResultWarning(UserWarning):
     """A result needs care: it is still drifting, say, or part of a network was dropped."""
 
 
+def is_traced(value: Any) -> bool:
+    """Whether `jit`, `vmap` or `grad` hides this value. It does not import JAX to find out."""
+    return isinstance(value, getattr(sys.modules.get("jax.core"), "Tracer", ()))
+
+
 def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
     """Return `value` as an int, accepting floats such as 1e4."""
+    if is_traced(value):
+        raise InputError(f"{name} is traced; give a plain number, and mark it static under jit.")
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     is_whole = isinstance(value, numbers.Integral) or (

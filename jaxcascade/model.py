@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError, one_of
+from jaxcascade._errors import InputError, is_traced, one_of
 
 TRIGGER_RATE = 0.0025
 THRESHOLD = 0.5
@@ -148,6 +148,13 @@ def checked(name: str, values: Any) -> NDArray[np.float64]:
     try:
         array = as_floats(values)
     except (TypeError, ValueError) as error:
+        if any(map(is_traced, values if isinstance(values, list | tuple) else [values])):
+            raise InputError(
+                f"{name} is traced, but a simulation's parameters become exact tables before it "
+                "runs. For many values, use sweep, or `prepare` a system for each outside jit and "
+                "`stack` them for vmap. For a derivative, use analysis.steady_gradient, or "
+                "jaxcascade.theory, which can be traced."
+            ) from None
         raise InputError(f"{name} is {values!r}; give {allowed}.") from error
     bad = ~(np.isfinite(array) & (array >= 0) & (unbounded | (array <= 1)))
     if bad.any():

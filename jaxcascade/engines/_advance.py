@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,15 +13,24 @@ from jax.custom_batching import sequential_vmap
 
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade.engines import _draws
+from jaxcascade.engines._arguments import (
+    MAX_STEPS,
+    check_fits,
+    check_one_system,
+    last_step,
+    realization_number,
+    seed_words,
+    start_states,
+)
 from jaxcascade.engines._continuous import Continuous
 from jaxcascade.engines._dense import Dense
 from jaxcascade.engines._event import Event
 from jaxcascade.engines._frontier import Frontier
 from jaxcascade.engines._loops import ZERO, as_one_kernel, get, lockstep_while, put
+from jaxcascade.engines._recount import words_on
 from jaxcascade.engines._state import Record, Settled, State
 from jaxcascade.engines._system import System
 
-MAX_STEPS = 2**31 - 2
 _ENGINES: dict[str, Any] = {"event": Event, "frontier": Frontier, "dense": Dense}
 
 
@@ -46,21 +56,24 @@ def init(
 
     Args:
         seed: a whole number below 2⁶⁴, its high and low 32 bits, or a JAX key. It may be traced.
+        realization: a whole number below 2³². It may be traced; use `jax.vmap` for several.
         start: a mask of failed nodes, or `node_states`. Their cascade runs before step 0.
         steps_failed: whether to count, for each node, the steps after which it is failed.
     """
-    if isinstance(realization, int):
-        whole_number("realization", realization, 0, 2**32 - 1)
-    failed, words = jnp.int32(0), jnp.asarray(system._tolerated)
+    check_one_system(system)
+    keys = _draws.realization_keys(jnp.asarray(seed_words(seed)), realization_number(realization))
+    failed, words = jnp.int32(0), jnp.zeros(system.nodes, np.int32)
     if start is not None:
-        status = _checked_start(start, system.nodes)
+        status = start_states(start, system.nodes)
         failed, words, _ = settle(system, status, choose_engine(engine), with_rounds=False)
+        words -= system._tolerated
     return State(
         step=jnp.int32(0),
         collapse_time=jnp.where(failed >= system._rules.collapse_count, np.int32(0), np.int32(-1)),
         steps_failed=jnp.zeros_like(words) if steps_failed else None,
         _words=words,
-        _keys=_draws.realization_keys(seed_words(seed), jnp.asarray(realization, np.uint32)),
+        _keys=keys,
+        _graph=system._edges.digest,
     )
 
 
@@ -68,6 +81,10 @@ def advance(
     system: System, state: State, steps: int, *, engine: str = "auto", until: Any = MAX_STEPS
 ) -> tuple[State, Record]:
     """Run `steps` more steps. Neither the engine nor the split into calls changes the result.
+
+    The state may come from a system of other rates, thresholds or edges, on equally many nodes.
+    Nodes that the new system overloads fail in the first step's cascade. New edges cost one pass
+    over them.
 
     Args:
         steps: the length of the record, which is static under `jit`.
@@ -77,29 +94,15 @@ def advance(
     """
     engine = choose_engine(engine, system._rules.scheme)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
-    if state._words.shape != system._tolerated.shape or state._words.ndim != 1:
-        raise InputError(
-            f"The system has shape {system._tolerated.shape} and the state {state._words.shape}; "
-            "give one system with its own state, and use jax.vmap for a batch."
-        )
-    return _compiled(_advance, engine, steps)(system, state, jnp.asarray(until, np.int32))
+    check_fits(system, state)
+    state = replace(state, _words=words_on(system, state), _graph=None)
+    state, record = _compiled(_advance, engine, steps)(system, state, last_step(until))
+    return replace(state, _graph=system._edges.digest), record
 
 
 def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Settled:
     """One cascade, from a mask of failed nodes or from node states."""
     return _compiled(_settle, engine, with_rounds)(system, status)
-
-
-def seed_words(seed: Any) -> Any:
-    """A seed as its high and low 32 bits."""
-    if isinstance(seed, Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
-        seed = jax.random.key_data(seed)[-2:]
-    if np.shape(seed) == (2,):
-        return jnp.asarray(seed, np.uint32)
-    if isinstance(seed, Array):
-        high = seed >> 32 if seed.dtype.itemsize == 8 else 0
-        return jnp.stack([jnp.asarray(high, np.uint32), seed.astype(np.uint32)])
-    return np.array(divmod(whole_number("seed", seed, 0, 2**64 - 1), 2**32), np.uint32)
 
 
 @functools.lru_cache(maxsize=256)
@@ -145,21 +148,12 @@ def _advance(
         record = jax.tree.map(lambda r, n: put(r, index, jnp.where(runs, n, -1)), record, counted)
         return index + 1, step, jnp.where(collapses, step, collapse_time), board, record
 
-    board = engine.enter(state._words, state.steps_failed, state.step)
+    board = engine.enter(state._words + system._tolerated, state.steps_failed, state.step)
     blank = Record(*[jnp.full(steps, -1, np.int32)] * 3)
     loop = lax.while_loop if name == "event" else lockstep_while
     _, step, collapse_time, board, record = loop(
         is_running, one_step, (ZERO, state.step, state.collapse_time, board, blank)
     )
     words, steps_failed = engine.leave(board, step)
-    return State(step, collapse_time, steps_failed, words, keys), record
-
-
-def _checked_start(start: Any, nodes: int) -> Array:
-    if np.shape(start) != (nodes,):
-        raise InputError(
-            f"start has shape {np.shape(start)}; give one value for each of {nodes} nodes."
-        )
-    if not isinstance(start, jax.core.Tracer) and not np.isin(start, (0, 1, 2)).all():
-        raise InputError("start holds values other than 0, 1 and 2; give a mask or `node_states`.")
-    return jnp.asarray(start)
+    words -= system._tolerated
+    return State(step, collapse_time, steps_failed, words, keys, None), record

@@ -1,6 +1,5 @@
 """Continuous time on the `event` engine: one event and its cascade at a time."""
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
@@ -26,7 +25,7 @@ class Continuous(Event):
     ) -> tuple[Board, Record]:
         def offer(board: Board, node: Array, change: Change, wanted: Array) -> Board:
             board = board._replace(end=ZERO)
-            return self.change_each(board, lambda _: node[None], ZERO, wanted, change)
+            return self.change_each(board, lambda *_: node, ZERO, wanted, change)
 
         def event(loop: _Loop) -> _Loop:
             board, triggers_left, recoveries_left, size = loop
@@ -37,12 +36,15 @@ class Continuous(Event):
             recoveries_left -= 1 - is_trigger
 
             board = offer(board, triggers.at(triggers_left), TRIGGER, is_trigger)
-            board, spread = self.after_triggers(board)
+            triggered, board = board.end, self.cascade(board)
+            size += board.end - triggered
             board = offer(board, recoveries.at(recoveries_left), RECOVER, 1 - is_trigger)
-            board = self.after_recoveries(board, ZERO)
-            return board, triggers_left, recoveries_left, size + spread + board.end
+            board = self.cascade(self.after_recoveries(board, ZERO))
+            return board, triggers_left, recoveries_left, size + board.end
 
-        board = board._replace(now=number.astype(np.int32))
-        start = (board, triggers.count, recoveries.count, jnp.uint32(0))
+        # Cascades take no time, so one that is due comes before the step's first event.
+        board = board._replace(now=number.astype(np.int32), end=ZERO)
+        board = self.cascade(self.fail_unsettled(board))
+        start = (board, triggers.count, recoveries.count, board.end)
         board, _, _, size = lax.while_loop(lambda loop: loop[1] + loop[2] > 0, event, start)
         return board, Record(board.failed, board.spontaneous, size.astype(np.int32))

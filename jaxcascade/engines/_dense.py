@@ -28,7 +28,7 @@ class Nodes(NamedTuple):
 
 class Dense:
     def __init__(self, system: System) -> None:
-        offsets, self.targets, self.weights = system._edges
+        offsets, self.targets, self.weights, _ = system._edges
         row_starts = jnp.zeros(len(self.targets), np.int32).at[offsets[1:]].add(1)
         self.sources = row_starts.cumsum(dtype=np.int32)  # N for padding
         self.tolerated, self.scheme = system._tolerated, system._rules.scheme
@@ -39,15 +39,15 @@ class Dense:
         status, triggered, repaired = nodes.status, self.mask(triggers), self.mask(recoveries)
         if self.scheme == "alternating":
             status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)
-            status, rounds = self.cascade(status)  # (ii)
+            status, rounds = self.cascade(status, runs)  # (ii)
             status = jnp.where(repaired, ACTIVE, status)  # (iii)
-            status, _ = self.cascade(status)
+            status, _ = self.cascade(status, runs)
         else:
             if self.scheme == "effective":
                 repaired |= runs & (status == CASCADE)
             is_triggered = triggered & (status == ACTIVE)
             status = jnp.where(is_triggered, SPONTANEOUS, jnp.where(repaired, ACTIVE, status))
-            status, rounds = self.cascade(status)
+            status, rounds = self.cascade(status, runs)
 
         steps_failed = nodes.steps_failed
         if steps_failed is not None:
@@ -55,11 +55,11 @@ class Dense:
         counted = (status != ACTIVE, status == SPONTANEOUS, rounds > 0)
         return Nodes(status, steps_failed), Record(*(x.sum(dtype=np.int32) for x in counted))
 
-    def cascade(self, status: Array) -> tuple[Array, Array]:
+    def cascade(self, status: Array, runs: Array | bool = True) -> tuple[Array, Array]:
         """Run to the fixed point. Also return the round in which each node failed, or 0."""
 
         def overloaded(status: Array) -> Array:
-            return (status == ACTIVE) & (self.failed_neighbours(status) > self.tolerated)
+            return runs & (status == ACTIVE) & (self.failed_neighbours(status) > self.tolerated)
 
         def micro_step(loop: tuple[Array, ...]) -> tuple[Array, ...]:
             failing, status, rounds, number = loop

@@ -57,7 +57,13 @@ class Event(Queued):
 
     def change_queued(self, board: Board, start: Array, change: Change) -> Board:
         emptied = board._replace(end=start)
-        return self.change_each(emptied, lambda board: board.queue, start, board.end, change)
+        return self.change_each(emptied, lambda b, at: get(b.queue, at), start, board.end, change)
+
+    def change_all(self, board: Board, wanted: Array, change: Change) -> Board:
+        """This is seldom wanted, so it takes the loop that is quickest to compile."""
+        return self.change_each(
+            board, lambda _, at: at, ZERO, self.every_node(wanted).count, change
+        )
 
     def spread(self, board: Board, start: Array) -> Board:
         def load_group(first: Array, loop: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -102,7 +108,7 @@ class Event(Queued):
 
         One long loop over that list is faster than a short loop for each node.
         """
-        offsets, targets, all_weights = self.edges
+        offsets, targets, all_weights, _ = self.edges
         stop = board.end
 
         def bufferful(loop: tuple[Array, Array, Board]) -> tuple[Array, Array, Board]:
@@ -146,15 +152,21 @@ class Event(Queued):
             return kept, end
 
         kept, count = for_range(ZERO, count, _GROUP, sift, (board.scratch.nodes, ZERO))
-        return self.change_each(_with(board, nodes=kept), lambda _: kept, ZERO, count, change)
+        board = _with(board, nodes=kept)
+        return self.change_each(board, lambda _, at: get(kept, at), ZERO, count, change)
 
     def change_each(
-        self, board: Board, source: Callable[[Board], Array], start: Any, stop: Any, change: Change
+        self,
+        board: Board,
+        node_at: Callable[[Board, Array], Array],
+        start: Any,
+        stop: Any,
+        change: Change,
     ) -> Board:
         """Change listed nodes one by one, so that a node listed twice changes once."""
 
         def read(board: Board, position: Array) -> tuple[Board, Array, Array]:
-            node = get(source(board), position)
+            node = node_at(board, position)
             return board, node, get(board.words, node)
 
         def one(position: Array, loop: tuple[Board, Array, Array]) -> tuple[Board, Array, Array]:

@@ -56,7 +56,7 @@ class Frontier(Queued):
 
     def shift_slack(self, board: Board, start: Array, sign: int) -> Board:
         """Walk the edges of the queued nodes, a tile at a time."""
-        offsets, targets, weights = self.edges
+        offsets, targets, weights, _ = self.edges
         stop = board.end
 
         def tile(loop: tuple[Array, Array, Board]) -> tuple[Array, Array, Board]:

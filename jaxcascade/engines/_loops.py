@@ -52,17 +52,18 @@ def lockstep_while(
     Under `vmap`, a plain loop selects between every old and new array on each trip, to freeze
     the lanes that are done. This one runs all lanes until the last is done, and copies nothing.
     """
-    return lax.while_loop(lambda carry: _in_any_lane(unfinished(carry)), body, carry)
+    return lax.while_loop(lambda carry: in_any_lane(unfinished(carry)), body, carry)
 
 
 @custom_vmap
-def _in_any_lane(flag: Array) -> Array:
+def in_any_lane(flag: Array) -> Array:
+    """One flag for a whole `vmap`, so that a branch on it stays a branch."""
     return flag
 
 
-@_in_any_lane.def_vmap
+@in_any_lane.def_vmap
 def _reduce_lanes(lanes: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _in_any_lane(flags.any()), False
+    return in_any_lane(flags.any()), False
 
 
 def as_one_kernel(function: Callable[..., Carry]) -> Callable[..., Carry]:

@@ -54,6 +54,7 @@ class Board(NamedTuple):
     spontaneous: Array
     now: Array
     clock: Array | None  # for each node: its times of recovery, less its times of failure
+    unsettled: Array  # other thresholds or edges have overloaded nodes that no change points to
     scratch: Any
 
 
@@ -94,10 +95,14 @@ class Queued(ABC):
         self, board: Board, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
     ) -> tuple[Board, Record]:
         board = board._replace(now=number.astype(np.int32), end=ZERO)
+        board = board._replace(unsettled=board.unsettled & runs)
         if self.scheme == "alternating":
-            board, size = self.after_triggers(self.change_candidates(board, triggers, TRIGGER))
+            board = self.change_candidates(board, triggers, TRIGGER)
+            triggered = board.end
+            board = self.cascade(self.fail_unsettled(board))
+            size = board.end - triggered
             board = self.change_candidates(board._replace(end=ZERO), recoveries, RECOVER)
-            board = self.after_recoveries(board, ZERO)
+            board = self.cascade(self.after_recoveries(board, ZERO))
         else:
             mark = TRIGGER._replace(status=JUST_TRIGGERED)
             board = self.change_candidates(board, triggers, mark)
@@ -107,16 +112,21 @@ class Queued(ABC):
                 board = self.change_candidates(board, self.every_node(runs), FORGET_CASCADE)
             confirmed = self.change_queued(board._replace(end=triggered), ZERO, CONFIRM)
             board = self.after_recoveries(confirmed._replace(end=board.end), triggered)
+            board = self.cascade(self.fail_unsettled(board))
             size = board.end - triggered
         return board, Record(board.failed, board.spontaneous, size.astype(np.int32))
 
-    def after_triggers(self, board: Board) -> tuple[Board, Array]:
-        cascaded = self.cascade(board)
-        return cascaded, cascaded.end - board.end
+    def fail_unsettled(self, board: Board) -> Board:
+        """Queue the nodes that were overloaded on entry and still are. Once is enough."""
+        board = self.change_all(board, board.unsettled, OVERLOAD)
+        return board._replace(unsettled=jnp.bool_(False))
+
+    def change_all(self, board: Board, wanted: Array, change: Change) -> Board:
+        return self.change_candidates(board, self.every_node(wanted), change)
 
     def after_recoveries(self, board: Board, start: Array) -> Board:
         """Only nodes that have just recovered can be overloaded, so only they are checked."""
-        return self.cascade(self.change_queued(self.relieve(board, start), start, OVERLOAD))
+        return self.change_queued(self.relieve(board, start), start, OVERLOAD)
 
     def cascade(self, board: Board, tick: int = 0) -> Board:
         """Spread from the whole queue to the fixed point. Each round adds `tick` to the time."""
@@ -167,6 +177,7 @@ class Queued(ABC):
             spontaneous=(status == SPONTANEOUS).sum(dtype=np.int32),
             now=now,
             clock=steps_failed,
+            unsettled=OVERLOAD.applies(words).any(),
             scratch=self.new_scratch(),
         )
 

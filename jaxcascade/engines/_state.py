@@ -28,7 +28,7 @@ def with_status(words: Array, status: Any) -> Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class State:
-    """One realization between steps. Any engine can continue it.
+    """One realization between steps. Any engine can continue it, on any system of its size.
 
     Attributes:
         step: how many steps have run.
@@ -39,8 +39,9 @@ class State:
     step: Array
     collapse_time: Array
     steps_failed: Array | None
-    _words: Array
+    _words: Array  # as if no node tolerated anything, so that they hold under any thresholds
     _keys: Array
+    _graph: Array | None  # the digest of the edges along which their loads were counted
 
     @property
     def node_states(self) -> Array:

@@ -1,5 +1,6 @@
 """A network and a model as arrays: all that the engines read and never change."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,9 @@ from jaxcascade.engines import _node_values
 from jaxcascade.engines._rates import Rate, rate_table
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks._convert import as_network
+from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
+from jaxcascade.networks._random import RandomNetwork
 
 #: The event engine reads edges in runs of this many, so every list has that much padding.
 RUN = 16
@@ -25,6 +28,7 @@ class Edges(NamedTuple):
     offsets: Any
     targets: Any
     weights: Any  # whole numbers, or None if all are 1
+    digest: Any = None  # tells graphs apart; None where a state never meets another graph
 
 
 @jax.tree_util.register_dataclass
@@ -64,9 +68,17 @@ def prepare(
 
     Systems for new rates and thresholds have the same shapes, and so reuse compiled code.
     """
+    if isinstance(network, RandomNetwork | Degrees):
+        ensemble = "network" if isinstance(network, RandomNetwork) else "RandomNetwork(degrees)"
+        raise InputError(
+            f"prepare takes one graph, and {network!r} stands for many; give it "
+            f"{ensemble}.sample(seed, realization), and `stack` several such systems for jax.vmap."
+        )
     graph = as_network(network)
     rules = rules_of(graph, model, collapse_level, stop_at_collapse)
-    return System(edges_of([graph], batched=False), _node_values.tolerated(graph, model), rules)
+    edges = edges_of([graph], batched=False)
+    edges = edges._replace(digest=_digest(edges))
+    return System(edges, _node_values.tolerated(graph, model), rules)
 
 
 def stack(systems: Sequence[System]) -> System:
@@ -116,6 +128,13 @@ def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collap
     )
     count = np.int32(math.ceil(as_fraction(collapse_level) * graph.nodes))
     return Rules(trigger, recovery, count, np.bool_(stop_at_collapse), model.scheme)
+
+
+def _digest(edges: Edges) -> Any:
+    hashed = hashlib.sha256()
+    for array in jax.tree.leaves(edges):
+        hashed.update(array)
+    return np.frombuffer(hashed.digest()[:16], np.uint32)
 
 
 def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning, one_of, whole_number
+from jaxcascade._seeds import as_seed
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._advance import MAX_STEPS
 from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
@@ -82,7 +83,7 @@ class Job:
         vars(self).update(
             steps=whole_number("steps", self.steps, 1, MAX_STEPS),
             realizations=whole_number("realizations", self.realizations, 1, 2**32 - 1),
-            seed=whole_number("seed", self.seed, 0, 2**64 - 1),
+            seed=as_seed(self.seed),
             collapse_level=one_value("collapse_level", self.collapse_level),
             record=one_of("record", self.record, RECORDS),
             record_every=whole_number("record_every", self.record_every, 1, MAX_STEPS),

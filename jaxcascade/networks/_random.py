@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
+from jaxcascade._seeds import as_seed
 from jaxcascade.networks import _switching
 from jaxcascade.networks._degrees import NODES, Degrees, degree_distribution, for_nodes
 from jaxcascade.networks._network import MAX_INDEX, Network
@@ -61,7 +62,7 @@ class RandomNetwork:
 
     def sample(self, seed: int = 0, realization: int = 0) -> Network:
         """The graph that this realization of a simulation with this seed runs on."""
-        seed = whole_number("seed", seed, 0, 2**64 - 1)
+        seed = as_seed(seed)
         realization = whole_number("realization", realization, 0)
         # NumPy promises to keep only a bit generator's raw output, so nothing else is used.
         bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization,)))

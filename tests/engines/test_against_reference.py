@@ -2,13 +2,14 @@
 
 from fractions import Fraction
 from itertools import combinations
+from operator import itemgetter
 
 import jax
 import networkx as nx
 import numpy as np
 import pytest
 import reference
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxcascade as jc
@@ -40,7 +41,8 @@ def graph_of(edges, kind=nx.Graph):
 
 def same_padding(system):
     """Pad the edge list to that of the largest graph."""
-    edges = jax.tree.map(lambda a: a if len(a) == NODES + 1 else np.resize(a, 128), system._edges)
+    targets, weights = jax.tree.map(lambda a: np.resize(a, 128), system._edges[1:3])
+    edges = system._edges._replace(targets=targets, weights=weights)
     return type(system)(edges, system._tolerated, system._rules)
 
 
@@ -109,6 +111,58 @@ def test_uneven_nodes_on_directed_weighted_edges(
     )
     system = prepare(jc.as_network(graph, directed=True, weighted=True), model)
     assert_follows(expected, system, engine, seed, [0] * NODES)
+
+
+@pytest.mark.parametrize(("engine", "scheme"), SCHEMES)
+@settings(max_examples=15)
+@given(st.lists(st.tuples(edge_lists, thresholds, st.booleans()), min_size=4, max_size=4), seeds)
+def test_a_state_moves_from_system_to_system(engine, scheme, legs, seed):
+    stream, status = reference.Stream(seed, 3, NODES), [0] * NODES
+    state, number, time_failed, each = None, 0, np.zeros(NODES, int), [0.3] * NODES
+    for edges, threshold, idles in legs:
+        model = jc.Model(1, 0.3, float(threshold), scheme=scheme)
+        system = same_padding(prepare(graph_of(edges), model))
+        state = state or init(system, seed, 3, steps_failed=True)
+        if idles:  # a call that runs no step must not lose what is due
+            state, _ = advance(system, state, 1, engine=engine, until=0)
+            np.testing.assert_array_equal(state.node_states, status)
+        inputs, number = reference.undirected(NODES, edges), number + 1
+        board = (inputs, reference.fractional_limits(inputs, threshold), status)
+        if scheme == "continuous":
+            size = len(reference.cascade(*board))
+            size += reference.continuous_step(*board, stream.events(number, each, each))
+        else:
+            drawn = [set(stream.candidates(key, number, each)) - {None} for key in (0, 3)]
+            size = reference.step(*board, *drawn, scheme)
+        state, record = advance(system, state, 1, engine=engine)
+        time_failed += np.array(status) > 0
+        np.testing.assert_array_equal(state.node_states, status)
+        np.testing.assert_array_equal(state.steps_failed, time_failed)
+        assert np.ravel(record).tolist() == [NODES - status.count(0), status.count(1), size]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_lanes_that_change_system_and_lanes_that_do_not(engine):
+    graphs = [nx.gnm_random_graph(300, edges, seed=0) for edges in (1500, 9000)]
+    nx.set_edge_attributes(graphs[0], 1, "weight")
+    nx.set_edge_attributes(graphs[1], {e: 1 + sum(e) % 3 for e in graphs[1].edges}, "weight")
+    graphs = [jc.as_network(graph, weighted=True) for graph in graphs]
+    calm, fragile = jc.Model(6, 0.02), jc.Model(6, 0.02, 0.1)
+    first = prepare(graphs[0], calm)
+    state, _ = advance(first, init(first), 20, engine="dense")
+    systems = [first, prepare(graphs[0], fragile), prepare(graphs[1], calm)]
+    systems.append(prepare(graphs[1], fragile))
+    untils = np.array([40, 40, 40, 20])
+
+    def run(system, until, engine=engine):
+        later, record = advance(system, state, 20, engine=engine, until=until)
+        return later.node_states, record
+
+    batch = jax.jit(jax.vmap(run))(stack(systems), untils)
+    assert batch[1].failed[:, 0].tolist()[1::2] == [300, -1]
+    for lane, system in enumerate(systems):
+        alone = run(system, untils[lane], "dense")
+        np.testing.assert_equal(*jax.device_get((jax.tree.map(itemgetter(lane), batch), alone)))
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -10,12 +10,13 @@ from numba import types, uint32, uint64
 from numba.extending import intrinsic
 
 from jaxcascade.engines._draws import ACCEPT, COUNT, NODE, PARITY, ROTATIONS
-from jaxcascade.engines.onepass._kernel_options import inlined, kernel
+from jaxcascade.engines.onepass._kernel_options import entry, inlined, kernel
 from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates
+from jaxcascade.engines.onepass._vectors import repeated
 
-#: Candidates are drawn in whole blocks of this many, which leaves vector loops no remainder.
+#: Candidates drawn at once: several vectors, since each waits on its own previous round.
 BLOCK = 32
-_INT = ir.IntType(32)
+_INT, _WORD = ir.IntType(32), ir.IntType(64)
 
 
 class Offers(NamedTuple):
@@ -28,24 +29,49 @@ class Offers(NamedTuple):
     leaving: Any  # for each position, the scenarios whose candidates end before it
 
 
+def _threefry(builder: Any, high: Any, low: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    """In LLVM, on numbers or vectors. Numba would widen each sum to 64 bits."""
+    constant = x.type
+    schedule = (high, low, builder.xor(builder.xor(high, low), constant(PARITY)))
+    x, y = builder.add(x, high), builder.add(y, low)
+    for group in range(1, 6):
+        for turn in ROTATIONS[(group - 1) % 2]:
+            x = builder.add(x, y)
+            turned = builder.or_(
+                builder.shl(y, constant(turn)), builder.lshr(y, constant(32 - turn))
+            )
+            y = builder.xor(turned, x)
+        x = builder.add(x, schedule[group % 3])
+        y = builder.add(y, builder.add(schedule[(group + 1) % 3], constant(group)))
+    return x, y
+
+
 @intrinsic
 def threefry(typing: Any, key_high: Any, key_low: Any, first: Any, second: Any) -> Any:
-    """In LLVM, because Numba would widen each sum to 64 bits, and halve the speed."""
-
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        high, low, x, y = arguments
-        schedule = (high, low, builder.xor(builder.xor(high, low), _INT(PARITY)))
-        x, y = builder.add(x, high), builder.add(y, low)
-        for group in range(1, 6):
-            for turn in ROTATIONS[(group - 1) % 2]:
-                x = builder.add(x, y)
-                turned = builder.or_(builder.shl(y, _INT(turn)), builder.lshr(y, _INT(32 - turn)))
-                y = builder.xor(turned, x)
-            x = builder.add(x, schedule[group % 3])
-            y = builder.add(y, builder.add(schedule[(group + 1) % 3], _INT(group)))
-        return context.make_tuple(builder, signature.return_type, (x, y))
+        return context.make_tuple(builder, signature.return_type, _threefry(builder, *arguments))
 
     return types.UniTuple(uint32, 2)(uint32, uint32, uint32, uint32), build
+
+
+@intrinsic
+def _draw_block(
+    typing: Any, nodes: Any, key_high: Any, key_low: Any, step: Any, first: Any, total: Any
+) -> Any:
+    """Fill `nodes` from position `first` with `BLOCK` uniform numbers below `total`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        narrow, wide = ir.VectorType(_INT, BLOCK), ir.VectorType(_WORD, BLOCK)
+        *keys, steps, firsts, totals = (repeated(builder, n, narrow) for n in arguments[1:])
+        positions = builder.add(firsts, narrow(list(range(BLOCK))))
+        words = _threefry(builder, *keys, steps, positions)
+        high, low = (builder.mul(builder.zext(w, wide), builder.zext(totals, wide)) for w in words)
+        drawn = builder.lshr(builder.add(high, builder.lshr(low, wide(32))), wide(32))
+        data = context.make_array(nodes)(context, builder, arguments[0]).data
+        place = builder.gep(data, [builder.zext(arguments[4], _WORD)])
+        builder.store(builder.trunc(drawn, narrow), builder.bitcast(place, narrow.as_pointer()), 1)
+
+    return types.void(nodes, uint32, uint32, uint32, uint32, uint32), build
 
 
 @inlined
@@ -75,33 +101,30 @@ def offer(offers: Offers, step: int, live: Any, failed: Any, flip: Any) -> int:
             leaving[count] |= scenarios
             drawn = max(drawn, int(uint32(count)))
 
-    total, key_high, key_low = uint64(uint32(len(failed))), keys[NODE, 0], keys[NODE, 1]
-    for position in range((drawn + BLOCK - 1) & -BLOCK):
-        high, low = threefry(key_high, key_low, step, position)
-        node = (uint64(high) * total + (uint64(low) * total >> uint64(32))) >> uint64(32)
-        nodes[position] = uint32(position) if rates.everyone else uint32(node)
+    for first in range(0, drawn, BLOCK):
+        _draw_block(nodes, keys[NODE, 0], keys[NODE, 1], step, first, len(failed))
 
     kept, offering = uint64(0), live
     for position in range(drawn):
         offering &= ~leaving[position]
         leaving[position] = 0
-        candidate = nodes[position]
+        candidate = uint32(position) if rates.everyone else nodes[position]
         mask = offering & (failed[candidate] ^ flip)
         nodes[kept], masks[kept] = candidate, mask
         kept += uint64(mask != 0)
     leaving[drawn] = 0
 
     if len(rates.acceptance):
-        for entry in range(kept):
-            uniform, accepting = _uniform(keys, ACCEPT, step, nodes[entry]), uint64(0)
+        for place in range(kept):
+            uniform, accepting = _uniform(keys, ACCEPT, step, nodes[place]), uint64(0)
             for rate in range(len(guide)):
-                is_accepted = uniform < rates.acceptance[nodes[entry], rate]
+                is_accepted = uniform < rates.acceptance[nodes[place], rate]
                 accepting |= rates.scenarios[rate] * uint64(is_accepted)
-            masks[entry] &= accepting
+            masks[place] &= accepting
     return int(uint32(kept))
 
 
-@kernel
+@entry
 def fill_keys(seed_high: int, seed_low: int, realization: int, keys: Any) -> None:
     for purpose in range(len(keys)):
         keys[purpose, 0], keys[purpose, 1] = threefry(seed_high, seed_low, realization, purpose)

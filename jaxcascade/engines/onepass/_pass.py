@@ -74,11 +74,10 @@ class OnePass:
         fill_keys(*divmod(seed, 2**32), realization, keys)
         self._triggers = _offers(scenarios.trigger, keys[TRIGGER_KEYS])
         self._recoveries = _offers(scenarios.recovery, keys[RECOVERY_KEYS])
-        if start is not None:
-            self._settle(np.atleast_2d(start))
-
         #: For each scenario, the first step at the collapse level, or −1.
         self.collapse_times = np.full(scenarios.count, collapse_times, np.int32)
+        if start is not None:
+            self._settle(np.atleast_2d(start))
         is_down = self.counts[0] >= scenarios.rules.collapse_count
         self.collapse_times[is_down & (self.collapse_times < 0)] = step
 
@@ -96,22 +95,8 @@ class OnePass:
 
         They are −1 where a scenario has been retired.
         """
-        rules, first = self.scenarios.rules, self.step + 1
-        counts = np.empty((steps, kinds, self.scenarios.columns), np.int32)
-        _steps.run(
-            self._board,
-            self._weights,
-            self._width,
-            self._triggers,
-            self._recoveries,
-            _SCHEMES[rules.scheme],
-            first,
-            _masks(~self._retired[:, None])[0],
-            int(rules.collapse_count),
-            bool(rules.stop_at_collapse),
-            self.collapse_times,
-            counts,
-        )
+        first = self.step + 1
+        counts = self._run(steps, kinds)
         self.step += steps
         for scenario in np.flatnonzero(self._retired):
             counts[max(0, self.collapse_times[scenario] + 1 - first) :, :, scenario] = -1
@@ -134,6 +119,26 @@ class OnePass:
     def _retired(self) -> NDArray[np.bool_]:
         return self.scenarios.rules.stop_at_collapse & (self.collapse_times >= 0)
 
+    def _run(self, steps: int, kinds: int, waiting: int = 0) -> NDArray[np.int32]:
+        rules = self.scenarios.rules
+        counts = np.empty((steps, kinds, self.scenarios.columns), np.int32)
+        _steps.run(
+            self._board,
+            self._weights,
+            self._width,
+            self._triggers,
+            self._recoveries,
+            _SCHEMES[rules.scheme],
+            self.step + 1,
+            waiting,
+            _masks(~self._retired[:, None])[0],
+            int(rules.collapse_count),
+            bool(rules.stop_at_collapse),
+            self.collapse_times,
+            counts,
+        )
+        return counts
+
     def _flags(self, masks: NDArray[np.uint64]) -> NDArray[np.int8]:
         octets = masks.astype("<u8", copy=False).view(np.uint8).reshape(-1, 8).T
         bits = np.unpackbits(octets, axis=0, count=self.scenarios.count, bitorder="little")
@@ -152,8 +157,7 @@ class OnePass:
         board.totals[_steps.SPONTANEOUS, :count] = self._flags(board.spontaneous).sum(axis=1)
         waiting = np.flatnonzero(board.failed)
         board.queue[: len(waiting)] = waiting
-        # These failures count from the next step on.
-        _steps.spread(board, self._weights, self._width, self.step + 1, np.uint64(len(waiting)))
+        self._run(0, 0, len(waiting))
 
 
 def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _steps.Board:

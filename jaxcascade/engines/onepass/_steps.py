@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numba import uint32, uint64
 
 from jaxcascade.engines.onepass._draws import offer
-from jaxcascade.engines.onepass._kernel_options import inlined, kernel
+from jaxcascade.engines.onepass._kernel_options import entry, inlined, kernel
 from jaxcascade.engines.onepass._scenarios import GROUP
 from jaxcascade.engines.onepass._vectors import add_where, below, prefetch
 
@@ -40,7 +40,7 @@ def _flip(board: Board, node: Any, mask: Any, end: Any) -> Any:
 
 
 @kernel
-def spread(board: Board, weights: Any, width: Any, now: int, end: Any) -> None:
+def _spread(board: Board, weights: Any, width: Any, now: int, end: Any) -> None:
     """Load the dependants of the queued nodes, and fail the overloaded, to the fixed point."""
     head = uint64(0)
     while head < end:
@@ -84,16 +84,16 @@ def _relieve(board: Board, weights: Any, width: Any, now: int, end: Any) -> Any:
 
 @kernel
 def _trigger(board: Board, width: Any, offers: Any, count: int, end: Any) -> Any:
-    for entry in range(count):
-        node = offers.nodes[entry]
-        mask = offers.masks[entry] & board.exposed[node] & ~board.failed[node]
+    for place in range(count):
+        node = offers.nodes[place]
+        mask = offers.masks[place] & board.exposed[node] & ~board.failed[node]
         board.spontaneous[node] |= mask
         add_where(board.totals, SPONTANEOUS, width, mask, 1)
         end = _flip(board, node, mask, end)
     return end
 
 
-@kernel
+@entry
 def run(
     board: Board,
     weights: Any,
@@ -102,13 +102,15 @@ def run(
     recoveries: Any,
     scheme: int,
     first: int,
+    waiting: int,
     live: Any,
     collapse_count: int,
     retires: bool,
     collapse_times: Any,
     counts: Any,
 ) -> None:
-    """Fill counts[i] with the totals after step `first + i`."""
+    """Spread from `waiting` queued nodes. Then fill counts[i] with step `first + i`'s totals."""
+    _spread(board, weights, width, first, uint64(waiting))
     standing, empty = uint64(0), uint64(0)
     for scenario in range(len(collapse_times)):
         standing |= uint64(collapse_times[scenario] < 0) << uint64(scenario)
@@ -117,18 +119,18 @@ def run(
         now, end = first + index, empty
         triggered = offer(triggers, now, live, board.failed, ~empty)
         if scheme == ALTERNATING:
-            spread(board, weights, width, now, _trigger(board, width, triggers, triggered, empty))
+            _spread(board, weights, width, now, _trigger(board, width, triggers, triggered, empty))
             triggered = 0
-        for entry in range(offer(recoveries, now, live, board.failed, empty)):
-            node = recoveries.nodes[entry]
-            end = _flip(board, node, recoveries.masks[entry] & board.failed[node], end)
+        for place in range(offer(recoveries, now, live, board.failed, empty)):
+            node = recoveries.nodes[place]
+            end = _flip(board, node, recoveries.masks[place] & board.failed[node], end)
         if scheme == EFFECTIVE:
             for each in range(len(board.failed)):
                 cascaded = board.failed[each] & ~board.spontaneous[each] & live
                 if cascaded:
                     end = _flip(board, uint32(each), cascaded, end)
         end = _relieve(board, weights, width, now, end)
-        spread(board, weights, width, now, _trigger(board, width, triggers, triggered, end))
+        _spread(board, weights, width, now, _trigger(board, width, triggers, triggered, end))
 
         for kind in range(counts.shape[1]):
             for scenario in range(GROUP * len(width)):

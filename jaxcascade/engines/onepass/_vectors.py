@@ -16,6 +16,11 @@ from jaxcascade.engines.onepass._scenarios import GROUP
 _INT, _WORD = ir.IntType(32), ir.IntType(64)
 
 
+def repeated(builder: Any, number: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(None), number, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, vector.count)(None))
+
+
 class _Row:
     """Builds the instructions on `rows[index]`, from the arguments (rows, index, width, ...)."""
 
@@ -30,14 +35,16 @@ class _Row:
         self.values = builder.load(self.pointer, align=1)
 
     def spread_out(self, number: Any) -> Any:
-        one = self.builder.insert_element(
-            self.vector(None), self.builder.trunc(number, self.element), _INT(0)
-        )
-        return self.builder.shuffle_vector(one, one, ir.VectorType(_INT, self.columns)(None))
+        return repeated(self.builder, self.builder.trunc(number, self.element), self.vector)
 
-    def flags(self, mask: Any) -> Any:
-        bits = self.builder.trunc(mask, ir.IntType(self.columns))
-        return self.builder.bitcast(bits, ir.VectorType(ir.IntType(1), self.columns))
+    def chosen(self, mask: Any) -> Any:
+        """−1 in the masked columns. LLVM would take a plain vector of bits apart, bit by bit."""
+        builder, size, columns = self.builder, self.element.width, range(self.columns)
+        pieces = builder.bitcast(mask, ir.VectorType(self.element, 64 // size))
+        order = ir.VectorType(_INT, self.columns)([column // size for column in columns])
+        bits = self.vector([1 << column % size for column in columns])
+        own = builder.and_(builder.shuffle_vector(pieces, pieces, order), bits)
+        return builder.sext(builder.icmp_unsigned("==", own, bits), self.vector)
 
     def mask_below(self, values: Any, limits: Any) -> Any:
         flags = self.builder.icmp_signed("<", values, limits)
@@ -50,8 +57,8 @@ def add_where(typing: Any, rows: Any, index: Any, width: Any, mask: Any, amount:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row = _Row(context, builder, signature, arguments)
-        chosen = builder.sext(row.flags(arguments[3]), row.vector)
-        sums = builder.add(row.values, builder.and_(chosen, row.spread_out(arguments[4])))
+        change = builder.and_(row.chosen(arguments[3]), row.spread_out(arguments[4]))
+        sums = builder.add(row.values, change)
         builder.store(sums, row.pointer, align=1)
         was_not_negative = builder.xor(row.values, row.spread_out(_WORD(-1)))
         return row.mask_below(builder.and_(sums, was_not_negative), row.vector(None))

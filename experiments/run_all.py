@@ -5,6 +5,7 @@ Each figure's script has `measure`, which returns datasets, and `draw`, which re
 
 import argparse
 import importlib
+import io
 import time
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import xarray as xr
 from harness import Data, Settings
 
 import jaxcascade as jc
+from jaxcascade._writing import write_file
+from jaxcascade.plot import _style
 
 FIGURES = (
     "fig1_activity",
@@ -44,9 +47,8 @@ STYLE = {
 def save(data: Data, path: Path, settings: Settings) -> None:
     about = {"experiment_format": FORMAT_VERSION, "quick": int(settings.quick)}
     root = xr.Dataset(attrs=about | {"jaxcascade_version": jc.__version__})
-    unfinished = path.with_suffix(".tmp")
-    xr.DataTree.from_dict({"/": root} | data).to_netcdf(unfinished, engine="h5netcdf")
-    unfinished.replace(path)
+    xr.DataTree.from_dict({"/": root} | data).to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    write_file(path, buffer.getbuffer())
 
 
 def load(path: Path) -> Data:
@@ -69,8 +71,8 @@ def make(name: str, folder: Path, settings: Settings, redraw: bool) -> None:
         save(script.measure(settings), path, settings)
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         figure = script.draw(load(path))
-        figure.savefig(path.with_suffix(".png"), dpi=130)
-        figure.savefig(path.with_suffix(".pdf"))
+        _style.save(figure, path.with_suffix(".png"), dpi=130)
+        _style.save(figure, path.with_suffix(".pdf"), dpi=100)
 
 
 def main() -> None:

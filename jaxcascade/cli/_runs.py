@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from jaxcascade._errors import InputError
+from jaxcascade._writing import check_writable
 from jaxcascade.cli._hosts import is_first_process
 from jaxcascade.cli._options import Devices, Engine, Plot, Realizations, Seed, Steps
 from jaxcascade.cli._values import labels
@@ -99,15 +100,15 @@ class Run:
 
 def check_outputs(csv: Path | None, plot: Path | None, *others: str | Path | None) -> None:
     """Refuse files that could not be written, before the work that they would hold."""
-    paths = [Path(path).resolve() for path in (csv, plot, *others) if path]
+    paths = [os.path.realpath(path) for path in (csv, plot, *others) if path]
     if len(set(paths)) < len(paths):
         raise InputError(
             f"{max(paths, key=paths.count)} is named twice; give each file its own name."
         )
     if csv and csv.suffix == ".nc":
         raise InputError(f"{csv} is a name for a stored result; end the CSV file's name in .csv.")
-    if csv and (csv.is_dir() or not (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
-        raise InputError(f"Cannot write {csv}; name a file in a folder that exists and is yours.")
+    if csv:
+        check_writable(csv)
     if plot:
         from jaxcascade.plot._style import check_path
 

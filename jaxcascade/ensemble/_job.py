@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning, one_of, whole_number
 from jaxcascade._seeds import as_seed
+from jaxcascade._writing import storable
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._advance import MAX_STEPS
 from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
@@ -48,7 +49,7 @@ def node_coordinate(graph: Network) -> NDArray[Any]:
     if graph.labels.dtype.kind in "iu":
         return graph.labels
     labels = graph.labels.tolist()
-    texts = [str(label) for label in labels]
+    texts = [storable(str(label)) for label in labels]
     # Only their representations tell 7 from "7".
     return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
 

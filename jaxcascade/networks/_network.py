@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._writing import storable
 from jaxcascade.networks._graphs import to_networkx
 from jaxcascade.networks._names import Directory
 from jaxcascade.records import Records, shown
@@ -51,6 +52,9 @@ class Network:
     self_loops_dropped: int = 0
     duplicates_merged: int = 0
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=storable(self.name))  # it goes into files and pictures
 
     @property
     def nodes(self) -> int:

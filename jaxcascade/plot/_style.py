@@ -1,6 +1,6 @@
 """Colours, labels and saving, shared by every picture."""
 
-import os
+import io
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from jaxcascade._errors import InputError
+from jaxcascade._writing import check_writable, write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -39,10 +40,10 @@ def check_path(path: Path) -> None:
     """Refuse a picture that could not be saved, before the work that it shows is done."""
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"Cannot draw into {path}; end its name in .png, .pdf or .svg.")
-    is_writable = os.access(path if path.exists() else path.parent, os.W_OK)
-    if path.is_dir() or not (path.parent.is_dir() and is_writable):
-        raise InputError(f"Cannot write {path}; name a file in a folder that exists and is yours.")
+    check_writable(path)
 
 
-def save(figure: Figure, path: Path) -> None:
-    figure.savefig(path, dpi=150)
+def save(figure: Figure, path: Path, dpi: int = 150) -> None:
+    # Some formats are written by seeking, which a pipe cannot do.
+    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=dpi)
+    write_file(path, picture.getbuffer())

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import stat
 from pathlib import Path
 
 import networkx as nx
@@ -51,12 +52,12 @@ def fill_disk_after(monkeypatch, writes):
     left, fsync = [writes], os.fsync
 
     def failing(descriptor):
-        left[0] -= 1
+        left[0] -= stat.S_ISREG(os.fstat(descriptor).st_mode)
         if left[0] < 0:
             raise OSError(errno.ENOSPC, "No space left on device")
         fsync(descriptor)
 
-    monkeypatch.setattr(_files.os, "fsync", failing)
+    monkeypatch.setattr(os, "fsync", failing)
 
 
 def leave_checkpoints(monkeypatch, out, **options):

@@ -7,7 +7,7 @@ and the larger one is written first, so a kill at any moment leaves a consistent
 
 import json
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,14 @@ from typing import Any
 import jax
 import numpy as np
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._writing import check_writable, is_stream, write_file
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._dataset import to_tally
+from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
 from jaxcascade.ensemble.storing._tally import Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
@@ -33,9 +34,14 @@ class Store:
     def __init__(self, path: Path, job: Job, overwrite: bool) -> None:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file, such as {path / 'run.nc'}.")
+        if is_stream(path):
+            raise InputError(
+                f"{path} is a pipe or a device, from which no run can resume; name a file, "
+                "or send a table there with --csv."
+            )
         self.path, self.job, self.overwrite = path.resolve(), job, overwrite
         self.folder = _files.checkpoint_folder(self.path)
-        self.lock = FileLock(self.folder / "lock")
+        self.lock = ExitStack()
         self.is_first, self.is_complete = jax.process_index() == 0, False
         self.written: list[tuple[Path, int]] = []  # with how many merges each has been through
 
@@ -43,11 +49,7 @@ class Store:
         if self.is_first:
             try:
                 self.folder.mkdir(exist_ok=True)
-                self.lock.acquire(timeout=0)
-            except Timeout:
-                raise InputError(
-                    f"Another run is writing {self.path}; wait for it, or name another file."
-                ) from None
+                self.lock.enter_context(locked(self.folder, self.path))
             except OSError as error:
                 raise InputError(
                     f"Cannot write {self.path}: {error.strerror}; "
@@ -68,11 +70,11 @@ class Store:
                     for file in [
                         *self._tallies("*"),
                         self.folder / "job.json",
-                        self.folder / "lock",
+                        *(self.folder / name for name in LOCK_FILES),
                     ]:
                         file.unlink(missing_ok=True)
                     self.folder.rmdir()
-            self.lock.release()
+            self.lock.close()
 
     def restore(self, whole: Tally) -> list[Tally]:
         """Add all finished work to `whole`, and return the batches that were under way."""
@@ -94,7 +96,7 @@ class Store:
         return paused
 
     def save_paused(self, tally: Tally) -> None:
-        _files.write_atomically(self._name("paused", tally), tally.to_bytes())
+        write_file(self._name("paused", tally), tally.to_bytes())
 
     def save_finished(self, tallies: list[Tally]) -> None:
         """Files of equal age are merged in pairs, so their number grows only as a logarithm."""
@@ -105,7 +107,7 @@ class Store:
             replaced.append(written.pop()[0])
             joined = Tally.joined([Tally.from_bytes(replaced[-1].read_bytes()), joined])
             merges += 1
-        _files.write_atomically(file := self._name("done", joined), joined.to_bytes())
+        write_file(file := self._name("done", joined), joined.to_bytes())
         self.written = [*written, (file, merges)]
         for old in replaced:
             old.unlink(missing_ok=True)
@@ -139,9 +141,11 @@ class Store:
                     tally.unlink()
         for leftover in self.folder.glob("*.tmp"):
             leftover.unlink()
-        _ = self._stored  # a refusal must come before job.json is touched
+        # A refusal must come before job.json is touched.
+        if self._stored is None or len(self._stored.runs) < self.job.runs:
+            check_writable(self.path)
         job = {"format_version": _files.FORMAT_VERSION, "realizations": self.job.realizations}
-        _files.write_atomically(file, json.dumps(job | self.job.parameters).encode())
+        write_file(file, json.dumps(job | self.job.parameters).encode())
 
     @cached_property
     def _stored(self) -> Tally | None:

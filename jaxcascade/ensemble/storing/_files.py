@@ -1,7 +1,8 @@
 """Result files: NetCDF 4, written atomically, with a checksum on every array."""
 
+import errno
 import io
-import os
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from jaxcascade._errors import InputError
+from jaxcascade._writing import write_file
 
 #: Raise it whenever the layout of a stored file changes, and migrate in `load`.
 FORMAT_VERSION = 1
@@ -22,12 +24,20 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         remedy = "its run is unfinished, so start that again" if unfinished else "check the name"
         raise InputError(f"There is no file {path}; {remedy}.")
     try:
-        with xr.open_dataset(path, engine="h5netcdf") as dataset:
+        # Given a name, HDF5 would want a lock, which another program may hold or the disk lack.
+        with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as dataset:
             check_format(path, dataset.attrs.get("format_version"))
             return dataset.load().drop_encoding()
-    except (InputError, PermissionError, MemoryError):
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage with errors of many kinds
+        # Damage can also make it seek to nowhere. Other refusals of the system are not damage.
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise
+        if _is_locked(path):
+            raise BlockingIOError(
+                f"Another program is writing {path}; close it there, and try again."
+            ) from error
         raise InputError(
             f"{path} is damaged, or is no NetCDF 4 file ({error}); restore it from a copy, "
             "or run its job again with overwrite."
@@ -51,25 +61,19 @@ def write_dataset(dataset: xr.Dataset, path: Path, scratch: Path) -> None:
     # HDF5 copes badly with a disk that fills up, so it writes to memory.
     buffer: Any = io.BytesIO()
     dataset.to_netcdf(buffer, engine="h5netcdf", encoding={n: {"fletcher32": True} for n in arrays})
-    write_atomically(path, buffer.getbuffer(), scratch)
+    write_file(path, buffer.getbuffer(), scratch)
 
 
-def write_atomically(path: Path, data: Any, scratch: Path | None = None) -> None:
-    """Leave either the old file or the whole new one, whatever happens."""
-    temporary = (scratch or path.parent) / f"{path.name}.{os.getpid()}.tmp"
-    try:
-        with temporary.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        temporary.unlink(missing_ok=True)
-        raise OSError(
-            error.errno,
-            f"Cannot write {path}: {error.strerror}. What was saved before is intact; "
-            "mend that, and run the same command again",
-        ) from error
+def _is_locked(path: Path) -> bool:
+    """Whether a program holds the lock that HDF5 takes to write."""
+    with suppress(ImportError, OSError), path.open("rb") as file:
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 def checkpoint_folder(path: Path) -> Path:

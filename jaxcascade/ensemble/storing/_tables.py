@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxcascade._errors import InputError, one_of
+from jaxcascade._writing import write_file
 from jaxcascade.ensemble.storing._dataset import check_is_ensemble
-from jaxcascade.ensemble.storing._files import FORMAT_VERSION, write_atomically
+from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 from jaxcascade.formats import safe_cell
 
 SUMMARY = (
@@ -67,4 +68,4 @@ def write_csv(run: xr.Dataset, path: Path, kind: str = "summary") -> None:
     frame = table(run, kind).assign(format_version=FORMAT_VERSION)
     for name in frame.select_dtypes(exclude=[np.number, bool]):
         frame[name] = frame[name].map(safe_cell)
-    write_atomically(path, frame.to_csv(index=False).encode())
+    write_file(path, frame.to_csv(index=False).encode())

@@ -13,7 +13,6 @@ import gzip
 import json
 import os
 import re
-import secrets
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from jaxcascade._errors import InputError
+from jaxcascade._writing import check_writable, writing
 from jaxcascade.formats.tables._roles import Roles
 from jaxcascade.formats.tables._scan import scan
 from jaxcascade.formats.text import Table, Text, from_safe_cell, safe_cell
@@ -40,19 +40,13 @@ def is_saved(text: Text) -> bool:
 
 def write_edges(records: Records, name: str, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}; give a file name in a folder that exists.")
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with contextlib.ExitStack() as stack:
-            stream: Any = stack.enter_context(partial.open("xb"))
-            if path.suffix.lower() == ".gz":
-                stream = stack.enter_context(gzip.GzipFile(path.name, "wb", 6, stream, mtime=0))
-            for block in _blocks(records, name):
-                stream.write(block.encode())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    check_writable(path)
+    with contextlib.ExitStack() as stack:
+        stream: Any = stack.enter_context(writing(path))
+        if path.suffix.lower() == ".gz":
+            stream = stack.enter_context(gzip.GzipFile(path.name, "wb", 6, stream, mtime=0))
+        for block in _blocks(records, name):
+            stream.write(block.encode())
 
 
 def read(text: Text, options: Options) -> tuple[Records, bool]:

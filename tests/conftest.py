@@ -7,6 +7,13 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxcascade._caching import keep_compiled_programs
+
+# The tests, their commands and their later runs share compiled code, apart from the user's own.
+os.environ["JAXCASCADE_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
+os.environ.setdefault("EQX_ON_ERROR", "nan")  # as in the commands
+keep_compiled_programs()
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -1,1 +1,9 @@
 from ._native import native as native
+from ._stamps import machine_stamp as machine_stamp
+from ._store import cache_folder as cache_folder
+from ._store import recall as recall
+from ._store import remember as remember
+from ._untraced import kept_jit as kept_jit
+from ._untraced import kept_program as kept_program
+from ._untraced import skip_tracing as skip_tracing
+from ._xla import keep_compiled_programs as keep_compiled_programs

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from jaxcascade._caching import keep_compiled_programs
 from jaxcascade._errors import InputError
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
 from jaxcascade.cli._options import Devices, Engine, Json, Plot, Seed, Threshold
@@ -49,6 +50,7 @@ def cascade(
     """Fail some nodes once, and see how far the failure spreads."""
     from jaxcascade.ensemble import _cascade
 
+    keep_compiled_programs()
     check_outputs(None, plot)
     if (trigger_size is None) == (fail is None):
         raise InputError("Give one of --trigger-size and --fail, such as --trigger-size 0.1.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from jaxcascade._caching import keep_compiled_programs
 from jaxcascade._errors import InputError
 from jaxcascade.cli._output import tell
 
@@ -53,7 +54,8 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def use_float64() -> None:
-    """Commands solve the theory in double precision."""
+    """Set JAX up for a command: the theory in double precision, and compiled programs kept."""
     import jax
 
+    keep_compiled_programs()
     jax.config.update("jax_enable_x64", True)

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcascade._caching import kept_jit
 from jaxcascade.theory._ame_equations import States
 from jaxcascade.theory._ame_steady import TOP, at_fold, at_height, balance, iterate, newton
 from jaxcascade.theory._results import only_if
@@ -36,7 +37,7 @@ class _Walk(NamedTuple):
     stride: Array
 
 
-@jax.jit
+@kept_jit
 def follow_branch(states: States) -> Branch:
     """The branch, with no derivatives: `critical_ratio` and `steady_state` supply those."""
     start, height, exists = _start(states)

@@ -134,7 +134,7 @@ def solve(
     # Each phase takes seconds to compile, so one that does not occur is left out.
     phase = _methods.phase(theory, *rates)
     phases = (ACTIVE, COLLAPSING) if is_traced(phase) else np.ravel(np.asarray(phase)).tolist()
-    return _methods.solve(theory, *rates, frozenset(phases))
+    return _methods.solve(theory, *rates, phases=tuple(sorted(set(phases))))
 
 
 def _rates(ratio: Any, trigger_rate: Any, method: str) -> tuple[Any, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
+from jaxcascade._caching import kept_jit
 from jaxcascade._errors import InputError
 from jaxcascade.theory._classes import Classes
 
@@ -65,11 +66,11 @@ def tabulate(classes: Classes) -> Curves:
             f"{len(classes.degree):,} kinds of node with degrees up to {highest:,} are too many "
             "for the theory; keep their number times the root of the highest degree under 3·10⁷."
         )
-    return _tabulate(classes, panels)
+    return _tabulate(classes, panels=panels)
 
 
-@jax.jit(static_argnums=1)
-def _tabulate(classes: Classes, panels: int) -> Curves:
+@kept_jit
+def _tabulate(classes: Classes, *, panels: int) -> Curves:
     degree, tolerated, share = (jnp.asarray(column, dtype=float) for column in classes)
     breaks = np.sin(np.linspace(0, np.pi / 2, panels + 1)) ** 2
     halves = np.diff(breaks)[:, None] / 2

@@ -13,6 +13,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from jaxcascade._caching import kept_jit
 from jaxcascade.theory._fit_family import TIMES, Family
 
 _ITERATIONS = 300
@@ -75,7 +76,7 @@ def cost(family: Family, observed: Observed, parameters: Parameters) -> Array:
     return ((surprises**2 + log_variances).sum() + prior) / 2 - parameters.log_walk
 
 
-@jax.jit
+@kept_jit
 def maximize(family: Family, observed: Observed) -> Parameters:
     """Adam on all five parameters, from the best least-squares point of a coarse grid."""
     few = jax.tree.map(lambda array: array[:8], observed)
@@ -106,7 +107,7 @@ def maximize(family: Family, observed: Observed) -> Parameters:
     return jax.lax.fori_loop(0, _ITERATIONS, improve, (start, optimizer.init(start)))[0]
 
 
-@jax.jit
+@kept_jit
 def profile(
     family: Family, observed: Observed, best: Parameters, repairs: Array
 ) -> tuple[Array, ...]:
@@ -129,7 +130,7 @@ def profile(
     return jax.lax.map(one, repairs, batch_size=16)
 
 
-@jax.jit
+@kept_jit
 def forecast(family: Family, observed: Observed, draws: Parameters, shocks: Array) -> Array:
     """A collapse time for each draw: of the one observed curve, or of a new run if there are more.
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcascade._caching import kept_jit
 from jaxcascade._errors import one_of
 from jaxcascade.theory._classes import Threshold, as_classes
 from jaxcascade.theory._curves import Curves, tabulate
@@ -35,43 +36,45 @@ def prepare(degrees: Any, threshold: Threshold, method: str) -> Theory:
     return MasterEquations.of(classes)
 
 
-effective = jax.jit(Effective.of)
+effective = kept_jit(Effective.of)
 
 
-@jax.jit
+@kept_jit
 def values(curves: Curves, nu: Array) -> Any:
     flat = jax.vmap(curves.__call__)(nu.ravel())
     return jax.tree.map(lambda value: value.reshape(nu.shape), flat)
 
 
-@jax.jit
+@kept_jit
 def critical_ratio(theory: Theory, trigger_rate: Array) -> Array:
     return theory.critical_ratio(trigger_rate)
 
 
-@jax.jit
+@kept_jit
 def steady_state(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
     # Not `over`: inside a scan, JAX drops a root's implicit rule from second derivatives.
     return jnp.vectorize(lambda r: theory.steady_state(r, trigger_rate))(ratio)
 
 
-@jax.jit
+@kept_jit
 def collapse_time(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
     return theory.over(lambda r: theory.collapse_time(r, trigger_rate), ratio)
 
 
-@jax.jit
+@kept_jit
 def trajectory(theory: Theory, ratio: Array, trigger_rate: Array, steps: Array) -> Array:
     return theory.trajectory(ratio, trigger_rate, steps)
 
 
-@jax.jit
+@kept_jit
 def phase(theory: Theory, ratio: Array, trigger_rate: Array) -> Array:
     return jnp.vectorize(lambda r: theory.phase(r, trigger_rate))(ratio)
 
 
-@jax.jit(static_argnums=3)
-def solve(theory: Theory, ratio: Array, trigger_rate: Array, phases: frozenset[int]) -> Solution:
+@kept_jit
+def solve(
+    theory: Theory, ratio: Array, trigger_rate: Array, *, phases: tuple[int, ...]
+) -> Solution:
     critical = theory.critical_ratio(trigger_rate)
     steady = gradient = time = (ratio + trigger_rate + critical) * jnp.nan
     if ACTIVE in phases:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcascade._caching import kept_jit
 from jaxcascade.theory._curves import Curves
 from jaxcascade.theory._results import (
     FRAGILE,
@@ -70,7 +71,7 @@ def describe_fold(curves: Curves, regime: Array, nu: Array) -> CriticalPoint:
     )
 
 
-@jax.jit
+@kept_jit
 def cascade_size(curves: Curves, trigger_sizes: Array) -> Array:
     """ρ(η) at the smallest root of Eq. 3, however many folds lie before it."""
     fixed = jax.lax.stop_gradient(curves)

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxcascade._caching import kept_program
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._system import Edges, System, edges_of
 from jaxcascade.model import Model
@@ -71,7 +72,7 @@ def _compile(function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, 
         )
     each, shared = NamedSharding(mesh, _EACH), NamedSharding(mesh, _ALL)
     jitted = jax.jit(batched, in_shardings=layout(each, shared), out_shardings=each)
-    return jitted.lower(*arguments).compile()
+    return kept_program((function, options, tree, shapes), lambda: jitted.lower(*arguments))
 
 
 class Graphs:

@@ -12,10 +12,10 @@ from .model import Model as Model
 from .networks._convert import as_network as as_network
 from .networks._degrees import Degrees as Degrees
 from .networks._degrees import degree_distribution as degree_distribution
-from .networks._degrees import poisson as poisson
-from .networks._degrees import powerlaw as powerlaw
-from .networks._degrees import regular as regular
 from .networks._network import Network as Network
 from .networks._random import RandomNetwork as RandomNetwork
+from .networks.random import poisson as poisson
+from .networks.random import powerlaw as powerlaw
+from .networks.random import regular as regular
 
 __version__: str

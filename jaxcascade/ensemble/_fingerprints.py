@@ -24,8 +24,9 @@ def fingerprint(network: Network | RandomNetwork) -> str:
             a.astype(np.int32, copy=False) for a in (network._offsets, network._targets)
         )
         return digest(offsets, targets, weights, bool(network.directed))
-    degrees = network._requested
-    if degrees._family != "given":
-        return digest(repr(degrees), network.nodes)
-    probabilities = np.asarray(degrees.probabilities, np.float64)
-    return digest(degrees.support, probabilities, network._sequence, network.nodes)
+    return digest(*network._family.identity)
+
+
+def graph_digest(graph: Network) -> int:
+    """A number from 1 to 2⁶³ − 1 that tells one realization's graph from any other."""
+    return int(fingerprint(graph), 16) % (2**63 - 1) + 1

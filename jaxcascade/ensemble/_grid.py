@@ -12,18 +12,12 @@ from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._node_values import node_values
 from jaxcascade.ensemble._job import Point, nodes_of
 from jaxcascade.model import Model, as_floats, check_is_model
-from jaxcascade.networks import _degrees
 from jaxcascade.networks._network import Network
 from jaxcascade.networks._random import RandomNetwork
 
 _NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
 # The ratio varies fastest, so that successive points share their networks and thresholds.
 _MODEL_AXES = ("threshold", "trigger_rate", "ratio")
-_FAMILY_PARAMETERS = {
-    "poisson": ("mean_degree",),
-    "regular": ("mean_degree",),
-    "powerlaw": ("exponent", "min_degree", "max_degree"),
-}
 _MOST_POINTS = 10**5
 
 
@@ -82,16 +76,11 @@ def _numbers(name: str, values: Any) -> NDArray[Any]:
 def _varied(network: Network | RandomNetwork, changes: dict[str, Any]) -> Network | RandomNetwork:
     if not changes:
         return network
-    is_drawn = isinstance(network, RandomNetwork) and network._sequence is None
-    degrees: Any = getattr(network, "_requested", None)
-    names = _FAMILY_PARAMETERS.get(degrees._family, ()) if is_drawn else ()
-    allowed = ("nodes", *names) if is_drawn else ()
-    if unknown := changes.keys() - allowed:
+    allowed = network._family.sweepable if isinstance(network, RandomNetwork) else ()
+    unknown = changes.keys() - allowed
+    if unknown or isinstance(network, Network):
         raise InputError(
             f"{network.name} has no {min(unknown)} to vary; sweep "
             f"{', '.join((*allowed, *_MODEL_AXES))}, or use another random network."
         )
-    if names:
-        settings = dict(zip(names, degrees._parameters, strict=False)) | changes
-        degrees = getattr(_degrees, degrees._family)(*(settings[n] for n in names if n in settings))
-    return RandomNetwork(degrees, changes.get("nodes", network.nodes))
+    return RandomNetwork(network._family.varied(changes))

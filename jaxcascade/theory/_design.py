@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade.model import THRESHOLD
-from jaxcascade.networks._degrees import Degrees, degree_distribution, regular
+from jaxcascade.networks import Degrees, degree_distribution, regular
 from jaxcascade.theory._api import critical_ratio
 from jaxcascade.theory._classes import Threshold, as_classes
 from jaxcascade.theory._inputs import METHODS

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcascade as jc
-from jaxcascade.networks._switching import is_graphical
+from jaxcascade.networks.random._configuration import is_graphical
 
 
 def assert_simple(network):

@@ -143,7 +143,7 @@ def as_floats(values: Any) -> NDArray[np.float64]:
 
 def checked(name: str, values: Any) -> NDArray[np.float64]:
     """Return a parameter as floats, refusing NaN and anything outside its range."""
-    unbounded = name in ("ratio", "threshold_count")
+    unbounded = name in ("ratio", "threshold_count", "cost")
     allowed = "a finite number of at least 0" if unbounded else "a number from 0 to 1"
     try:
         array = as_floats(values)

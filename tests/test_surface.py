@@ -20,11 +20,12 @@ PUBLIC = {
         "design fit g gaussian_thresholds h solve steady_state trajectory"
     ),
     "analysis": (
-        "critical_ratio fit_sizes fluctuations lifetime steady_gradient steady_state survival"
+        "critical_ratio fit_sizes fluctuations lifetime node_table protect steady_gradient "
+        "steady_state survival"
     ),
     "plot": (
-        "activity cascade_size cascades critical_ratio fit_sizes fluctuations network steady_state "
-        "survival sweep trajectory"
+        "activity cascade_size cascades critical_ratio fit_sizes fluctuations network protect "
+        "steady_state survival sweep trajectory"
     ),
     "engines": ("Record State System advance init prepare stack"),
 }

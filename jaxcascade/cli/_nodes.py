@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -11,7 +11,11 @@ from jaxcascade.cli._output import tell
 from jaxcascade.cli._source import Source
 from jaxcascade.cli._values import labels
 
+if TYPE_CHECKING:
+    from jaxcascade.model import Model
+
 PARAMETERS = ("threshold", "threshold_count", "protected", "trigger_rate", "recovery_rate")
+_SETS = ("protected", "candidate")
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,11 @@ class Nodes:
         from jaxcascade.ensemble._job import nodes_of
 
         graph, values = nodes_of(network), uniform | {"threshold_count": self.threshold_count}
-        protected = None if self.protected is None else labels(self.protected)
+        values["protected"] = None if self.protected is None else labels(self.protected)
         for name, (holder, attribute) in self._sources(source, graph, usable).items():
-            if name == "protected":
-                protected = (protected or []) + graph.labels[
-                    node_mask(holder, name, attribute)
-                ].tolist()
+            if name in _SETS:
+                members = graph.labels[node_mask(holder, name, attribute)].tolist()
+                values[name] = (values.get(name) or []) + members
                 continue
             own = node_values(holder, name, attribute, may_lack=True)
             known = ~np.isnan(own)
@@ -61,7 +64,7 @@ class Nodes:
                 values[name] = np.where(known, own, values[name])
             else:
                 values[name] = dict(zip(graph.labels[known].tolist(), own[known], strict=True))
-        return values | {"protected": protected}
+        return values
 
     def _sources(
         self, source: Source, graph: Any, usable: tuple[str, ...]
@@ -80,6 +83,17 @@ class Nodes:
                 raise InputError(f"--node-attribute is {pair!r}; start it with one of {choices}.")
             sources[name] = (graph, attribute or name)
         return sources
+
+
+def model_of(ratio: float | None, scheme: str, values: dict[str, Any]) -> "Model":
+    """The model of --ratio, --scheme and the result of `Nodes.parameters`."""
+    from jaxcascade.model import Model
+
+    if ratio is None and "recovery_rate" not in values:
+        raise InputError(
+            "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."
+        )
+    return Model(ratio, scheme=scheme, **values)
 
 
 def _with_table(graph: Any, path: Path, source: Source) -> Any:

@@ -25,6 +25,10 @@ Devices = Annotated[
     int | None, Option(help="How many devices to use; on a CPU, how many cores. [default: all]")
 ]
 Plot = Annotated[Path | None, Option(help="Draw the result into this file (.png, .pdf, .svg).")]
+NodeCsv = Annotated[
+    Path | None,
+    Option(metavar="FILE.csv", help="Write a row for each node, with its share of time failed."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 Method = Annotated[
     str, Option(help="The theory: effective (the paper's) or ame (master equations, sharper).")

@@ -1,15 +1,16 @@
 """`jaxcascade simulate`: one ensemble."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import InputError
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
-from jaxcascade.cli._nodes import PARAMETERS, Nodes
-from jaxcascade.cli._options import Json, Method, Ratio, Threshold, TriggerRate
+from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
+from jaxcascade.cli._options import Json, Method, NodeCsv, Ratio, Threshold, TriggerRate
 from jaxcascade.cli._output import print_json, print_table, tell
-from jaxcascade.cli._runs import Run, Scheme
+from jaxcascade.cli._runs import Run, Scheme, check_outputs
 from jaxcascade.cli._source import Source
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def simulate(
     scheme: Scheme = "alternating",
     run: Run,
     method: Method = "effective",
+    node_csv: NodeCsv = None,
     json: Json = False,
     nodes: Nodes,
     hosts: Hosts,
@@ -34,22 +36,20 @@ def simulate(
     """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
     from jaxcascade._errors import one_of
     from jaxcascade.ensemble._job import Point
-    from jaxcascade.model import Model
 
     use_float64()
     one_of("--method", method, ("effective", "ame"))
-    run.check_outputs(source.network, nodes.node_values)
+    run.check_outputs(source.network, nodes.node_values, node_csv)
+    if node_csv:
+        check_outputs(node_csv, None)
+        run = replace(run, time_failed=True)
     if run.plot and run.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
     network = source.load()
     values = nodes.parameters(
         source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
     )
-    if ratio is None and "recovery_rate" not in values:
-        raise InputError(
-            "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."
-        )
-    model = Model(ratio, scheme=scheme, **values)
+    model = model_of(ratio, scheme, values)
     # A stored run keeps one kind of record however far it is extended.
     keeps_curves = (
         run.out or run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
@@ -70,29 +70,19 @@ def simulate(
     else:
         rows = {
             "network": f"{network.name}, {network.nodes:,} nodes",
-            "model": _described(result),
+            "model": _summaries.described(result),
             "ensemble": f"{run.realizations:,} × {run.steps:,} steps, seed {run.seed}",
             "engine": engine,
             **_summaries.cells(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
         }
         print_table(rows.items())
+    if node_csv:
+        _summaries.write_nodes(network, result, node_csv)
     if run.plot:
         _summaries.draw(result, run.plot, method)
     if "degree_probability" in result and not source.is_random:
         _compare_with_theory(network, result)
-
-
-def _described(result: "xr.Dataset") -> str:
-    symbols = {"ratio": "R", "trigger_rate": "λ0", "recovery_rate": "λ1", "threshold": "θ"}
-    symbols |= {"threshold_count": "threshold count"}
-    values = {
-        symbol: result.attrs[name] for name, symbol in symbols.items() if name in result.attrs
-    }
-    parts = [f"{k} per node" if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items()]
-    if "node_protected" in result:
-        parts.append(f"{int(result.node_protected.sum()):,} protected")
-    return ", ".join(parts + [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating"))
 
 
 def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:

@@ -44,6 +44,26 @@ def cells(point: "xr.Dataset") -> dict[str, str]:
     }
 
 
+def described(result: "xr.Dataset") -> str:
+    """The model in symbols."""
+    symbols = {"ratio": "R", "trigger_rate": "λ0", "recovery_rate": "λ1", "threshold": "θ"}
+    symbols |= {"threshold_count": "threshold count"}
+    values = {
+        symbol: result.attrs[name] for name, symbol in symbols.items() if name in result.attrs
+    }
+    parts = [f"{k} per node" if isinstance(v, str) else f"{k} = {v:g}" for k, v in values.items()]
+    if "node_protected" in result:
+        parts.append(f"{int(result.node_protected.sum()):,} protected")
+    return ", ".join(parts + [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating"))
+
+
+def write_nodes(network: Any, result: "xr.Dataset", path: Path) -> None:
+    from jaxcascade.analysis import node_table
+    from jaxcascade.ensemble.storing._tables import write_frame
+
+    write_frame(node_table(network, result).reset_index(), path)
+
+
 def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
     """Curves if there are few enough to tell apart, and otherwise a sweep's summaries."""
     from jaxcascade.ensemble.storing._dataset import check_is_ensemble

@@ -2,6 +2,7 @@
 
 from jaxcascade.plot._analysis import critical_ratio, fit_sizes, fluctuations, survival
 from jaxcascade.plot._network import network
+from jaxcascade.plot._protection import protect
 from jaxcascade.plot._runs import activity, cascades, sweep
 from jaxcascade.plot._theory import cascade_size, steady_state, trajectory
 
@@ -13,6 +14,7 @@ __all__ = [
     "fit_sizes",
     "fluctuations",
     "network",
+    "protect",
     "steady_state",
     "survival",
     "sweep",

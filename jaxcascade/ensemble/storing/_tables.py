@@ -65,7 +65,14 @@ def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
 
 
 def write_csv(run: xr.Dataset, path: Path, kind: str = "summary") -> None:
-    frame = table(run, kind).assign(format_version=FORMAT_VERSION)
+    write_frame(table(run, kind), path)
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    """A CSV file in which no text, the columns' names included, is a spreadsheet's formula."""
+    frame = frame.assign(format_version=FORMAT_VERSION)
     for name in frame.select_dtypes(exclude=[np.number, bool]):
-        frame[name] = frame[name].map(safe_cell)
-    write_file(path, frame.to_csv(index=False).encode())
+        frame[name] = frame[name].map(lambda cell: safe_cell(str(cell)), na_action="ignore")
+    write_file(
+        path, frame.rename(columns=lambda name: safe_cell(str(name))).to_csv(index=False).encode()
+    )

@@ -1,0 +1,63 @@
+"""A result for each node, beside what the network's file says about that node."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxcascade._errors import InputError
+from jaxcascade.ensemble._job import as_networks, node_coordinate, nodes_of
+from jaxcascade.networks import Network
+
+_FROM_PROTECT = ("value", "value_standard_error", "value_realizations")
+
+
+def node_table(network: Any, result: xr.Dataset) -> pd.DataFrame:
+    """One row a node: its attributes, its degree, and its share of time failed with the error.
+
+    Args:
+        network: the network of the result.
+        result: of `simulate` with `time_failed=True`; or of `protect`, which adds the `value` of
+            protecting the node alone, and its number as a `pick`.
+
+    Returns:
+        A table in node order, indexed by label. An attribute that has the name of one of the other
+        columns becomes `attribute_NAME`.
+
+    >>> import networkx, jaxcascade as jc
+    >>> graph = networkx.karate_club_graph()
+    >>> run = jc.simulate(graph, jc.Model(ratio=20), time_failed=True)
+    >>> list(node_table(graph, run))
+    ['club', 'degree', 'time_failed', 'time_failed_standard_error']
+    """
+    if not isinstance(result, xr.Dataset) or "time_failed" not in result:
+        raise InputError(
+            "The result has no time_failed; use protect, or simulate(time_failed=True)."
+        )
+    if swept := [dim for dim in result.time_failed.dims if dim not in ("realization", "node")]:
+        raise InputError(f"The result is a sweep; choose one point with .sel({swept[0]}=...).")
+    network = as_networks(network)
+    graph = nodes_of(network)
+    labels = node_coordinate(graph)
+    if not np.array_equal(labels, result.node.values):
+        raise InputError(
+            f"The result has other nodes than {graph.name}; give the network that was simulated."
+        )
+
+    columns: dict[str, Any] = {"degree": graph.degrees} if isinstance(network, Network) else {}
+    if "protected" in result:
+        names = ("time_failed", "time_failed_standard_error", *_FROM_PROTECT)
+        columns |= {name: result[name].values for name in names}
+        picks = pd.Series(result.pick.values, result.protected.values, "Int64")
+        columns["pick"] = picks.reindex(labels).array
+    else:
+        runs = pd.DataFrame(np.atleast_2d(result.time_failed.values))
+        columns["time_failed"] = runs.mean().to_numpy()
+        columns["time_failed_standard_error"] = runs.sem().to_numpy()
+    taken = {"node", "format_version", *columns}
+    attributes = {
+        f"attribute_{name}" if name in taken else name: values
+        for name, values in graph.attributes.items()
+    }
+    return pd.DataFrame(attributes | columns, pd.Index(labels, name="node"))

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, is_traced, one_of
+from jaxcascade._fractions import DOUBLE_ROUNDING, as_floats, as_fraction
 
 TRIGGER_RATE = 0.0025
 THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
 STEPS = 2000
 REALIZATIONS = 32
-_ROUNDING = 1e-14
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
@@ -129,18 +129,6 @@ def one_value(name: str, value: Any) -> float:
     return float(array)
 
 
-def as_floats(values: Any) -> NDArray[np.float64]:
-    """Double precision, in which a float32's 0.7 is 0.7 and not 0.69999999."""
-    array = np.asarray(values)
-    if array.dtype not in (np.float32, np.float16) or not np.isfinite(array).any():
-        return array.astype(np.float64)
-    distinct, places = np.unique(array, return_inverse=True)
-    if len(distinct) > 10_000:  # measurements rather than fractions, and too many to ponder
-        return array.astype(str).astype(np.float64)
-    meant = [float(as_fraction(value)) if np.isfinite(value) else value for value in distinct]
-    return np.asarray(np.array(meant, np.float64)[places.reshape(array.shape)])
-
-
 def checked(name: str, values: Any) -> NDArray[np.float64]:
     """Return a parameter as floats, refusing NaN and anything outside its range."""
     unbounded = name in ("ratio", "threshold_count", "cost")
@@ -175,24 +163,6 @@ def recovery_rate_from(ratio: float, trigger_rate: Any) -> NDArray[np.float64]:
     return np.minimum(rates, 1.0)
 
 
-def as_fraction(value: Any) -> Fraction:
-    """The fraction that a user meant by a float: 0.7 is 7/10, and 1/3 is a third.
-
-    So is a float that arithmetic left slightly off, such as the 0.49999999999999994 of a
-    `linspace`. Taken at its word, that one would cost every node of even degree a neighbour.
-    """
-    if isinstance(value, Fraction):
-        return value
-    number = np.asarray(value)[()]
-    if not isinstance(number, np.floating):
-        return Fraction(int(number))
-    written = Fraction(str(number))
-    # A float32 has too few digits to tell a third from a nearby fraction of long integers.
-    simple = written.limit_denominator(10**6 if number.itemsize >= 8 else 10**3)
-    is_rounding = abs(simple - written) <= _ROUNDING * abs(written)
-    return simple if is_rounding or type(number)(float(simple)) == number else written
-
-
 def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
     """⌊θk⌋ in exact arithmetic: the most failed neighbours that a node of degree k survives.
 
@@ -209,7 +179,7 @@ def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
     products = thresholds * totals
     counts = np.floor(products).astype(np.int64)
     # Only products next to a whole number can be floored wrongly.
-    close = np.flatnonzero(np.abs(products - np.rint(products)) <= 2 * _ROUNDING * products)
+    close = np.flatnonzero(np.abs(products - np.rint(products)) <= 2 * DOUBLE_ROUNDING * products)
     close = close[np.argsort(thresholds[close], kind="stable")]
     values, starts = np.unique(thresholds[close], return_index=True)
     for value, group in zip(values, np.split(close, starts[1:]), strict=False):

@@ -1,5 +1,6 @@
 """Two differentiable theories: the paper's (`effective`) and master equations (`ame`)."""
 
+from jaxcascade._responses import gaussian_thresholds
 from jaxcascade.theory._api import (
     cascade_size,
     collapse_time,
@@ -11,7 +12,6 @@ from jaxcascade.theory._api import (
     steady_state,
     trajectory,
 )
-from jaxcascade.theory._classes import gaussian_thresholds
 from jaxcascade.theory._design import design
 from jaxcascade.theory._fit import Fit, fit
 from jaxcascade.theory._results import CriticalPoint, Solution

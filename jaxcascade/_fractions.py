@@ -1,0 +1,83 @@
+"""The fractions that floats stand for.
+
+Taken at its word, the 0.39999998 of a `linspace` would cost each node of degree 10 a neighbour.
+So a float within a few last bits of a simple fraction is that fraction.
+"""
+
+import functools
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: How far arithmetic may have left a number from its fraction, relative to its size.
+DOUBLE_ROUNDING = 1e-14
+SINGLE_ROUNDING = 2.0**-21
+#: A float32 has too few digits to tell more fractions apart than those with these denominators.
+SINGLE_DENOMINATORS = (*range(1, 1001), 10_000)
+#: A multiple of this is exact in any precision, and so is meant as it stands.
+EXACT_STEP = 2.0**-16
+
+
+def as_floats(values: Any) -> NDArray[np.float64]:
+    """Double precision, in which a float32's 0.7 is 0.7 and not 0.69999999.
+
+    A share that was a float32 before `float` or `tolist` widened it counts as one still.
+    """
+    array = np.asarray(values)
+    doubles = array.astype(np.float64)
+    if array.dtype in (np.float32, np.float16):
+        is_short = np.isfinite(doubles)
+    else:
+        shares = np.where(np.abs(doubles) < 1, doubles, 0)
+        is_short = (shares.astype(np.float32) == shares) & (shares % EXACT_STEP != 0)
+    if not is_short.any():
+        return doubles
+    distinct, places = np.unique(array[is_short], return_inverse=True)
+    if array.dtype == np.float16:
+        meant = np.array([float(_from_half(value)) for value in distinct])
+    else:
+        written = distinct.astype(np.float32).astype(str).astype(np.float64)
+        simple = _nearest_simple(written)
+        is_rounding = np.abs(simple - written) <= SINGLE_ROUNDING * np.abs(written)
+        meant = np.where(is_rounding, simple, written if array.dtype == np.float32 else distinct)
+    doubles[is_short] = meant[places]
+    return doubles
+
+
+def as_fraction(value: Any) -> Fraction:
+    """The fraction that a user meant by a float: 0.7 is 7/10, and 1/3 is a third.
+
+    >>> as_fraction(0.49999999999999994), as_fraction(np.float32(0.39999998))
+    (Fraction(1, 2), Fraction(2, 5))
+    """
+    if isinstance(value, Fraction):
+        return value
+    if np.asarray(value).dtype.kind in "biuO":
+        return Fraction(int(value))
+    written = Fraction(str(as_floats(value)[()]))
+    simple = written.limit_denominator(10**6)
+    return simple if abs(simple - written) <= DOUBLE_ROUNDING * abs(written) else written
+
+
+def _from_half(value: np.float16) -> Fraction:
+    """Three digits leave no room for rounding: only a fraction with the same float16 will do."""
+    simple = Fraction(str(value)).limit_denominator(1000)
+    return simple if np.float16(float(simple)) == value else Fraction(str(value))
+
+
+def _nearest_simple(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    shares, numerators, denominators = _simple_fractions()
+    whole = np.floor(values)
+    nearest = np.searchsorted((shares[1:] + shares[:-1]) / 2, values - whole)
+    return (whole * denominators[nearest] + numerators[nearest]) / denominators[nearest]
+
+
+@functools.cache
+def _simple_fractions() -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Those from 0 to 1 in ascending order, with their numerators and denominators."""
+    denominators = np.repeat(SINGLE_DENOMINATORS, np.add(SINGLE_DENOMINATORS, 1))
+    numerators = np.concatenate([np.arange(q + 1) for q in SINGLE_DENOMINATORS])
+    shares, first = np.unique(numerators / denominators, return_index=True)
+    return shares, numerators[first], denominators[first]

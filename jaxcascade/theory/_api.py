@@ -1,7 +1,7 @@
 """The theory's entry points. All of them work under `jit`, `vmap` and `grad`.
 
-`degrees` is a distribution, or a network whose distribution is taken. `ratio` and `trigger_size`
-may be arrays. An answer that does not exist is NaN, and so are the derivatives of a missing
+`degrees` is a distribution, or a network, graph or file whose distribution is taken. `ratio` and
+`trigger_size` may be arrays. An answer that does not exist is NaN, as are derivatives of a missing
 ρ̄, R_c or t_c; `critical_point` and `solve` say why.
 """
 

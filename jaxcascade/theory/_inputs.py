@@ -1,32 +1,38 @@
 """Checks on the theory's arguments, which may be traced by `jit`, `vmap` or `grad`."""
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcascade._errors import InputError
-from jaxcascade.networks._degrees import Degrees
+from jaxcascade._errors import InputError, is_traced
+from jaxcascade.networks import Degrees, RandomNetwork, as_network
 
 METHODS = ("effective", "ame")
-_UNBOUNDED = ("ratio", "steps", "spread")
-
-
-def is_traced(value: Any) -> bool:
-    return isinstance(value, jax.core.Tracer)
+_UNBOUNDED = ("ratio", "steps")
 
 
 def as_degrees(network: Any) -> Degrees:
+    """A distribution, or that of a random network or of anything that `as_network` takes."""
     if isinstance(network, Degrees):
         return network
-    if hasattr(network, "degree_distribution"):
+    if isinstance(network, RandomNetwork):
         return network.degree_distribution()
-    raise InputError(
-        f"degrees is of type {type(network).__name__}; give a distribution such as poisson(10) or "
-        "degree_distribution(p_k), or as_network(graph) for a graph or a file."
-    )
+    if network is None or _are_numbers(network):
+        raise InputError(
+            f"degrees is of type {type(network).__name__}; give a distribution such as poisson(10) "
+            "or degree_distribution(p_k), a graph, or the path of a network file."
+        )
+    return as_network(network).degree_distribution()
+
+
+def _are_numbers(value: Any) -> bool:
+    """A mean degree or a bare p_k, which `as_network` would blame for being no edge list."""
+    if isinstance(value, list | tuple):
+        return all(isinstance(item, Number) for item in value)
+    return isinstance(value, Number | Mapping) or getattr(value, "ndim", 2) < 2
 
 
 def numbers(name: str, values: Any) -> Any:

@@ -1,6 +1,8 @@
 """One-off cascades and their critical point."""
 
+import igraph
 import jax
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -115,3 +117,15 @@ def test_a_traced_threshold_is_read_as_the_fraction_it_means():
     values = jax.vmap(lambda t: theory.h(degrees, 0.7, threshold=t))(np.array([0.7, 1.5]))
     assert values[0] == pytest.approx(binom.sf(63, 90, 0.7), abs=1e-12)
     assert np.isnan(values[1])
+
+
+def test_the_theory_takes_graphs_and_paths(tmp_path):
+    graph = nx.complete_bipartite_graph(3, 6)
+    nx.write_edgelist(graph, path := tmp_path / "edges.txt", data=False)
+    forms = (graph, igraph.Graph.from_networkx(graph), nx.to_numpy_array(graph), list(graph.edges))
+    expected = theory.h(jc.degree_distribution({3: 6, 6: 3}), 0.4)
+    for form in (*forms, path, str(path)):
+        assert theory.h(form, 0.4) == expected
+    for bare in (10, [0.5, 0.5], np.ones(4), {3: 1.0}):
+        with pytest.raises(jc.InputError, match="degree_distribution"):
+            theory.h(bare, 0.4)

@@ -14,8 +14,8 @@ from jaxcascade.cli._source import Source
 
 if TYPE_CHECKING:
     from jaxcascade.networks._degrees import Degrees
-    from jaxcascade.theory._fit import Fit
-    from jaxcascade.theory._observations import Curve
+    from jaxcascade.theory.fitting._fit import Fit
+    from jaxcascade.theory.fitting._observations import Curve
 
 Curves = Annotated[
     Path,
@@ -44,9 +44,9 @@ def fit(
     --delimiter, --decimal and --encoding apply to both files.
     """
     from jaxcascade import theory
-    from jaxcascade.theory._observation_files import read_curves
-    from jaxcascade.theory._observations import as_curves
     from jaxcascade.theory._trust import doubts
+    from jaxcascade.theory.fitting._observation_files import read_curves
+    from jaxcascade.theory.fitting._observations import as_curves
 
     use_float64()
     if plot:

@@ -13,8 +13,8 @@ from jaxcascade.theory._api import (
     trajectory,
 )
 from jaxcascade.theory._design import design
-from jaxcascade.theory._fit import Fit, fit
 from jaxcascade.theory._results import CriticalPoint, Solution
+from jaxcascade.theory.fitting._fit import Fit, fit
 
 __all__ = [
     "CriticalPoint",

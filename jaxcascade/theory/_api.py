@@ -12,11 +12,12 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxcascade.model import THRESHOLD, TRIGGER_RATE, recovery_rate_from
-from jaxcascade.theory import _methods, _trigger
+from jaxcascade.theory import _methods
 from jaxcascade.theory._classes import Threshold, as_classes
-from jaxcascade.theory._curves import tabulate
 from jaxcascade.theory._inputs import is_traced, numbers, one_number, positive_rate
 from jaxcascade.theory._results import ACTIVE, COLLAPSING, CriticalPoint, Solution
+from jaxcascade.theory.effective import _trigger
+from jaxcascade.theory.effective._curves import tabulate
 
 
 def g(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:

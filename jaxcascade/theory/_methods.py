@@ -10,10 +10,10 @@ from jax import Array
 from jaxcascade._caching import kept_jit
 from jaxcascade._errors import one_of
 from jaxcascade.theory._classes import Threshold, as_classes
-from jaxcascade.theory._curves import Curves, tabulate
-from jaxcascade.theory._effective import Effective
 from jaxcascade.theory._inputs import METHODS
 from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED, Solution
+from jaxcascade.theory.effective._curves import Curves, tabulate
+from jaxcascade.theory.effective._method import Effective
 
 
 class Theory(Protocol):
@@ -31,7 +31,7 @@ def prepare(degrees: Any, threshold: Threshold, method: str) -> Theory:
     classes = as_classes(degrees, threshold)
     if one_of("method", method, METHODS) == "effective":
         return effective(tabulate(classes))
-    from jaxcascade.theory._ame import MasterEquations  # it alone needs diffrax
+    from jaxcascade.theory.ame._method import MasterEquations  # it alone needs diffrax
 
     return MasterEquations.of(classes)
 

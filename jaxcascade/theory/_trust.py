@@ -7,7 +7,7 @@ import numpy as np
 from jaxcascade.model import tolerated
 from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
-from jaxcascade.theory._sketch import sketch_trajectory
+from jaxcascade.theory.effective._sketch import sketch_trajectory
 
 _WEDGES = 20_000
 _CLUSTERED = 0.05

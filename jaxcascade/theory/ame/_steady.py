@@ -15,7 +15,7 @@ import optimistix as optx
 from jax import Array
 
 from jaxcascade.model import COLLAPSE_LEVEL
-from jaxcascade.theory._ame_equations import States, flows, stationary
+from jaxcascade.theory.ame._equations import States, flows, stationary
 
 TOP = float(np.log(COLLAPSE_LEVEL / (1 - COLLAPSE_LEVEL)))
 

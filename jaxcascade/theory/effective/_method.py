@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcascade.theory._curves import Curves
 from jaxcascade.theory._results import (
     ACTIVE,
     COLLAPSING,
@@ -23,7 +22,14 @@ from jaxcascade.theory._results import (
     only_if,
 )
 from jaxcascade.theory._roots import falling_root
-from jaxcascade.theory._trigger import describe_fold, failed_at, first_fold, solve_nu, trigger_at
+from jaxcascade.theory.effective._curves import Curves
+from jaxcascade.theory.effective._trigger import (
+    describe_fold,
+    failed_at,
+    first_fold,
+    solve_nu,
+    trigger_at,
+)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _CLOCK_INTERVALS = 512

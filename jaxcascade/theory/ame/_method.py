@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcascade._errors import InputError
-from jaxcascade.theory._ame_branch import Branch, critical_ratio, follow_branch, steady_state
-from jaxcascade.theory._ame_equations import States, listed_states, padded_states
-from jaxcascade.theory._ame_path import collapse_time, integrate
 from jaxcascade.theory._classes import Classes
 from jaxcascade.theory._results import ACTIVE, COLLAPSING, UNSOLVED
 from jaxcascade.theory._step import continuous_rates, stepped_ratio
+from jaxcascade.theory.ame._branch import Branch, critical_ratio, follow_branch, steady_state
+from jaxcascade.theory.ame._equations import States, listed_states, padded_states
+from jaxcascade.theory.ame._path import collapse_time, integrate
 
 MAX_STATES = 300_000  # classes × (highest degree + 1)
 MAX_DEGREE = 3_000

@@ -14,7 +14,7 @@ import optax
 from jax import Array
 
 from jaxcascade._caching import kept_jit
-from jaxcascade.theory._fit_family import TIMES, Family
+from jaxcascade.theory.fitting._family import TIMES, Family
 
 _ITERATIONS = 300
 _THEORY_ERROR = 0.02  # of the master equations' collapse time, as large simulations show

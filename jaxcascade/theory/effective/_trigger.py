@@ -5,7 +5,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcascade._caching import kept_jit
-from jaxcascade.theory._curves import Curves
 from jaxcascade.theory._results import (
     FRAGILE,
     QUASI_ROBUST,
@@ -15,6 +14,7 @@ from jaxcascade.theory._results import (
     only_if,
 )
 from jaxcascade.theory._roots import falling_root
+from jaxcascade.theory.effective._curves import Curves
 
 _CELLS_A_PANEL = 4
 

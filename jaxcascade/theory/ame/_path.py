@@ -9,9 +9,9 @@ import optimistix as optx
 from jax import Array
 
 from jaxcascade.model import COLLAPSE_LEVEL
-from jaxcascade.theory._ame_equations import States, change, flows
 from jaxcascade.theory._results import only_if
 from jaxcascade.theory._roots import falling_root
+from jaxcascade.theory.ame._equations import States, change, flows
 
 MAX_STEPS = 2**16
 

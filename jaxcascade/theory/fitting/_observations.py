@@ -23,7 +23,7 @@ class Curve(NamedTuple):
 def as_curves(source: Any, steps: ArrayLike | None = None) -> list[Curve]:
     """Checked curves in time order, without their gaps."""
     if isinstance(source, str | os.PathLike):
-        from jaxcascade.theory._observation_files import read_curves
+        from jaxcascade.theory.fitting._observation_files import read_curves
 
         if steps is not None:
             raise InputError(f"{source} has its own steps; leave out steps.")

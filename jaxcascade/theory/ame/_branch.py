@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcascade._caching import kept_jit
-from jaxcascade.theory._ame_equations import States
-from jaxcascade.theory._ame_steady import TOP, at_fold, at_height, balance, iterate, newton
 from jaxcascade.theory._results import only_if
 from jaxcascade.theory._roots import as_root
+from jaxcascade.theory.ame._equations import States
+from jaxcascade.theory.ame._steady import TOP, at_fold, at_height, balance, iterate, newton
 
 HIGHEST_RATIO = 1e6  # with no steady state up to here, R_c counts as infinite
 _ROUNDS = 400

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcascade._errors import InputError, ResultWarning, one_of
 from jaxcascade.model import THRESHOLD
 from jaxcascade.theory._classes import Threshold, as_classes
-from jaxcascade.theory._fit_family import Family, family_of
 from jaxcascade.theory._inputs import METHODS, as_degrees
 from jaxcascade.theory._step import stepped_rates
+from jaxcascade.theory.fitting._family import Family, family_of
 
 if TYPE_CHECKING:
-    from jaxcascade.theory._fit_likelihood import Observed, Parameters
+    from jaxcascade.theory.fitting._likelihood import Observed, Parameters
 
 _DRAWS = 2000
 _WIDEST = 3.0  # R counts as identified while its interval spans less than this factor in 1 + R
@@ -68,8 +68,8 @@ def fit(
     """
     from scipy.special import ndtri, stdtrit
 
-    from jaxcascade.theory import _fit_likelihood as likelihood  # it alone needs optax
-    from jaxcascade.theory._observations import as_curves, thinned
+    from jaxcascade.theory.fitting import _likelihood as likelihood  # it alone needs optax
+    from jaxcascade.theory.fitting._observations import as_curves, thinned
 
     if not 0.5 <= confidence <= 0.999:
         raise InputError(f"confidence is {confidence!r}; give a number from 0.5 to 0.999.")
@@ -153,7 +153,7 @@ def _zoomed_profile(
     family: Family, observed: "Observed", best: "Parameters"
 ) -> list[NDArray[np.float64]]:
     """The profile likelihood on a grid that narrows until the likely repairs fill it."""
-    from jaxcascade.theory._fit_likelihood import profile
+    from jaxcascade.theory.fitting._likelihood import profile
 
     repairs = np.linspace(0, float(family.repairs[-1]), 128)
     for _ in range(5):

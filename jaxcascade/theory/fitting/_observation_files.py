@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.formats import decimal_mark, parse_numbers, read_table
 from jaxcascade.records import normal_name, tidy
-from jaxcascade.theory._observations import Curve
+from jaxcascade.theory.fitting._observations import Curve
 
 _STEP = ("step", "steps", "time_step", "timestep", "time", "t")
 _CURVE = ("realization", "realisation", "run", "curve", "replicate")

@@ -1,0 +1,1 @@
+"""Method `ame`: approximate master equations, in time and at their steady states."""

@@ -1,0 +1,1 @@
+"""Method `effective`: the paper's theory of one-off cascades and of their repetition."""

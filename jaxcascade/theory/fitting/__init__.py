@@ -1,0 +1,1 @@
+"""Calibration: the rates behind observed curves."""

@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# JAX's CUDA plugin gets an environment of its own, so that the other tests never load it.
+CUDA_VENV ?= $(VENV)-cuda
+CUDA_TESTS ?= tests/cuda
 
-.PHONY: demo test lint figures benchmarks
+.PHONY: demo test test-cuda lint figures benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/jaxcascade sweep poisson:10 --ratio 1,6 --steps 1000 --record realizations --plot demo.png
@@ -10,6 +13,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n 2
+
+# Needs g++, and no GPU. A missing tool fails here, where `make test` would skip.
+test-cuda: $(CUDA_VENV)/installed
+	JAXCASCADE_REQUIRE_CUDA_TOOLS=1 JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/pytest -n 2 $(CUDA_TESTS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -32,4 +39,9 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/installed-test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+$(CUDA_VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(CUDA_VENV)
+	$(CUDA_VENV)/bin/pip install --quiet --no-compile --editable '.[test-cuda]'
 	touch $@

@@ -1,4 +1,4 @@
-"""`init` and `advance`: the pure pair in front of all three engines."""
+"""`init` and `advance`: the pure pair in front of all engines."""
 
 import functools
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 from jaxcascade._errors import InputError, one_of, whole_number
-from jaxcascade.engines import _draws
+from jaxcascade.engines import _draws, cuda
 from jaxcascade.engines._arguments import (
     MAX_STEPS,
     check_fits,
@@ -36,7 +36,7 @@ _ENGINES: dict[str, Any] = {"event": Event, "frontier": Frontier, "dense": Dense
 
 def choose_engine(engine: str, scheme: str = "alternating") -> str:
     """Resolve `auto`: scalar loops suit a CPU, and lockstep suits an accelerator."""
-    if one_of("engine", engine, ("auto", *_ENGINES)) == "auto":
+    if one_of("engine", engine, ("auto", *_ENGINES, "cuda")) == "auto":
         return "event" if jax.default_backend() == "cpu" or scheme == "continuous" else "frontier"
     if scheme == "continuous" and engine != "event":
         raise InputError(f"The {engine} engine cannot run continuous time; use the event engine.")
@@ -88,14 +88,16 @@ def advance(
 
     Args:
         steps: the length of the record, which is static under `jit`.
-        engine: `event`, `frontier`, `dense` or `auto`; static too. Under `vmap`, `event` runs
-            one realization after another, and the others run them in lockstep.
+        engine: `event`, `frontier`, `dense`, `cuda` or `auto`; static too. Under `vmap`, `event`
+            runs one realization after another, `cuda` gives each a block of GPU threads, and the
+            others run them in lockstep.
         until: stop early on reaching this step. It may be traced.
     """
     engine = choose_engine(engine, system._rules.scheme)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
     check_fits(system, state)
-    state = replace(state, _words=words_on(system, state), _graph=None)
+    words = state._words if engine == "cuda" else words_on(system, state)  # it counts loads itself
+    state = replace(state, _words=words, _graph=None)
     state, record = _compiled(_advance, engine, steps)(system, state, last_step(until))
     return replace(state, _graph=system._edges.digest), record
 
@@ -112,12 +114,16 @@ def _compiled(function: Callable[..., Any], engine: str, option: Any) -> Callabl
 
 
 def _settle(engine: str, with_rounds: bool, system: System, status: Array) -> Settled:
+    if engine == "cuda":
+        return cuda.settle(with_rounds, system, status)
     return _ENGINES[engine](system).settle(status.astype(np.int32), with_rounds)
 
 
 def _advance(
     name: str, steps: int, system: System, state: State, until: Array
 ) -> tuple[State, Record]:
+    if name == "cuda":
+        return cuda.advance(steps, system, state, until)
     rules, keys = system._rules, state._keys
     continuous = rules.scheme == "continuous"
     engine = Continuous(system, keys[_draws.ORDER_KEY]) if continuous else _ENGINES[name](system)

@@ -1,0 +1,99 @@
+"""`advance` and `settle` in terms of their kernels."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, ShapeDtypeStruct
+
+from jaxcascade.engines._rates import Rate
+from jaxcascade.engines._state import Record, Settled, State
+from jaxcascade.engines._system import System
+from jaxcascade.engines.cuda import _device
+from jaxcascade.engines.cuda._launch import launch
+from jaxcascade.engines.cuda._layout import Layout, choose_layout
+from jaxcascade.engines.cuda._source import Kernel
+
+
+def advance(steps: int, system: System, state: State, until: Array) -> tuple[State, Record]:
+    rules = system._rules
+    kernel = Kernel(
+        "advance",
+        layout_of(system),
+        weighted=system._edges.weights is not None,
+        scheme=rules.scheme,
+        steps=steps,
+        uneven_triggers=rules.trigger.acceptance is not None,
+        uneven_recoveries=rules.recovery.acceptance is not None,
+        counts_steps_failed=state.steps_failed is not None,
+    )
+    changing = {
+        "step": state.step,
+        "collapse_time": state.collapse_time,
+        "steps_failed": state.steps_failed,
+        "words": state._words,
+    }
+    inputs = (
+        _graph(system)
+        | _rate("system.trigger", rules.trigger)
+        | _rate("system.recovery", rules.recovery)
+        | _under("system", np.int32, collapse_count=rules.collapse_count)
+        | _under("system", np.bool_, stop_at_collapse=rules.stop_at_collapse)
+        | _under("before", np.int32, **changing)
+        | _under("before", np.uint32, keys=state._keys)
+        | {"until": until}
+    )
+    shapes = {name: array.shape for name, array in _under("after", np.int32, **changing).items()}
+    shapes |= {f"record.{name}": (steps,) for name in Record._fields}
+    found = _run(kernel, inputs, shapes)
+    after = replace(
+        state,
+        step=found["after.step"],
+        collapse_time=found["after.collapse_time"],
+        steps_failed=found.get("after.steps_failed"),
+        _words=found["after.words"],
+    )
+    return after, Record(*(found[f"record.{name}"] for name in Record._fields))
+
+
+def settle(with_rounds: bool, system: System, status: Array) -> Settled:
+    weighted = system._edges.weights is not None
+    kernel = Kernel("settle", layout_of(system), weighted, counts_rounds=with_rounds)
+    shapes = {"failed": (), "after.words": (system.nodes,)}
+    shapes |= {"rounds": (system.nodes,)} if with_rounds else {}
+    found = _run(kernel, _graph(system) | {"start": status.astype(np.int32)}, shapes)
+    return Settled(found["failed"], found["after.words"], found.get("rounds"))
+
+
+def layout_of(system: System) -> Layout:
+    edges = system._edges
+    arcs, weighted = edges.targets.shape[-1], edges.weights is not None
+    return choose_layout(system.nodes, arcs, weighted, _device.shared_limit())
+
+
+def _run(kernel: Kernel, inputs: dict[str, Array], shapes: dict[str, Any]) -> dict[str, Array]:
+    shapes = shapes | {"waves": (2 * kernel.layout.nodes,)}
+    return launch(kernel, inputs, {n: ShapeDtypeStruct(s, np.int32) for n, s in shapes.items()})
+
+
+def _graph(system: System) -> dict[str, Array]:
+    edges = system._edges
+    return _under("system", np.uint32, offsets=edges.offsets, targets=edges.targets) | _under(
+        "system", np.int32, weights=edges.weights, tolerated=system._tolerated
+    )
+
+
+def _rate(path: str, rate: Rate) -> dict[str, Array]:
+    arrays = _under(path, np.uint32, fewest=rate.fewest, stride=rate.stride)
+    arrays |= _under(path, np.bool_, everyone=rate.everyone)
+    for name, table in (("survival", rate.survival), ("acceptance", rate.acceptance)):
+        if table is not None:
+            high, low = table
+            arrays |= _under(f"{path}.{name}", np.uint32, high=high, low=low)
+    return arrays
+
+
+def _under(path: str, dtype: Any, **arrays: Any) -> dict[str, Array]:
+    """Named by their place in `Arrays`. The kernel sees only bytes, so types are set here."""
+    return {f"{path}.{name}": jnp.asarray(a, dtype) for name, a in arrays.items() if a is not None}

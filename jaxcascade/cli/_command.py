@@ -11,6 +11,7 @@ import typer
 
 from jaxcascade._caching import keep_compiled_programs
 from jaxcascade._errors import InputError
+from jaxcascade.cli._counts import taking_counts
 from jaxcascade.cli._output import tell
 
 
@@ -47,7 +48,10 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             tell(f"Error: {str(error) or 'out of memory; try a smaller job.'}")
             raise typer.Exit(1) from None
 
-    parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in parameters]
+    parameters = [
+        p.replace(kind=inspect.Parameter.KEYWORD_ONLY, annotation=taking_counts(p.annotation))
+        for p in parameters
+    ]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,10 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.analysis._intervals import BOUNDS, TAIL, likely_counts, share_interval
-from jaxcascade.analysis._runner import attributes, model_without_ratio, which_collapse
-from jaxcascade.analysis._search import Search
-from jaxcascade.engines._advance import choose_engine
-from jaxcascade.engines._node_values import node_values
-from jaxcascade.ensemble._job import Job, Point, as_networks, nodes_of
+from jaxcascade.analysis._runner import at_ratios, attributes, model_without_ratio, which_collapse
+from jaxcascade.analysis._search import RATIOS_AT_ONCE, Search
+from jaxcascade.engines import node_values
+from jaxcascade.ensemble import ONEPASS, Job, Point, as_networks, make_plan, nodes_of
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     STEPS,
@@ -61,7 +61,7 @@ def critical_ratio(
         at each `ratio` that the search tried.
 
     Draws are nested in R, so a run that survives at one ratio is never repeated at a higher one,
-    nor a run that collapses at a lower one. The search costs about as much as six ensembles.
+    nor a run that collapses at a lower one. On a CPU, 15 ratios share each pass over the graph.
 
     >>> import jaxcascade as jc
     >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
@@ -75,7 +75,6 @@ def critical_ratio(
     runs = _default_realizations(risk) if realizations is None else realizations
     point = Point(network, model)
     job = Job([point], steps, runs, seed, record="summary", collapse_level=collapse_level)
-    about = attributes(job, choose_engine(engine, model.scheme), without="ratio")
     runs = job.realizations
     fewest, most = likely_counts(runs, float(risk))
     if fewest == 0 or most == runs:
@@ -86,19 +85,27 @@ def critical_ratio(
         )
     highest = _highest_ratio(nodes_of(network), model)
 
-    def collapses(ratio: float, wanted: NDArray[np.bool_], steps: int = job.steps) -> Any:
-        trial = replace(job, points=[Point(network, replace(model, ratio=ratio))], steps=steps)
+    ahead = at_ratios(job, np.linspace(0, min(1, highest / 2), RATIOS_AT_ONCE).tolist())
+    chosen = make_plan(ahead, engine, devices, None).engine
+    about = attributes(job, chosen, without="ratio")
+    engine = chosen if chosen == ONEPASS else engine
+
+    def collapses(
+        ratios: Sequence[float], wanted: NDArray[np.bool_], steps: int = job.steps
+    ) -> Any:
+        trial = at_ratios(replace(job, steps=steps), ratios)
         return which_collapse(trial, wanted, engine, devices, progress)
 
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     nested = model.scheme == "alternating" and model.recovery_rate is None
-    search = Search(collapses, runs, highest, nested)
+    search = Search(collapses, runs, highest, nested, looks_ahead=chosen == ONEPASS)
     allowed = math.floor(as_fraction(risk) * runs)
     estimate = search.bracket(allowed)[1]
     interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
     message = _about_the_ends(estimate, job.steps, highest)
     if not message and job.steps > 1:
-        early = collapses((1 - _HORIZON_EFFECT) * estimate, np.ones(runs, bool), job.steps // 2)
+        less = (1 - _HORIZON_EFFECT) * estimate
+        early = collapses([less], (search.survived_at > less)[:, None], job.steps // 2)
         if early.sum() <= allowed:
             message = (
                 f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "

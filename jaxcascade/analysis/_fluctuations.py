@@ -12,13 +12,19 @@ from scipy.signal import fftconvolve
 from jaxcascade._errors import InputError, ResultWarning, whole_number
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.engines import State, System, advance, init
-from jaxcascade.engines._advance import seed_words
-from jaxcascade.ensemble._job import Job, Point, as_networks
-from jaxcascade.ensemble._reach import warn_if_out_of_reach
-from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded
-from jaxcascade.ensemble.running._plan import Plan, make_plan
-from jaxcascade.ensemble.running._threads import in_threads
+from jaxcascade.engines import State, System, advance, choose_engine, init, seed_words
+from jaxcascade.ensemble import (
+    Graphs,
+    Job,
+    Launcher,
+    Plan,
+    Point,
+    as_networks,
+    in_threads,
+    make_plan,
+    padded,
+    warn_if_out_of_reach,
+)
 from jaxcascade.model import COLLAPSE_LEVEL, Model
 from jaxcascade.networks._network import Network
 
@@ -58,7 +64,7 @@ def fluctuations(
     job = Job([point], steps, runs, seed, collapse_level=collapse_level, stop_at_collapse=True)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    plan = make_plan(job, engine, devices, None)
+    plan = make_plan(job, choose_engine(engine, model.scheme), devices, None)
     counts, survived = _late_counts(job, plan, progress)
     if survived.sum() < 2:
         raise InputError(
@@ -136,13 +142,12 @@ def _late_counts(job: Job, plan: Plan, progress: bool) -> tuple[Any, NDArray[np.
     """Failed and cascaded nodes as [realization, kind, step], and which runs never collapsed."""
     network, model, launcher = job.points[0].network, job.points[0].model, Launcher(plan.devices)
     rules, seed = launcher.place((job.rules[0], seed_words(job.seed)), by_lane=False)
-    given = Graphs(launcher, network, 0, []) if isinstance(network, Network) else None
+    given = Graphs(network, job.seed) if isinstance(network, Network) else None
     blocks = np.split(np.arange(job.realizations), range(plan.width, job.realizations, plan.width))
 
     def block(number: int, reached: Callable[[int], None]) -> tuple[Any, Any]:
         lanes, kept = padded(blocks[number], plan.width), len(blocks[number])
-        graphs = given or Graphs(launcher, network, job.seed, lanes.tolist())
-        system = System(graphs.edges, graphs.tolerated(model), rules)
+        system = launcher.system(given or Graphs(network, job.seed), lanes, model, rules)
         state, parts = launcher.call(_init, (), system, seed, lanes.astype(np.uint32)), []
         for step in range(0, job.steps, _CHUNK):
             reached(step)

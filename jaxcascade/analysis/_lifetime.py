@@ -15,10 +15,16 @@ from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.engines._advance import choose_engine
-from jaxcascade.ensemble._job import Job, Point, as_networks
-from jaxcascade.ensemble._reach import warn_if_out_of_reach
-from jaxcascade.ensemble.running import _plan
-from jaxcascade.ensemble.running._threads import in_threads
+from jaxcascade.ensemble import (
+    Job,
+    Point,
+    as_networks,
+    in_threads,
+    resources,
+    spare_bytes,
+    warn_if_out_of_reach,
+    working_bytes,
+)
 from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
 from jaxcascade.networks._network import Network
 
@@ -74,11 +80,11 @@ def lifetime(
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    used, workers = _plan.resources(devices)
-    shared, _, lane = _plan.working_bytes(graph, engine, pace.leg(steps))
+    used, workers = resources(devices)
+    shared, _, lane = working_bytes(graph, engine, pace.leg(steps))
     # The copies count as results, so that the error's remedy is to have fewer.
     working = copies * (12 * graph.nodes if engine == "event" else lane) + 32 * steps
-    spare = _plan.spare_bytes(None, working, shared, "use fewer copies")
+    spare = spare_bytes(None, working, shared, "use fewer copies")
     workers = min(max(workers, len(used)), 1 + int(spare // working))
     systems = [jax.device_put(system, device) for device in used]
 

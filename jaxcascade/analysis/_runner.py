@@ -1,17 +1,14 @@
 """What the analyses need of the ensemble layer, beyond `simulate` and `sweep`."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.running._driver import _work_through
-from jaxcascade.ensemble.running._plan import batches, make_plan
-from jaxcascade.ensemble.running._worker import Worker
-from jaxcascade.ensemble.storing._dataset import provenance
-from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.ensemble import Job, Point, provenance, run_some
 from jaxcascade.model import Model, NodeValues
 
 _ABOUT_RECORDING = (
@@ -32,14 +29,18 @@ def attributes(job: Job, engine: str, without: str = "") -> dict[str, Any]:
     return kept | named | provenance(engine)
 
 
+def at_ratios(job: Job, ratios: Sequence[float]) -> Job:
+    """A job of one point, turned into one with a point for each ratio."""
+    network, model = job.points[0].network, job.points[0].model
+    return replace(job, points=[Point(network, replace(model, ratio=ratio)) for ratio in ratios])
+
+
 def which_collapse(
     job: Job, wanted: NDArray[np.bool_], engine: str, devices: int | None, progress: bool
 ) -> NDArray[np.bool_]:
-    """Run only the wanted realizations of a job with one point, and mark those that collapse."""
-    plan, tally = make_plan(job, engine, devices, None), Tally.blank(job, np.arange(job.runs))
-    parts = (Tally.blank(job, runs) for runs in batches(job, plan, wanted))
-    _work_through(parts, int(wanted.sum()), Worker(job, plan, None), tally, None, progress)
-    return np.asarray(tally.rows["collapse_time"] >= 0)
+    """Run only wanted[realization, point], and mark those that collapse."""
+    tally = run_some(job, wanted.ravel(), engine, devices, progress)
+    return np.reshape(tally.rows["collapse_time"] >= 0, wanted.shape)
 
 
 def model_without_ratio(

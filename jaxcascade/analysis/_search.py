@@ -1,29 +1,41 @@
 """Bisection in R on the number of runs that collapse, which never repeats a run needlessly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
+#: Ratios that share a pass: all that the next four halvings can ask for.
+RATIOS_AT_ONCE = 15
 _TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
 _SCOUTS = 8
+_DOUBLINGS_AT_ONCE = 4  # no more, since the highest ratio sets the number of draws
 
 
 class Search:
-    """`collapses(ratio, wanted)` runs the wanted runs, and marks those of them that collapse.
+    """`collapses(ratios, wanted)` runs wanted[run, ratio], and marks those of them that collapse.
 
-    If runs are `nested`, one that survives at some ratio survives at all higher ones.
+    If runs are `nested`, one that survives at some ratio survives at all higher ones. With
+    `looks_ahead`, many ratios cost little more than one, so those that the search may come to next
+    are run along. Neither changes the ratios that it visits, or its answer.
     """
 
     def __init__(
-        self, collapses: Callable[[float, Mask], Mask], runs: int, highest: float, nested: bool
+        self,
+        collapses: Callable[[Sequence[float], Mask], Mask],
+        runs: int,
+        highest: float,
+        nested: bool,
+        looks_ahead: bool,
     ) -> None:
-        self.collapses, self.highest, self.nested = collapses, highest, nested
+        self.collapses, self.highest = collapses, highest
+        self.nested, self.looks_ahead = nested, looks_ahead
         self.collapsed_at, self.survived_at = np.full(runs, -np.inf), np.full(runs, np.inf)
-        #: How many runs collapse at each ratio tried.
+        #: How many runs collapse at each ratio visited.
         self.counts: dict[float, int] = {}
+        self._known: dict[float, int] = {}
         if nested and runs >= 4 * _SCOUTS:
             self._scout(runs)
 
@@ -32,23 +44,43 @@ class Search:
         while True:
             above = min((r for r, n in self.counts.items() if n <= allowed), default=math.inf)
             below = max((r for r in self.counts if r < above), default=None)
+            if below is None and above == 0:
+                return 0.0, 0.0
             if below is None:
-                if above == 0:
-                    return 0.0, 0.0
-                # Low ratios come first, since a run that collapses ends early.
-                ratio = min(1.0, self.highest) if above == math.inf else 0.0
-            elif below == self.highest or above - below <= tolerance * max(below, 0.01):
+                ratios = self._doublings(1.0) if above == math.inf else [0.0]
+            elif below == self.highest or _is_close(below, above, tolerance):
                 return below, above
+            elif above == math.inf:
+                ratios = self._doublings(2 * below)
             else:
-                ratio = min(2 * below, self.highest) if above == math.inf else (below + above) / 2
-            self.counts[ratio] = self._count(ratio)
+                ratios = _halvings(below, above, tolerance, RATIOS_AT_ONCE)
+            self.counts[ratios[0]] = self._count(ratios)
 
-    def _count(self, ratio: float) -> int:
-        unknown = (self.collapsed_at < ratio) & (ratio < self.survived_at)
-        collapsed = self.collapses(ratio, unknown) if unknown.any() else unknown
+    def _doublings(self, first: float) -> list[float]:
+        """Low ratios come first, since a run that collapses ends early."""
+        return [min(first * 2**n, self.highest) for n in range(_DOUBLINGS_AT_ONCE)]
+
+    def _count(self, ratios: Sequence[float]) -> int:
+        """At the first ratio. The others are run along if it needs runs, and that is cheap."""
+        if ratios[0] not in self._known:
+            is_open = (self.collapsed_at < ratios[0]) & (ratios[0] < self.survived_at)
+            self._try(ratios if self.looks_ahead and is_open.any() else ratios[:1], is_open)
+        return self._known[ratios[0]]
+
+    def _try(self, ratios: Sequence[float], runs: Mask) -> None:
+        """Settle the fate of some runs at these ratios."""
+        tried = np.unique(ratios)
+        unknown = (self.collapsed_at[:, None] < tried) & (tried < self.survived_at[:, None])
+        wanted = unknown & runs[:, None]
+        collapsed = self.collapses(tried.tolist(), wanted) if wanted.any() else wanted
         if self.nested:
-            self.collapsed_at[collapsed], self.survived_at[unknown & ~collapsed] = ratio, ratio
-        return int((collapsed | (self.collapsed_at >= ratio)).sum())
+            highest = np.where(collapsed, tried, -np.inf).max(axis=1)
+            lowest = np.where(wanted & ~collapsed, tried, np.inf).min(axis=1)
+            self.collapsed_at = np.maximum(self.collapsed_at, highest)
+            self.survived_at = np.minimum(self.survived_at, lowest)
+        counts = (collapsed | (self.collapsed_at[:, None] >= tried)).sum(axis=0)
+        is_whole = (unknown == wanted).all(axis=0)
+        self._known.update(zip(tried[is_whole].tolist(), counts[is_whole].tolist(), strict=True))
 
     def _scout(self, runs: int) -> None:
         """Let a few runs find the range in which runs change their fate, and try all runs there.
@@ -56,11 +88,27 @@ class Search:
         That settles most of them for the wide first steps of the bisection, and changes no result.
         """
 
-        def few_collapse(ratio: float, wanted: Mask) -> Mask:
-            return self.collapses(ratio, np.pad(wanted, (0, runs - _SCOUTS)))[:_SCOUTS]
+        def few_collapse(ratios: Sequence[float], wanted: Mask) -> Mask:
+            return self.collapses(ratios, np.pad(wanted, ((0, runs - _SCOUTS), (0, 0))))[:_SCOUTS]
 
-        scouts = Search(few_collapse, _SCOUTS, self.highest, nested=True)
+        scouts = Search(few_collapse, _SCOUTS, self.highest, True, self.looks_ahead)
         lower, upper = scouts.bracket(_SCOUTS - 1, 0.01)[0], scouts.bracket(0, 0.01)[1]
-        if upper < math.inf:
-            for ratio in ((lower + upper) / 2, lower, upper):
-                self._count(ratio)
+        if upper == math.inf:
+            return
+        if self.looks_ahead:
+            self._try(np.linspace(lower, upper, RATIOS_AT_ONCE).tolist(), np.ones(runs, bool))
+        for ratio in () if self.looks_ahead else ((lower + upper) / 2, lower, upper):
+            self._count([ratio])
+
+
+def _is_close(below: float, above: float, tolerance: float) -> bool:
+    return above - below <= tolerance * max(below, 0.01)
+
+
+def _halvings(below: float, above: float, tolerance: float, most: int) -> list[float]:
+    """The middle of a bracket, and then the ratios to which it can lead."""
+    if not most or _is_close(below, above, tolerance):
+        return []
+    middle = (below + above) / 2
+    halves = (below, middle), (middle, above)
+    return [middle, *(r for half in halves for r in _halvings(*half, tolerance, most // 2))]

@@ -13,6 +13,7 @@ from ._node_values import tolerated as tolerated
 from ._rates import Rate as Rate
 from ._state import ACTIVE as ACTIVE
 from ._state import CASCADE as CASCADE
+from ._state import SLACK_LIMIT as SLACK_LIMIT
 from ._state import SPONTANEOUS as SPONTANEOUS
 from ._state import Record as Record
 from ._state import State as State

@@ -18,10 +18,9 @@ from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_sta
 from jaxcascade.engines._system import Rules, rules_of
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
 from jaxcascade.model import COLLAPSE_LEVEL, Model, check_is_model, one_value
+from jaxcascade.networks import Network, RandomNetwork
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._degrees import Degrees
-from jaxcascade.networks._network import Network
-from jaxcascade.networks._random import RandomNetwork
 
 RECORDS = ("realizations", "mean", "summary")
 
@@ -64,6 +63,14 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
+class Setting:
+    """A model, and the rules made from it."""
+
+    model: Model
+    rules: Rules
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
     """Every realization at every point. Run number `realization · len(points) + point` is one."""
 
@@ -79,6 +86,8 @@ class Job:
     stop_at_collapse: bool = False
     final_state: bool = False
     time_failed: bool = False
+    #: Tally each run's `failed_sum` over all steps, and its `last_failed`. Not for stored jobs.
+    downtime: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -110,7 +119,8 @@ class Job:
     @property
     def retires(self) -> bool:
         """Whether runs end at their collapse: on request, or when nothing later is reported."""
-        return self.stop_at_collapse or (self.record == "summary" and not self.has_node_results)
+        reports_on = self.record != "summary" or self.has_node_results or self.downtime
+        return bool(self.stop_at_collapse) or not reports_on
 
     @property
     def is_covered_by_theory(self) -> bool:
@@ -134,6 +144,10 @@ class Job:
             _node_values.tolerated(graph, self.points[0].model)  # for its checks
         ending = (self.collapse_level, self.retires)
         return [rules_of(graphs[point.network], point.model, *ending) for point in self.points]
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        return [Setting(p.model, rules) for p, rules in zip(self.points, self.rules, strict=True)]
 
     @cached_property
     def start_states(self) -> NDArray[np.int8] | None:

@@ -33,14 +33,18 @@ def test_skipping_runs_changes_no_count_and_saves_most_work(monkeypatch):
     network, runs, real = jc.RandomNetwork(jc.poisson(10), 200), [], _critical.which_collapse
 
     def counting(job, wanted, *rest):
-        runs.append(wanted.sum())
+        runs.append(wanted.any(axis=1).sum())
         return real(job, wanted, *rest)
 
     monkeypatch.setattr(_critical, "which_collapse", counting)
-    found = critical_ratio(network, realizations=64, seed=3, **SMALL)
+    found = critical_ratio(network, realizations=64, seed=3, engine="event", **SMALL)
     everything = jc.sweep(network, ratio=found.ratio.values, realizations=64, seed=3, **SMALL)
     np.testing.assert_array_equal(found.collapsed_fraction, everything.collapsed_fraction)
     assert sum(runs) < 64 * len(runs) / 4
+    one_by_one, runs[:] = sum(runs), []
+    in_passes = critical_ratio(network, realizations=64, seed=3, engine="onepass", **SMALL)
+    assert in_passes.equals(found)
+    assert sum(runs) < one_by_one / 2
 
     shares, estimate = everything.collapsed_fraction, float(found.critical_ratio)
     just_below = shares.sel(ratio=slice(estimate * (1 - 1.1e-4), estimate * (1 - 1e-12)))
@@ -54,7 +58,7 @@ def test_the_interval_covers_a_known_quantile(monkeypatch, risk, runs):
     monkeypatch.setattr(
         _critical,
         "which_collapse",
-        lambda job, wanted, *_: wanted & (job.points[0].model.ratio < own),
+        lambda job, wanted, *_: wanted & ([p.model.ratio for p in job.points] < own[:, None]),
     )
     covered, rng = 0, np.random.default_rng(0)
     for _ in range(trials):

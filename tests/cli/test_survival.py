@@ -19,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 EAGER = """
 import signal
 from jaxcascade.cli import main
-from jaxcascade.ensemble.running import _driver, _worker
-_driver.SAVE_SECONDS = _worker.SAVE_SECONDS = _worker._CALL_SECONDS = 0.05
+from jaxcascade.ensemble.running import _worker
+_worker.SAVE_SECONDS = _worker._CALL_SECONDS = 0.05
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 main()
 """

@@ -37,7 +37,7 @@ def graph_of(weights, directed, weighted):
 
 def one_shape(system):
     """Pad and fill in a small system, so that the dense engine compiles once."""
-    _, targets, weights = system._edges
+    targets, weights = system._edges.targets, system._edges.weights
     if len(targets) > 128:
         return system
     weights = np.ones(128, np.int32) if weights is None else np.resize(weights, 128)

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
@@ -13,7 +14,7 @@ import xarray as xr
 from filelock import FileLock
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _driver, _launch, _plan, _worker
+from jaxcascade.ensemble.running import _devices, _plan, _worker
 from jaxcascade.ensemble.storing import _files
 
 pytestmark = pytest.mark.filterwarnings("ignore:The failed fraction is still drifting")
@@ -42,10 +43,10 @@ def out(tmp_path):
 def small_steps(monkeypatch):
     """Small batches, short calls, and a checkpoint after each."""
     monkeypatch.setattr(_plan, "_CPU_BATCH_NODES", 2 * 120)
-    monkeypatch.setattr(_worker, "_FIRST_CALL_NODE_STEPS", 2 * 120 * 100)
+    monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-4)
     monkeypatch.setattr(_worker, "_next_stride", lambda *_: 100)
-    for module in (_worker, _driver):
-        monkeypatch.setattr(module, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(_worker, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(_worker, "_WORK_A_SAVE", 0)
 
 
 def fill_disk_after(monkeypatch, writes):
@@ -90,7 +91,7 @@ def test_extending_gives_the_larger_run(out, options, monkeypatch):
     xr.testing.assert_identical(jc.load(out), sweep(**options))
 
     written = out.stat().st_mtime_ns
-    monkeypatch.setattr(_launch, "_compile", lambda *_: pytest.fail("simulated again"))
+    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("simulated again"))
     xr.testing.assert_identical(sweep(out=out, **options), jc.load(out))
     assert out.stat().st_mtime_ns == written
 
@@ -176,7 +177,7 @@ def test_two_runs_cannot_write_one_file(out):
 
 
 def test_an_unwritable_path_fails_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(_launch, "_compile", lambda *_: pytest.fail("compiled"))
+    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("compiled"))
     for path in (tmp_path / "missing" / "run.nc", tmp_path):
         with pytest.raises(jc.InputError, match="name a file"):
             sweep(out=path)
@@ -215,10 +216,37 @@ def test_a_file_of_format_1_opens_and_extends(out):
     xr.testing.assert_equal(extended, sweep(record_every=25, **KINDS[3]))
 
 
-def test_checkpoints_of_format_1_resume(out, monkeypatch):
+@pytest.mark.parametrize("engine", ["event", "onepass"])
+def test_checkpoints_of_format_1_resume(out, monkeypatch, engine):
     shutil.copytree(FIXTURES / "format-1.nc.partial", _files.checkpoint_folder(out))
     drawn, sample = set(), jc.RandomNetwork.sample
     monkeypatch.setattr(jc.RandomNetwork, "sample", lambda *a: drawn.add(a[2]) or sample(*a))
-    resumed = sweep(out=out, record_every=25, **KINDS[3])
+    resumed = sweep(out=out, record_every=25, engine=engine, **KINDS[3])
     assert 0 not in drawn
     xr.testing.assert_equal(resumed, sweep(record_every=25, **KINDS[3]))
+
+
+def test_a_paused_run_is_not_resumed_on_another_graph(out, monkeypatch, small_steps):
+    """As if another machine had drawn the graphs of the first attempt differently."""
+    sample = jc.RandomNetwork.sample
+    with monkeypatch.context() as patch:
+        patch.setattr(jc.RandomNetwork, "sample", lambda self, _, number: sample(self, 9, number))
+        fill_disk_after(patch, 2)
+        with pytest.raises(OSError, match="No space left"):
+            sweep(out=out, devices=1, record="mean")
+    assert list(_files.checkpoint_folder(out).glob("paused-*"))
+    with pytest.warns(jc.ResultWarning, match="paused on a graph"):
+        xr.testing.assert_identical(sweep(out=out, record="mean"), sweep(record="mean"))
+
+
+@pytest.mark.parametrize("options", KINDS)
+def test_the_pass_and_the_event_engine_resume_each_other(out, options, monkeypatch, small_steps):
+    attempts = 0
+    while not out.exists():
+        attempts += 1
+        assert attempts < 60
+        with monkeypatch.context() as patch, suppress(OSError):
+            fill_disk_after(patch, 4)
+            sweep(out=out, engine=["event", "onepass"][attempts % 2], **options)
+    assert attempts > 4
+    xr.testing.assert_equal(jc.load(out), sweep(**options))

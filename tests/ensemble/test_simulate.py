@@ -5,7 +5,7 @@ import reference
 import xarray as xr
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _launch, _plan, _worker
+from jaxcascade.ensemble.running import _devices, _plan, _worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 
@@ -62,7 +62,7 @@ def test_engines_and_devices_give_one_result(run, options):
 def test_batches_chunks_padding_and_float64_change_nothing(run, monkeypatch, float64):
     monkeypatch.setattr(_plan, "_CPU_BATCH_NODES", 2 * 120)
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-4)
-    monkeypatch.setattr(_launch, "room_for", lambda network: 5000)
+    monkeypatch.setattr(_devices, "room_for", lambda network: 5000)
     xr.testing.assert_equal(jc.simulate(NETWORK, MODEL, realizations=RUNS, **EVERYTHING), run)
 
 
@@ -173,6 +173,6 @@ def test_a_sweep_generates_each_network_once(monkeypatch):
     ],
 )
 def test_impossible_jobs_are_refused_before_compiling(call, message, monkeypatch):
-    monkeypatch.setattr(_launch, "_compile", lambda *_: pytest.fail("compiled"))
+    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("compiled"))
     with pytest.raises(jc.InputError, match=message):
         call()

@@ -15,7 +15,7 @@ from jaxcascade.analysis.protection._search import search
 from jaxcascade.analysis.protection._trials import FIRST_SEARCHED, Trials
 from jaxcascade.ensemble._job import Job, Point, as_networks
 from jaxcascade.ensemble._reach import failed_alone
-from jaxcascade.ensemble.running._plan import resources
+from jaxcascade.ensemble.running._choice import resources
 from jaxcascade.ensemble.running._progress import progress_bar
 from jaxcascade.model import STEPS, Model, NodeValues
 from jaxcascade.networks import Network

@@ -4,7 +4,7 @@ Scenarios that share a graph and its draws change nearly the same nodes at nearl
 So a node holds a vector with its slack in each scenario, and an edge is one vector addition.
 """
 
-from jaxcascade.engines.onepass._pass import OnePass, Wiring
-from jaxcascade.engines.onepass._scenarios import MOST_SCENARIOS, Scenarios, sharing_key
+import lazy_loader
 
-__all__ = ["MOST_SCENARIOS", "OnePass", "Scenarios", "Wiring", "sharing_key"]
+# Numba is imported only when a pass is run.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

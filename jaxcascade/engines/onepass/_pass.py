@@ -48,10 +48,11 @@ class OnePass:
     """Gives for each scenario what `init` and `advance` give, node for node.
 
     Args:
-        start: node states, for each scenario or once for all. Their cascade runs at once.
+        start: node states, for each scenario or once for all.
         step: the step that `start` is the end of.
         steps_failed: the counts so far, as for `start`; or 0 to begin counting.
-        collapse_times: for each scenario, its collapse so far or −1.
+        collapse_times: for each scenario, its collapse so far or −1. Without them the start is
+            a fresh one, whose cascade runs at once. With them it runs in the next step.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class OnePass:
         start: NDArray[np.int8] | None = None,
         step: int = 0,
         steps_failed: Any = None,
-        collapse_times: Any = -1,
+        collapse_times: Any = None,
     ) -> None:
         self.scenarios, self._weights = scenarios, wiring.weights
         self.step = self._began = step
@@ -75,11 +76,16 @@ class OnePass:
         self._triggers = _offers(scenarios.trigger, keys[TRIGGER_KEYS])
         self._recoveries = _offers(scenarios.recovery, keys[RECOVERY_KEYS])
         #: For each scenario, the first step at the collapse level, or −1.
-        self.collapse_times = np.full(scenarios.count, collapse_times, np.int32)
-        if start is not None:
-            self._settle(np.atleast_2d(start))
-        is_down = self.counts[0] >= scenarios.rules.collapse_count
-        self.collapse_times[is_down & (self.collapse_times < 0)] = step
+        self.collapse_times = np.full(scenarios.count, -1, np.int32)
+        self._is_settled = is_fresh = collapse_times is None
+        waiting = 0 if start is None else self._queue_failed(np.atleast_2d(start))
+        board = self._board
+        if not is_fresh:
+            board = board._replace(exposed=np.zeros_like(board.exposed))
+            self.collapse_times[:] = collapse_times
+        self._run(board, 0, 0, waiting)
+        if is_fresh:
+            self.collapse_times[self.counts[0] >= scenarios.rules.collapse_count] = step
 
     @property
     def counts(self) -> NDArray[np.int32]:
@@ -96,7 +102,8 @@ class OnePass:
         They are −1 where a scenario has been retired.
         """
         first = self.step + 1
-        counts = self._run(steps, kinds)
+        counts = self._run(self._board, steps, kinds, 0)
+        self._is_settled = True
         self.step += steps
         for scenario in np.flatnonzero(self._retired):
             counts[max(0, self.collapse_times[scenario] + 1 - first) :, :, scenario] = -1
@@ -119,11 +126,11 @@ class OnePass:
     def _retired(self) -> NDArray[np.bool_]:
         return self.scenarios.rules.stop_at_collapse & (self.collapse_times >= 0)
 
-    def _run(self, steps: int, kinds: int, waiting: int = 0) -> NDArray[np.int32]:
+    def _run(self, board: _steps.Board, steps: int, kinds: int, waiting: int) -> NDArray[np.int32]:
         rules = self.scenarios.rules
         counts = np.empty((steps, kinds, self.scenarios.columns), np.int32)
         _steps.run(
-            self._board,
+            board,
             self._weights,
             self._width,
             self._triggers,
@@ -131,6 +138,7 @@ class OnePass:
             _SCHEMES[rules.scheme],
             self.step + 1,
             waiting,
+            self._is_settled,
             _masks(~self._retired[:, None])[0],
             int(rules.collapse_count),
             bool(rules.stop_at_collapse),
@@ -144,7 +152,7 @@ class OnePass:
         bits = np.unpackbits(octets, axis=0, count=self.scenarios.count, bitorder="little")
         return bits.view(np.int8)
 
-    def _settle(self, start: NDArray[np.int8]) -> None:
+    def _queue_failed(self, start: NDArray[np.int8]) -> int:
         board, count = self._board, self.scenarios.count
 
         def masks(flags: NDArray[np.bool_]) -> NDArray[np.uint64]:
@@ -157,7 +165,7 @@ class OnePass:
         board.totals[_steps.SPONTANEOUS, :count] = self._flags(board.spontaneous).sum(axis=1)
         waiting = np.flatnonzero(board.failed)
         board.queue[: len(waiting)] = waiting
-        self._run(0, 0, len(waiting))
+        return len(waiting)
 
 
 def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _steps.Board:

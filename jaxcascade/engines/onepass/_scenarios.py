@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from jaxcascade.engines._rates import Rate
 from jaxcascade.engines._system import Rules
 
-MOST_SCENARIOS = 64
-#: Rows are a multiple of this many scenarios wide.
-GROUP = 16
+#: The scenarios in a node's row. Each width is compiled when first used.
+SCENARIO_WIDTHS = (16, 32, 64)
+GROUP, MOST_SCENARIOS = min(SCENARIO_WIDTHS), max(SCENARIO_WIDTHS)
 #: The top bits of a uniform number that say where its search through a table starts.
 GUIDE_BITS = 8
 
@@ -83,7 +83,7 @@ class Scenarios:
 
 
 def columns_for(scenarios: int) -> int:
-    return max(GROUP, 1 << (scenarios - 1).bit_length())
+    return min(width for width in SCENARIO_WIDTHS if width >= scenarios)
 
 
 def first_bits(count: int) -> np.uint64:

@@ -65,7 +65,6 @@ def _relieve(board: Board, weights: Any, width: Any, now: int, end: Any) -> Any:
     for head in range(end):
         node = board.queue[head]
         mask = board.untold[node]
-        board.untold[node] = 0
         add_where(board.totals, FAILED, width, mask, -1)
         add_where(board.totals, SPONTANEOUS, width, mask & board.spontaneous[node], -1)
         board.spontaneous[node] &= ~mask
@@ -77,19 +76,25 @@ def _relieve(board: Board, weights: Any, width: Any, now: int, end: Any) -> Any:
     again = uint64(0)
     for head in range(end):
         node = board.queue[head]
-        falls = below(board.slack, node, width, 0) & board.exposed[node] & ~board.failed[node]
+        falls = board.untold[node] & below(board.slack, node, width, 0)
+        board.untold[node] = 0
         again = _flip(board, node, falls, again)
     return again
 
 
 @kernel
-def _trigger(board: Board, width: Any, offers: Any, count: int, end: Any) -> Any:
+def _trigger(board: Board, width: Any, offers: Any, count: int, end: Any, is_settled: bool) -> Any:
+    """Fail the offered nodes, and then any that were overloaded from the start."""
     for place in range(count):
         node = offers.nodes[place]
         mask = offers.masks[place] & board.exposed[node] & ~board.failed[node]
         board.spontaneous[node] |= mask
         add_where(board.totals, SPONTANEOUS, width, mask, 1)
         end = _flip(board, node, mask, end)
+    for each in range(0 if is_settled else len(board.failed)):
+        mask = below(board.slack, each, width, 0) & board.exposed[each] & ~board.failed[each]
+        if mask:
+            end = _flip(board, uint32(each), mask, end)
     return end
 
 
@@ -103,6 +108,7 @@ def run(
     scheme: int,
     first: int,
     waiting: int,
+    is_settled: bool,
     live: Any,
     collapse_count: int,
     retires: bool,
@@ -119,8 +125,9 @@ def run(
         now, end = first + index, empty
         triggered = offer(triggers, now, live, board.failed, ~empty)
         if scheme == ALTERNATING:
-            _spread(board, weights, width, now, _trigger(board, width, triggers, triggered, empty))
-            triggered = 0
+            failing = _trigger(board, width, triggers, triggered, empty, is_settled)
+            _spread(board, weights, width, now, failing)
+            triggered, is_settled = 0, True
         for place in range(offer(recoveries, now, live, board.failed, empty)):
             node = recoveries.nodes[place]
             end = _flip(board, node, recoveries.masks[place] & board.failed[node], end)
@@ -130,7 +137,9 @@ def run(
                 if cascaded:
                     end = _flip(board, uint32(each), cascaded, end)
         end = _relieve(board, weights, width, now, end)
-        _spread(board, weights, width, now, _trigger(board, width, triggers, triggered, end))
+        end = _trigger(board, width, triggers, triggered, end, is_settled)
+        _spread(board, weights, width, now, end)
+        is_settled = True
 
         for kind in range(counts.shape[1]):
             for scenario in range(GROUP * len(width)):

@@ -10,10 +10,12 @@ from jaxcascade.engines import System
 from jaxcascade.engines._advance import settle
 from jaxcascade.engines._state import status_of
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.running import _plan
-from jaxcascade.ensemble.running._launch import Graphs, Launcher, padded
+from jaxcascade.ensemble.running import _budget, _plan
+from jaxcascade.ensemble.running._choice import resources
+from jaxcascade.ensemble.running._devices import Launcher, padded
+from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._threads import in_threads
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network
 
 #: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
 Chooser = Callable[[int, list[Network], int], NDArray[np.bool_]]
@@ -29,10 +31,10 @@ def run_cascades(
     progress: bool,
 ) -> dict[str, NDArray[Any]]:
     network, model = job.points[0].network, job.points[0].model
-    used, workers = _plan.resources(devices)
+    used, workers = resources(devices)
     result_bytes = cases * job.realizations * (16 + 5 * network.nodes * bool(kept))
-    working = sum(_plan.working_bytes(network, engine, 0))
-    spare = _plan.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
+    working = sum(_budget.working_bytes(network, engine, 0))
+    spare = _budget.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
     workers = min(workers, 1 + int(spare // working))
     lanes = min(2 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
     width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))
@@ -42,17 +44,17 @@ def run_cascades(
     results["failed"] = np.empty(shape, np.int32)
     launcher = Launcher(used)
     rules = launcher.place(job.rules[0], by_lane=False)
-    given = Graphs(launcher, network, 0, []) if isinstance(network, Network) else None
+    given = Graphs(network, job.seed) if isinstance(network, Network) else None
 
     firsts = range(0, job.realizations, width)
 
     def batch(index: int, reached: Callable[[int], None]) -> None:
         first = firsts[index]
         numbers = np.arange(first, min(first + width, job.realizations))
-        graphs = given or Graphs(launcher, network, job.seed, padded(numbers, width).tolist())
-        system = System(graphs.edges, graphs.tolerated(model), rules)
+        graphs, lanes = given or Graphs(network, job.seed), padded(numbers, width)
+        system = launcher.system(graphs, lanes, model, rules)
         for case in range(cases):
-            triggers = choose(case, graphs.graphs * (width if given else 1), first)
+            triggers = choose(case, graphs.of(lanes) * (width if given else 1), first)
             found = launcher.call(_one_cascade, (engine, tuple(kept)), system, (), triggers)
             for name, values in found.items():
                 results[name][case, numbers] = np.asarray(values)[: len(numbers)]

@@ -43,8 +43,8 @@ def failing_together() -> Iterator[None]:
 
 def agree(plan: Plan, work: str) -> Plan:
     """Check that all processes see the same work, and settle on the smallest batches."""
-    reports = [json.loads(r) for r in gather(json.dumps([work, plan.width, plan.workers]).encode())]
-    works, widths, workers = zip(*reports, strict=True)
+    mine = json.dumps([work, plan.width, plan.splits]).encode()
+    works, widths, splits = zip(*map(json.loads, gather(mine)), strict=True)
     if len(set(works)) > 1:
         raise InputError(
             "The processes disagree about what is left to run; start the same command on each, "
@@ -52,4 +52,4 @@ def agree(plan: Plan, work: str) -> Plan:
         )
     if jax.device_count() != jax.local_device_count() * jax.process_count():
         raise InputError("The processes have different numbers of devices; give each as many.")
-    return replace(plan, width=min(widths), workers=min(workers))
+    return replace(plan, width=min(widths), splits=max(splits))

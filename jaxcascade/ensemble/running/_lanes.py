@@ -1,110 +1,141 @@
-"""Some runs at one point, advancing side by side on the devices."""
+"""The engines in JAX as a runner: a group is many realizations at one point, side by side."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines import State, System, advance, init
-from jaxcascade.engines._advance import seed_words
-from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of
-from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.running._launch import Launcher, padded
+from jaxcascade.engines import (
+    ACTIVE,
+    SLACK_LIMIT,
+    SPONTANEOUS,
+    State,
+    System,
+    advance,
+    init,
+    seed_words,
+    status_of,
+)
+from jaxcascade.ensemble._job import Job, Setting
+from jaxcascade.ensemble.running._devices import Launcher, padded, room_for
+from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._plan import Plan
-from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.ensemble.running._runner import Position
+from jaxcascade.ensemble.running._stopwatch import Stopwatch
+
+_LOCKSTEP = ("frontier", "dense")
+
+
+class LaneRunner:
+    def __init__(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> None:
+        self.job, self.plan, self.launcher = job, plan, Launcher(plan.devices, stopwatch)
+        self.speed = (4e6 if plan.engine in _LOCKSTEP else 4e8) / plan.width
+        self.rules: dict[Setting, Any] = {}  # on the devices
+        # Networks of one size are padded alike, so that a sweep over them compiles once.
+        networks = {point.network for point in job.points}
+        self.room = {n.nodes: room_for(n) for n in sorted(networks, key=room_for)}
+
+    def split(
+        self, points: NDArray[np.int64], realizations: NDArray[np.int64]
+    ) -> Iterator[NDArray[np.intp]]:
+        for point in np.unique(points):
+            together = np.flatnonzero(points == point)
+            yield from np.split(together, range(self.plan.width, len(together), self.plan.width))
+
+    def start(
+        self,
+        graphs: Graphs,
+        realizations: NDArray[np.int64],
+        settings: Sequence[Setting],
+        position: Position,
+    ) -> "Lanes":
+        setting, launcher = settings[0], self.launcher
+        if setting not in self.rules:
+            self.rules[setting] = launcher.place(setting.rules, by_lane=False)
+        numbers = padded(realizations, self._width(len(realizations)))
+        room = self.room[graphs.network.nodes]
+        system = launcher.system(graphs, numbers, setting.model, self.rules[setting], room)
+        return Lanes(self, system, numbers, len(realizations), position)
+
+    def is_wasteful(self, runs: int, live: int) -> bool:
+        return self._width(live) < self._width(runs)
+
+    def _width(self, runs: int) -> int:
+        """In lockstep an idle lane costs as much as any, so a batch shrinks, by halves."""
+        width, devices = self.plan.width, len(self.plan.devices)
+        while self.plan.engine in _LOCKSTEP and runs <= width // (2 * devices) * devices:
+            width = width // (2 * devices) * devices
+        return width
 
 
 class Lanes:
-    """Lane i fills `rows[i]` of a tally. Lanes past the last row are padding, and stand still."""
+    """Lanes past the last run are padding, and stand still."""
 
     def __init__(
-        self,
-        job: Job,
-        plan: Plan,
-        launcher: Launcher,
-        system: System,
-        tally: Tally,
-        rows: NDArray[Any],
+        self, runner: LaneRunner, system: System, numbers: Any, runs: int, position: Position
     ) -> None:
-        self.job, self.plan, self.launcher = job, plan, launcher
-        self.system, self.tally, self.rows = system, tally, rows
-        self.step = int(tally.rows["step"][rows[0]])
-        self.state = self._first_state()
+        self.plan, self.launcher = runner.plan, runner.launcher
+        self.system, self.runs, self.step = system, runs, position.step
 
-    @property
-    def live(self) -> NDArray[np.intp]:
-        return np.flatnonzero(~self.tally.finished(self.job)[self.rows])
+        def lanes(values: Any) -> Any:
+            return None if values is None else padded(values, len(numbers))
 
-    def advance(self, steps: int) -> None:
-        is_used = np.arange(len(self.state.step)) < len(self.rows)
-        lanes = (self.state, np.where(is_used, self.step + steps, 0).astype(np.int32))
+        is_fresh = position.collapse_times is None
+        self.state, self._counts = self.launcher.call(
+            _init,
+            (self.plan.engine, position.steps_failed is not None),
+            system,
+            (seed_words(runner.job.seed), np.bool_(is_fresh)),
+            (numbers.astype(np.uint32), lanes(position.node_states)),
+        )
+        if not is_fresh:
+            self.state = replace(
+                self.state,
+                step=np.full(len(numbers), self.step, np.int32),  # type: ignore[arg-type]
+                collapse_time=lanes(position.collapse_times),
+                steps_failed=lanes(position.steps_failed),
+            )
+
+    def counts(self) -> NDArray[np.int32]:
+        return self._used(self._counts)
+
+    def advance(self, steps: int) -> NDArray[np.int32]:
+        self.step += steps
+        is_used = np.arange(len(self.state.step)) < self.runs
+        lanes = (self.state, np.where(is_used, self.step, 0).astype(np.int32))
         options = (self.plan.engine, self.plan.chunk)
         self.state, counts = self.launcher.call(_advance, options, self.system, (), lanes)
-        self.tally.note_steps(self.job, self.rows, self.step + 1, self._used(counts)[..., :steps])
-        self.step += steps
-        for name in ("step", "collapse_time"):
-            self.tally.rows[name][self.rows] = self._used(getattr(self.state, name))
+        return self._used(counts)[..., :steps]
 
-    def note_nodes(self, pausing: bool = False) -> None:
-        """Enter the results for each node; with `pausing`, also all that resuming needs."""
-        for row in self.rows:
-            self.tally.paused.pop(row, None)
-        if pausing or self.job.final_state:
-            states = status_of(self._used(self.state._words)).astype(np.int8)
-            if pausing:
-                self.tally.paused.update(zip(self.rows, states, strict=True))
-            if self.job.final_state:
-                self.tally.rows["final_state"][self.rows] = states
-        if self.job.time_failed:
-            self.tally.rows["steps_failed"][self.rows] = self._used(self.state.steps_failed)
+    def collapse_times(self) -> NDArray[np.int32]:
+        return self._used(self.state.collapse_time)
 
-    def drop_retired(self) -> None:
-        """In lockstep a retired run still costs its lane, so the batch shrinks by halves."""
-        devices, live = len(self.plan.devices), self.live
-        narrower = len(self.state.step) // (2 * devices) * devices
-        if self.plan.engine == "event" or len(live) > narrower:
-            return
-        self.note_nodes()
-        kept = padded(live, narrower)
+    def node_states(self) -> NDArray[np.int8]:
+        return status_of(self._used(self.state._words)).astype(np.int8)
 
-        def select(arrays: Any) -> Any:
-            return self.launcher.place(jax.tree.map(lambda a: np.asarray(a)[kept], arrays), True)
-
-        self.rows, self.state, system = self.rows[live], select(self.state), self.system
-        if system._tolerated.ndim == 2:
-            self.system = System(select(system._edges), select(system._tolerated), system._rules)
-
-    def _first_state(self) -> State:
-        job, tally, width = self.job, self.tally, self.plan.width
-        numbers = padded(tally.runs[self.rows] // len(job.points), width).astype(np.uint32)
-        start, resumed = job.start_states, {}
-        if self.step:
-            start = padded([tally.paused[row] for row in self.rows], width)
-            names = {"step", "collapse_time", "steps_failed"} & set(tally.rows)
-            resumed = {name: padded(tally.rows[name][self.rows], width) for name in names}
-        elif start is not None:
-            start = start[numbers % len(start)]
-        options, seed = (self.plan.engine, job.time_failed), seed_words(job.seed)
-        state, counts = self.launcher.call(_init, options, self.system, seed, (numbers, start))
-        if not self.step:
-            tally.note_steps(job, self.rows, 0, self._used(counts)[..., None])
-        return replace(state, **resumed)
+    def steps_failed(self) -> NDArray[np.int32]:
+        return self._used(self.state.steps_failed)
 
     def _used(self, values: Any) -> NDArray[Any]:
-        return np.asarray(values)[: len(self.rows)]
+        return np.asarray(values)[: self.runs]
 
 
-def _init(engine: str, time_failed: bool, system: System, seed: Any, lane: Any) -> Any:
-    realization, start = lane
+def _init(
+    engine: str, time_failed: bool, system: System, common: Any, lane: Any
+) -> tuple[State, Any]:
+    (seed, is_fresh), (realization, start) = common, lane
+    if start is not None:
+        # Where nodes tolerate any load, a start sets off no cascade.
+        system = replace(system, _tolerated=jnp.where(is_fresh, system._tolerated, SLACK_LIMIT - 1))
     state = init(system, seed, realization, start=start, steps_failed=time_failed, engine=engine)
     kinds = jnp.stack([state.node_states != ACTIVE, state.node_states == SPONTANEOUS])
     return state, kinds.sum(axis=1, dtype=np.int32)
 
 
-def _advance(engine: str, chunk: int, system: System, _: Any, lane: Any) -> Any:
+def _advance(engine: str, chunk: int, system: System, _: Any, lane: Any) -> tuple[State, Any]:
     state, until = lane
     state, record = advance(system, state, chunk, engine=engine, until=until)
     return state, jnp.stack([record.failed, record.spontaneous])

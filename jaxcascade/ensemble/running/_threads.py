@@ -8,9 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from jaxcascade.ensemble.running._progress import progress_bar
-from jaxcascade.ensemble.running._worker import Stopped
 
 Result = TypeVar("Result")
+
+
+class Stopped(Exception):
+    """The job was interrupted, or failed elsewhere."""
 
 
 def in_threads(

@@ -23,7 +23,7 @@ from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._dataset import to_tally
 from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
-from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.ensemble.storing._tally import CHECKPOINT_FORMAT, Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
 
@@ -132,7 +132,9 @@ class Store:
                     stored = dict(json.loads(file.read_bytes()))
                 if not stored:
                     raise InputError(f"{file} is damaged; start afresh with overwrite.")
-                _files.check_format(self.folder, stored.pop("format_version", None))
+                _files.check_format(
+                    self.folder, stored.pop("format_version", None), CHECKPOINT_FORMAT
+                )
                 self._check_same_job(self.folder, stored)
             except InputError:
                 if not self.overwrite:
@@ -144,7 +146,7 @@ class Store:
         # A refusal must come before job.json is touched.
         if self._stored is None or len(self._stored.runs) < self.job.runs:
             check_writable(self.path)
-        job = {"format_version": _files.FORMAT_VERSION, "realizations": self.job.realizations}
+        job = {"format_version": CHECKPOINT_FORMAT, "realizations": self.job.realizations}
         write_file(file, json.dumps(job | self.job.parameters).encode())
 
     @cached_property

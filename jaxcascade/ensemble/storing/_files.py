@@ -44,15 +44,15 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         ) from error
 
 
-def check_format(path: Path, found: Any) -> None:
+def check_format(path: Path, found: Any, newest: int = FORMAT_VERSION) -> None:
     if not str(found).isdigit():
         raise InputError(
             f"{path} is no jaxcascade result: it has no format version. Name another file."
         )
-    if int(found) > FORMAT_VERSION:
+    if int(found) > newest:
         raise InputError(
             f"{path} has format {found}, and this jaxcascade reads up to format "
-            f"{FORMAT_VERSION}; upgrade jaxcascade."
+            f"{newest}; upgrade jaxcascade."
         )
 
 

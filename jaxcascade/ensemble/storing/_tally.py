@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 
+#: Of checkpoints. Format 1 has no digests of graphs.
+CHECKPOINT_FORMAT = 2
 Arrays = dict[str, NDArray[Any]]
 _BLANKS = {"collapse_time": -1, "curves": -1}
 
@@ -21,7 +22,10 @@ def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
         "step": ((), np.int32),
         "collapse_time": ((), np.int32),
         "quarter_sums": ((2,), np.int64),
+        "graph_digest": ((), np.int64),  # of a random graph, where it matters; otherwise 0
     }
+    if job.downtime:
+        layout |= {"failed_sum": ((), np.int64), "last_failed": ((), np.int32)}
     if job.record == "realizations":
         layout["curves"] = ((2, job.recorded_steps), np.int32)
     if job.final_state:
@@ -73,24 +77,43 @@ class Tally:
         retired = job.retires & (self.rows["collapse_time"] >= 0)
         return retired | (self.rows["step"] == job.steps)
 
-    def note_steps(self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any]) -> None:
-        """Take in counts[run, kind, i] for steps `first + i` of some runs at one point."""
+    def note_steps(
+        self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any], collapse_times: Any
+    ) -> None:
+        """Take in counts[run, kind, i] for steps `first + i` of some runs."""
+        is_retired = job.retires & (collapse_times >= 0)
+        self.rows["collapse_time"][rows] = collapse_times
+        self.rows["step"][rows] = np.where(is_retired, collapse_times, first + counts.shape[2] - 1)
+        self._note_curves(job, rows, first, counts)
+        failed = np.maximum(counts[:, 0], 0) if is_retired.any() else counts[:, 0]
+        bounds = [max(0, step + 1 - first) for step in job.quarters]
+        for quarter in range(2):
+            within = failed[:, bounds[quarter] : bounds[quarter + 1]]
+            self.rows["quarter_sums"][rows, quarter] += within.sum(axis=1, dtype=np.int64)
+        if job.downtime and first:
+            self.rows["failed_sum"][rows] += failed.sum(axis=1, dtype=np.int64)
+            self.rows["last_failed"][rows] = failed[:, -1]
+
+    def _note_curves(self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any]) -> None:
         kept = counts[:, :, -first % job.record_every :: job.record_every]
         columns = slice(start := -(-first // job.record_every), start + kept.shape[2])
         if job.record == "realizations":
             self.rows["curves"][rows, :, columns] = kept
         elif job.record == "mean":
-            point = int(self.runs[rows[0]] % len(job.points))
-            if point not in self.totals:
-                self.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
-            self.totals[point][:, columns] += np.maximum(kept, 0).sum(axis=0)
-        bounds = [max(0, step + 1 - first) for step in job.quarters]
-        for quarter in range(2):
-            within = counts[:, 0, bounds[quarter] : bounds[quarter + 1]]
-            self.rows["quarter_sums"][rows, quarter] += np.maximum(within, 0).sum(axis=1)
+            points = self.runs[rows] % len(job.points)
+            for point in np.unique(points).tolist():
+                if point not in self.totals:
+                    self.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
+                self.totals[point][:, columns] += np.maximum(kept[points == point], 0).sum(axis=0)
+
+    def clear(self) -> None:
+        """Forget all that has been run."""
+        for name, values in self.rows.items():
+            values[:] = _BLANKS.get(name, 0)
+        self.totals, self.paused = {}, {}
 
     def to_bytes(self) -> bytes:
-        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "runs": self.runs}
+        arrays: dict[str, Any] = {"format_version": CHECKPOINT_FORMAT, "runs": self.runs}
         for kind in ("rows", "totals", "paused"):
             arrays |= {f"{kind}.{key}": value for key, value in getattr(self, kind).items()}
         np.savez(buffer := io.BytesIO(), **arrays)
@@ -104,4 +127,5 @@ class Tally:
                 kind, _, key = name.partition(".")
                 if key:
                     getattr(tally, kind)[key if kind == "rows" else int(key)] = arrays[name]
+        tally.rows.setdefault("graph_digest", np.zeros(len(tally.runs), np.int64))
         return tally

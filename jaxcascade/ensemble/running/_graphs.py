@@ -1,0 +1,55 @@
+"""The one place where a job's graphs are drawn, and meet the model."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade import engines
+from jaxcascade.model import Model
+from jaxcascade.networks import Network, RandomNetwork
+
+Form = TypeVar("Form")
+
+
+class Graphs:
+    """The graphs of some realizations, each drawn once. A given graph stands for all of them."""
+
+    def __init__(self, network: Network | RandomNetwork, seed: int) -> None:
+        self.network, self.seed = network, seed
+        self.is_random = isinstance(network, RandomNetwork)
+        self._drawn: dict[int, Network] = {}
+        self._forms: dict[str, tuple[Hashable, Any]] = {}
+
+    def of(self, realizations: Iterable[int]) -> list[Network]:
+        """One for each realization, or the given graph alone. Those drawn before are let go."""
+        if isinstance(self.network, Network):
+            return [self.network]
+        numbers = [int(number) for number in realizations]
+        if not self._drawn.keys() >= set(numbers):
+            self._forms.clear()
+            self._drawn = {n: graph for n, graph in self._drawn.items() if n in numbers}
+            for number in set(numbers) - self._drawn.keys():
+                self._drawn[number] = self.network.sample(self.seed, number)
+        return [self._drawn[number] for number in numbers]
+
+    def tolerated(self, model: Model, realizations: Iterable[int]) -> NDArray[np.int32]:
+        """A row for each graph of `of`."""
+        return np.stack([engines.tolerated(graph, model) for graph in self.of(realizations)])
+
+    def key(self, realizations: Iterable[int], model: Model | None = None) -> Hashable:
+        """Equal keys mean equal graphs; and with a model, equal thresholds on them."""
+        numbers = tuple(map(int, realizations)) if self.is_random else ()
+        if model is None:
+            return numbers
+        given = (model.threshold, model.threshold_count, model.protected)
+        return numbers, *(value if isinstance(value, float) else id(value) for value in given)
+
+    def kept(self, name: str, key: Hashable, make: Callable[[], Form]) -> Form:
+        """An engine's own form of the graphs. Only the latest of each name is kept."""
+        if (form := self._forms.get(name)) is None or form[0] != key:
+            form = None
+            self._forms.pop(name, None)  # before the next takes memory
+            form = self._forms[name] = key, make()
+        return form[1]

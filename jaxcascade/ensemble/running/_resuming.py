@@ -1,0 +1,70 @@
+"""Where runs take off from, and what a pause must note so that they can take off again."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade._errors import ResultWarning
+from jaxcascade.ensemble._fingerprints import graph_digest
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._runner import Group, Position
+from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.networks import Network
+
+
+def position_of(job: Job, tally: Tally, rows: NDArray[Any]) -> Position:
+    """Of some unfinished runs, all at one step."""
+    steps_failed = tally.rows["steps_failed"][rows] if job.time_failed else None
+    if step := int(tally.rows["step"][rows[0]]):
+        states = np.stack([tally.paused[row] for row in rows])
+        return Position(step, states, steps_failed, tally.rows["collapse_time"][rows])
+    start = job.start_states
+    if start is not None:
+        start = start[tally.runs[rows] // len(job.points) % len(start)]
+    return Position(0, start, steps_failed, None)
+
+
+def note_nodes(job: Job, tally: Tally, rows: NDArray[Any], group: Group, graphs: Graphs) -> None:
+    """Enter a group's results for each node, and all that its unfinished runs need to go on."""
+    is_live = ~tally.finished(job)[rows]
+    for row in rows:
+        tally.paused.pop(row, None)
+    if is_live.any() or job.final_state:
+        states = group.node_states()
+        tally.paused.update(zip(rows[is_live], states[is_live], strict=True))
+        if job.final_state:
+            tally.rows["final_state"][rows] = states
+    if job.time_failed:
+        tally.rows["steps_failed"][rows] = group.steps_failed()
+    unknown = rows[is_live & (tally.rows["graph_digest"][rows] == 0)]
+    if graphs.is_random and len(unknown):
+        drawn = graphs.of(tally.runs[unknown] // len(job.points))
+        digests = {graph: graph_digest(graph) for graph in set(drawn)}
+        tally.rows["graph_digest"][unknown] = [digests[graph] for graph in drawn]
+
+
+def restart_if_redrawn(job: Job, tally: Tally) -> None:
+    """Start a batch again if a paused run's graph may not be the one that is drawn here."""
+    realizations, points = np.divmod(tally.runs, len(job.points))
+    paused = {
+        (job.points[points[row]].network, int(realizations[row]), tally.rows["graph_digest"][row])
+        for row in tally.paused
+    }
+    for network, realization, digest in paused:
+        if isinstance(network, Network):
+            continue  # the job's fingerprint covers a given graph
+        if digest:
+            may_differ = graph_digest(network.sample(job.seed, realization)) != digest
+        else:  # a checkpoint of format 1
+            may_differ = network._family.had_near_tie(job.seed, realization)
+        if may_differ:
+            message = (
+                f"Realization {realization} was paused on a graph that may differ from the one "
+                "drawn here, so its batch starts again. The result is not affected."
+            )
+            warnings.warn(message, ResultWarning, stacklevel=1)
+            tally.clear()
+            return

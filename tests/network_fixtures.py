@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import pytest
@@ -51,3 +52,18 @@ def edges():
         }
 
     return by_label
+
+
+@pytest.fixture
+def advised():
+    """The options that a message offers with their values, in its order, as keywords."""
+
+    def keywords(message):
+        pattern = r"--(columns|format|sheet|missing|weight)[ =]('[^']*'|[\w,-]+)|--(no-)?header\b"
+        return [
+            {offer[1]: offer[2].strip("'")} if offer[1] else {"header": not offer[3]}
+            for offer in re.finditer(pattern, str(message))
+            if offer[2] not in ("or", "says")
+        ]
+
+    return keywords

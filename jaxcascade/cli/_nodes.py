@@ -29,10 +29,14 @@ class Nodes:
     node_values: Annotated[
         Path | None,
         Option(
-            metavar="FILE.csv",
-            help="Values by label, in columns named threshold, threshold_count, trigger_rate, "
-            "recovery_rate or protected. Other nodes follow the options.",
+            metavar="FILE",
+            help="A CSV, Excel or Parquet table of values by label, in columns named threshold, "
+            "threshold_count, trigger_rate, recovery_rate or protected. "
+            "Other nodes follow the options.",
         ),
+    ] = None
+    node_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet that has them, by name or number.")
     ] = None
     node_attribute: Annotated[
         list[str] | None,
@@ -70,8 +74,12 @@ class Nodes:
         self, source: Source, graph: Any, usable: tuple[str, ...]
     ) -> dict[str, tuple[Any, str]]:
         sources, choices = {}, ", ".join(usable)
+        if self.node_sheet is not None and self.node_values is None:
+            raise InputError("--node-sheet names a sheet of --node-values; give that file too.")
         if self.node_values is not None:
-            table = _with_table(replace(graph, attributes={}), self.node_values, source)
+            table = _with_table(
+                replace(graph, attributes={}), self.node_values, self.node_sheet, source
+            )
             sources = {name: (table, name) for name in usable if name in table.attributes}
             if not sources:
                 raise InputError(f"{self.node_values} has no usable column; name one of {choices}.")
@@ -96,10 +104,10 @@ def model_of(ratio: float | None, scheme: str, values: dict[str, Any]) -> "Model
     return Model(ratio, scheme=scheme, **values)
 
 
-def _with_table(graph: Any, path: Path, source: Source) -> Any:
+def _with_table(graph: Any, path: Path, sheet: str | None, source: Source) -> Any:
     """The reading options are the network file's, but they also settle an ambiguous table."""
     try:
-        return graph.with_attributes(path)
+        return graph.with_attributes(path, sheet=sheet)
     except InputError:
         options = {name: getattr(source, name) for name in ("delimiter", "decimal", "encoding")}
-        return graph.with_attributes(path, **options)
+        return graph.with_attributes(path, sheet=sheet, **options)

@@ -34,7 +34,8 @@ class Source:
         str | None,
         Option(
             metavar="NAME",
-            help="edges, matrix, mtx, gml, graphml, gexf or pajek. [default: detected]",
+            help="edges, matrix, bipartite, adjlist, metis, json, mtx, gml, graphml, gexf, pajek, "
+            "gdf, tgf, sif, dimacs, tntp or multiline-adjlist. [default: detected]",
         ),
     ] = None
     columns: Annotated[
@@ -53,6 +54,15 @@ class Source:
     ] = None
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="The file's text encoding, such as cp1251.")
+    ] = None
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="A workbook's sheet, by name or number from 1.")
+    ] = None
+    missing: Annotated[
+        str | None,
+        Option(
+            metavar="A,B", help="Cells that stand for no node, such as NULL; '' for empty ones."
+        ),
     ] = None
 
     @property

@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, one_of
-from jaxcascade.formats import chosen_ends, named_ends
+from jaxcascade.formats import (
+    SAMPLE_ROWS,
+    Sample,
+    chosen_ends,
+    dependence_notes,
+    find_ends,
+    usual_ends,
+    weight_columns,
+)
 from jaxcascade.records import (
     Options,
     Records,
@@ -77,15 +85,11 @@ def from_frame(frame: Any, options: Options, name: str) -> Records:
             return from_dense(matrix, given_labels(frame.index), options, name)
         return from_array(frame.to_numpy(), options, name)
 
+    notes: list[str] = []
     if options.columns is not None:
         ends = chosen_ends(options.columns, names, name)
-    elif (found := named_ends(names)) or len(names) == 2 or (numbered and len(names) == 3):
-        ends = found or (0, 1)
     else:
-        raise InputError(
-            f"Cannot tell which of the columns {listed(names)} hold the edges' ends; "
-            "name them, as in columns=('from', 'to')."
-        )
+        ends, notes = _found_ends(frame, options, name)
     others = {key: frame.iloc[:, i].to_numpy() for i, key in enumerate(names) if i not in ends}
     if numbered and len(names) == 3 and options.weight is None:
         others = {"weight": others.popitem()[1]}
@@ -97,9 +101,24 @@ def from_frame(frame: Any, options: Options, name: str) -> Records:
         )
     sources, targets = (pair.iloc[:, end].to_numpy() for end in (0, 1))
     records = _from_ends(sources, targets, others, options, name)
+    records.notes[:0] = notes
     if len(frame) and (unused := [k for k in others if k != weight_name(others, options, name)]):
         records.notes.append(f"ignored the columns {listed(unused)}")
     return records
+
+
+def _found_ends(frame: Any, options: Options, name: str) -> tuple[tuple[int, int], list[str]]:
+    """By the rule for files, except that any two columns are ends."""
+    names = [str(column) for column in frame.columns]
+    part = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS) if len(names) > 2 else len(frame) + 1]
+    rows = [[str(cell) for cell in row] for row in part.itertuples(index=False, name=None)]
+    sample = Sample(name, names, rows, len(rows) / max(1, len(frame)), is_file=False)
+    if len(names) == 2 or (len(names) > 2 and not rows):
+        ends, notes = usual_ends(names), list[str]()
+    else:
+        taken = [index for index, column in enumerate(names) if column == options.weight]
+        ends, notes = find_ends(sample, taken + weight_columns(names))
+    return ends, notes + dependence_notes(sample, ends, options)
 
 
 def _is_matrix(array: NDArray[Any], options: Options, name: str) -> bool:

@@ -30,6 +30,8 @@ def as_network(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing: str | Iterable[str] | None = None,
 ) -> Network:
     """Convert a graph or read a file, once, into the simple graph that the engines run.
 
@@ -47,14 +49,17 @@ def as_network(
             implies `weighted`.
         nodes: all labels in node order, or a count N for 0 to N − 1. It keeps an edge list's
             isolated nodes, and labels a matrix's rows.
-        format: `edges`, `matrix`, `mtx`, `gml`, `graphml`, `gexf` or `pajek`.
+        format: `edges`, `matrix`, `mtx`, `gml`, `graphml`, `gexf`, `pajek`, `json`, `adjlist`,
+            `multiline-adjlist`, `metis`, `dimacs`, `gdf`, `tgf`, `sif`, `tntp` or `bipartite`.
         columns: a table's source and target columns, by name or by number from 1.
         header: whether a table's first row names its columns.
         delimiter: the character between a table's cells, or `tab` or `space`.
         decimal: the decimal mark of a table's weights, `.` or `,`.
         encoding: a file's text encoding.
+        sheet: a workbook's sheet, by name or by number from 1.
+        missing: the cells of an edge list file that stand for no node, such as `NULL` or `""`.
 
-    The last six are detected. Give one when a message asks for it.
+    The last eight are detected. Give one when a message asks for it.
 
     >>> network = as_network([("a", "b"), ("b", "c")], nodes=["a", "b", "c", "d"])
     >>> network.degrees.tolist()
@@ -62,9 +67,24 @@ def as_network(
     """
     if isinstance(columns, str):
         columns = columns.split(",")
+    if missing is not None:
+        is_list = isinstance(missing, Iterable) and not isinstance(missing, str)
+        cells = missing if is_list else str(missing).split(",")
+        missing = [str(cell).strip() for cell in cells]
     weighted = weighted or weight is not None
     options = Options(
-        directed, weighted, weight, nodes, format, columns, header, delimiter, decimal, encoding
+        directed,
+        weighted,
+        weight,
+        nodes,
+        format,
+        columns,
+        header,
+        delimiter,
+        decimal,
+        encoding,
+        sheet,
+        missing,
     )
     if isinstance(source, Network):
         return _unchanged(source, options)

@@ -1,10 +1,12 @@
 """NetworkX and igraph graphs, which keep their node order and attributes."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from jaxcascade._errors import InputError
 from jaxcascade.records import (
     Options,
     Records,
@@ -18,6 +20,7 @@ from jaxcascade.records import (
 
 def from_networkx(graph: Any, options: Options, name: str) -> Records:
     options.allow_only("a NetworkX graph", "weight")
+    _refuse_nan(graph, name)
     position = {node: index for index, node in enumerate(graph)}
     sources, targets, data = [], [], []
     for source, target, values in graph.edges(data=True):
@@ -43,6 +46,7 @@ def from_igraph(graph: Any, options: Options, name: str) -> Records:
         if None in columns[key] or repeated(columns[key]):
             notes.append("labelled nodes by index, since some names are missing or repeated")
         else:
+            _refuse_nan(columns[key], name)
             labels = label_array(columns.pop(key))
     ends = np.array(graph.get_edgelist(), dtype=np.int32).reshape(-1, 2)
     records = Records(
@@ -55,6 +59,16 @@ def from_igraph(graph: Any, options: Options, name: str) -> Records:
     )
     edge_columns = {key: graph.es[key] for key in graph.es.attributes()}
     return take_weights(records, edge_columns, options, name)
+
+
+def _refuse_nan(nodes: Iterable[Any], name: str) -> None:
+    """A graph made from a table with gaps has them as a node, often its largest hub."""
+    for node in nodes:
+        if not isinstance(node, int | str) and str(node).lower() in ("nan", "<na>", "nat"):
+            raise InputError(
+                f"{name} has {node} as a node, which stands for missing values; remove it with "
+                "graph.remove_nodes_from([n for n in graph if pandas.isna(n)])."
+            )
 
 
 def to_networkx(records: Records, name: str) -> Any:

@@ -15,7 +15,7 @@ from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade._writing import storable
 from jaxcascade.networks._graphs import to_networkx
 from jaxcascade.networks._names import Directory
-from jaxcascade.records import Records, shown
+from jaxcascade.records import Reading, Records, shown
 
 if TYPE_CHECKING:
     import networkx
@@ -52,6 +52,7 @@ class Network:
     self_loops_dropped: int = 0
     duplicates_merged: int = 0
     notes: tuple[str, ...] = ()
+    _reading: Reading | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(name=storable(self.name))  # it goes into files and pictures
@@ -110,8 +111,9 @@ class Network:
         delimiter: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        sheet: str | int | None = None,
     ) -> "Network":
-        """A copy with node attributes from a CSV file or a DataFrame, keyed by label.
+        """A copy with node attributes from a CSV, Excel or Parquet file or a DataFrame, by label.
 
         The labels are in a column named `label`, `node`, `id` or `name`, or else in a file's
         first column or a DataFrame's index. Each other column becomes an attribute, and replaces
@@ -120,7 +122,7 @@ class Network:
         """
         nodes = formats.KnownNodes(self.labels, self._directory.find, self._unknown)
         values, notes = formats.read_node_values(
-            nodes, table, delimiter=delimiter, decimal=decimal, encoding=encoding
+            nodes, table, delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet
         )
         if notes:
             warnings.warn(f"{'; '.join(notes)}.", ResultWarning, stacklevel=2)

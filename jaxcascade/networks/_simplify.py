@@ -62,6 +62,7 @@ def simplify(records: Records, name: str, directed: bool) -> Network:
         self_loops_dropped=loops,
         duplicates_merged=duplicates,
         notes=tuple(notes),
+        _reading=records.reading,
     )
 
 

@@ -20,22 +20,31 @@ from jaxcascade.records._labels import (
     repeated,
     sort_nodes,
 )
-from jaxcascade.records._matrices import from_dense, from_entries, from_sparse, matrix_labels
+from jaxcascade.records._matrices import (
+    from_dense,
+    from_entries,
+    from_sparse,
+    from_table,
+    matrix_labels,
+)
 from jaxcascade.records._names import normal_name, tidy
 from jaxcascade.records._records import (
     MAX_NESTING,
     Options,
+    Reading,
     Records,
     check_declared_nodes,
     counted,
     listed,
     shown,
 )
+from jaxcascade.records._totals import is_total, without_nodes, without_totals
 
 __all__ = [
     "MAX_NESTING",
     "WEIGHT_NAMES",
     "Options",
+    "Reading",
     "Records",
     "attribute_array",
     "by_name",
@@ -45,9 +54,11 @@ __all__ = [
     "from_dense",
     "from_entries",
     "from_sparse",
+    "from_table",
     "from_text",
     "given_labels",
     "ignored_weights",
+    "is_total",
     "label_array",
     "listed",
     "matrix_labels",
@@ -62,4 +73,6 @@ __all__ = [
     "tidy",
     "use_weights",
     "weight_name",
+    "without_nodes",
+    "without_totals",
 ]

@@ -11,7 +11,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.records._names import normal_name
 from jaxcascade.records._records import Options, Records, listed, shown
 
-WEIGHT_NAMES = ("weight", "weights", "edge_weight", "value")
+WEIGHT_NAMES = ("weight", "weights", "edge_weight", "value", "freq")
 
 
 def attribute_array(values: Sequence[Any]) -> NDArray[Any]:

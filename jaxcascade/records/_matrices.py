@@ -9,6 +9,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.records._attributes import use_weights
 from jaxcascade.records._labels import given_labels
 from jaxcascade.records._records import Options, Records, check_declared_nodes, counted, shown
+from jaxcascade.records._totals import is_total, without_totals
 
 
 def from_sparse(matrix: Any, options: Options, name: str) -> Records:
@@ -27,7 +28,24 @@ def from_dense(matrix: NDArray[Any], labels: NDArray[Any], options: Options, nam
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is a matrix, so give it numbers only: {error}.") from None
     rows, columns = np.nonzero(values)
+    if labels.dtype == object and values.dtype.kind in "iuf":
+        return from_table(Records(labels, rows, columns), values[rows, columns], options, name)
     return from_entries(labels, rows, columns, values[rows, columns], options, name)
+
+
+def from_table(entries: Records, values: NDArray[Any], options: Options, name: str) -> Records:
+    """The records of a labelled matrix's entries, without a row and a column of totals."""
+    labels = entries.labels.tolist()
+    named = [node for node, label in enumerate(labels) if is_total(label)]
+    kept = without_totals(entries, values, named or [len(labels) - 1][: len(labels)])
+    records = from_entries(
+        entries.labels, entries.sources, entries.targets, values[kept], options, name
+    )
+    records.notes[:0] = entries.notes or [
+        f"kept {shown(labels[node])} as a node, since its entries are not the sums of the others"
+        for node in named
+    ]
+    return records
 
 
 def matrix_labels(shape: tuple[int, ...], nodes: Any, name: str) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """What a caller asks of a reader, and what every reader hands back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -28,6 +28,8 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | int | None = None
+    missing: Collection[str] | None = None
 
     def allow_only(self, kind: str, *allowed: str) -> None:
         """Refuse an option that this kind of source would otherwise ignore."""
@@ -35,6 +37,23 @@ class Options:
             applies = option.name in ("directed", "weighted", *allowed)
             if not applies and getattr(self, option.name) is not None:
                 raise InputError(f"The option {option.name} does not apply to {kind}; omit it.")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file was read.
+
+    Attributes:
+        format: a name that the option `format` takes.
+        container: what held the table, if not text.
+        ends: a table's source and target columns, by name or by number from 1.
+        weight: its column of weights, if they were read.
+    """
+
+    format: str
+    container: str | None = None
+    ends: tuple[str | int, str | int] | None = None
+    weight: str | int | None = None
 
 
 @dataclass
@@ -57,6 +76,7 @@ class Records:
     attributes: dict[str, NDArray[Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     where: Callable[[int], str] | None = None
+    reading: Reading | None = None
 
 
 def counted(count: int, noun: str) -> str:

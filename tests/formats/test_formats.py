@@ -158,7 +158,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
     ("contents", "message"),
     [
         (",a,b,c\na,0,1,0\nb,1,0,1\n", "2 rows and 3 columns"),
-        (",x,y\na,0,1\nb,1,0\nc,1,1\n", "cannot tell which of the columns"),
+        (",x,y\na,0,1\nb,1,0\nc,1,1\n", "rectangular matrix"),
         (",a,b,c\na,0,1,0\nb,1,0\nc,0,1,0\n", "line 3 has 3 cells"),
         (",a,b,c\na,0,1,0\nb,1,0,1\nx,0,1,0\n", "line 4: no column has the row's label, 'x'"),
         (",a,b,c\na,0,NA,0\nb,1,0,1\nc,0,1,0\n", "line 2 has the entry 'NA'"),
@@ -219,3 +219,70 @@ def test_real_files_give_their_published_counts(convert, real_networks):
     expected = json.loads((real_networks / "expected.json").read_text())
     networks = {name: convert(real_networks / name) for name in expected}
     assert {name: {"nodes": n.nodes, "edges": n.edges} for name, n in networks.items()} == expected
+
+
+def test_pajek_zeros_in_any_spelling(read, edges):
+    rows = ["0.000e+00 1.000e+00 -0", "1e0 0,0 .5", "0 0.5 0E0"]
+    assert edges(read("*Vertices 3\n*Matrix\n" + "\n".join(rows))) == NUMBERED
+
+
+def test_matrix_market_indices_in_any_spelling(read, edges):
+    network = read(BANNER + "30 30 3\n2 1e+01 1.5\n 2.0e+01\t3.0 2e-1\n4 5 1e1\n", weighted=True)
+    assert edges(network) == {(2, 10): 1.5, (3, 20): 0.2, (4, 5): 10}
+    with pytest.raises(jc.InputError, match=r"line 4 .* no whole number"):
+        read(BANNER + "3 3 2\n1 2 1\n2 1.5 1\n")
+
+
+def test_a_port_keeps_its_data_to_itself(read):
+    network = read(
+        """<graphml><key id="t" attr.name="threshold" attr.type="double"/><graph><node id="a">
+        <data key="t">0.5</data><port name="p"><data key="t">0.1</data></port></node></graph>
+        </graphml>"""
+    )
+    assert network.attributes["threshold"].tolist() == [0.5]
+
+
+def gexf(edges, nodes='<node id="a"/><node id="b"/>', attributes=""):
+    return f"<gexf><graph>{attributes}<nodes>{nodes}</nodes><edges>{edges}</edges></graph></gexf>"
+
+
+def test_gexf_weights_default_to_one_and_may_change_in_time(read, edges):
+    parallel = read(gexf('<edge source="a" target="b"/>' * 2), weighted=True)
+    assert edges(parallel) == {("a", "b"): 2}
+    values = "".join(f'<attvalue for="0" value="{w}" timestamp="{w}"/>' for w in (9, 4))
+    changing = gexf(
+        f'<edge source="a" target="b"><attvalues>{values}</attvalues></edge>',
+        attributes='<attributes class="edge"><attribute id="0" title="Weight" type="float"/>'
+        "</attributes>",
+    )
+    network = read(changing, weighted=True)
+    assert edges(network) == {("a", "b"): 4}
+    assert "dynamic graph" in network.notes[0]
+
+
+def test_only_a_dynamic_gexf_node_may_be_listed_twice(read):
+    assert read(gexf("", '<node id="a" end="2"/><node id="b"/><node id="a" start="4"/>')).nodes == 2
+    with pytest.raises(jc.InputError, match="repeats the node id 'a'"):
+        read(gexf("", '<node id="a"/><node id="a"/>'))
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        '*Vertices 3\n1 "a" 0.25 0.75 0.5\n2 "b" 0.5 1 box\n3 "c"\n',
+        "graph [ node [ id 1 graphics [ x 0.25 y 0.25 w 9 ] ] node [ id 2 x 0.5 y 0 ] node [id 3]]",
+        gexf(
+            "",
+            '<node id="a"><viz:position x="0.25" y="0.25"/></node>'
+            '<node id="b"><viz:position x="0.5" y="0"/></node><node id="c"/>',
+        ),
+        '<graphml><graph><node id="a"><data key="d"><y:Geometry x="0" y="-0.5" width="0.5" '
+        'height="0.5"/></data></node><node id="b"><data key="d"><y:Geometry x="0.5" y="0"/></data>'
+        '</node><node id="c"/></graph></graphml>',
+    ],
+    ids=["Pajek", "GML", "GEXF", "yEd"],
+)
+def test_coordinates_are_kept_with_y_pointing_up(read, contents):
+    attributes = read(contents).attributes
+    np.testing.assert_array_equal(attributes["x"], [0.25, 0.5, np.nan])
+    np.testing.assert_array_equal(attributes["y"], [0.25, 0, np.nan])

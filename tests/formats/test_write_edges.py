@@ -1,4 +1,5 @@
 import csv
+import itertools
 
 import networkx as nx
 import pandas as pd
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxcascade as jc
+from jaxcascade.ensemble.storing._tables import write_frame
 from jaxcascade.formats.tables import _saved, _scan
 
 AWKWARD = [
@@ -22,6 +24,9 @@ AWKWARD = [
     'q"',
     "a,b;c",
     "x\ny",
+    "a;=1",
+    "a;'=1",
+    '\t\n"@',
     "source",
 ]
 TEXT = st.text(st.characters(exclude_characters="\r\0", codec="utf-8"), max_size=3).filter(
@@ -62,14 +67,27 @@ def test_version_1_stays_readable_and_is_plain_csv(file, edges, tmp_path):
     assert (tmp_path / "again.csv").read_text() == contents
     assert pd.read_csv(tmp_path / "again.csv", comment="#").values.tolist() == [["b", "a", 0.5]]
     with pytest.raises(jc.InputError, match="upgrade"):
-        jc.as_network(file(contents.replace("list 1", "list 2")))
+        jc.as_network(file(contents.replace("list 1", "list 3")))
 
 
-def test_no_cell_is_a_formula(tmp_path):
-    labels = ["=1+1", "@sum", "+x", "-x", "a,=2"]
-    jc.as_network([labels[:2], labels[2:4]], nodes=labels).write_edges(tmp_path / "e.csv")
-    with (tmp_path / "e.csv").open() as stream:
-        assert not [cell for row in csv.reader(stream) for cell in row if cell[0] in "=@+-"]
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_no_cell_is_a_formula_however_a_spreadsheet_splits_lines(tmp_path, delimiter):
+    labels = ["=1+1", "@sum", "+x", "-x", "a;=1+1", "b\t=1", 'c;"=1"', "d\n=1", "e; -f", "a,=2"]
+    pairs = list(itertools.pairwise(labels[:-1]))
+    jc.as_network(pairs, nodes=labels).write_edges(tmp_path / "edges.csv")
+    write_frame(pd.DataFrame({"step": 1, "x;=2": labels}), tmp_path / "export.csv")
+    for name in ("edges.csv", "export.csv"):
+        with (tmp_path / name).open() as stream:
+            cells = [cell for row in csv.reader(stream, delimiter=delimiter) for cell in row]
+        assert len(cells) > len(labels)
+        assert not [cell for cell in cells if cell.strip(' "').startswith(tuple("=@+-"))]
+    exported = pd.read_csv(tmp_path / "export.csv").iloc[:, 1]
+    assert exported.str.replace("'", "").tolist() == labels
+
+
+def test_an_apostrophe_inside_a_label_of_version_1_is_the_users(file):
+    opening = "# jaxcascade edge list 1: undirected text-labels\nsource,target\n"
+    assert jc.as_network(file(opening + '"a;\'=1","b"\n')).labels.tolist() == ["a;'=1", "b"]
 
 
 def test_a_failed_write_leaves_the_old_file(file, tmp_path, monkeypatch):

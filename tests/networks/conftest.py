@@ -1,1 +1,1 @@
-from network_fixtures import convert, edges, file, read  # noqa: F401
+from network_fixtures import advised, convert, edges, file, read  # noqa: F401

@@ -1,11 +1,31 @@
 import json
 import subprocess
 import sys
+import warnings
 
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import jaxcascade as jc
+from jaxcascade.cli import build_app
+from jaxcascade.cli._nodes import Nodes
 from jaxcascade.cli._source import Source
+
+
+@pytest.fixture
+def command():
+    """The command line in this process."""
+
+    def run(*arguments):
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            result = CliRunner().invoke(build_app(), list(map(str, arguments)))
+        return subprocess.CompletedProcess(
+            arguments, result.exit_code, result.stdout, result.stderr
+        )
+
+    return run
 
 
 def test_json_is_alone_on_standard_output(command, file):
@@ -22,6 +42,10 @@ def test_json_is_alone_on_standard_output(command, file):
         "self_loops_dropped": 1,
         "duplicates_merged": 1,
         "attributes": [],
+        "format": "edges",
+        "columns": [1, 2],
+        "weight_column": None,
+        "dependence": "both ends of an edge depend on each other",
     }
     assert result.stderr.startswith("Warning: network.txt: dropped 1 self-loop; merged 1 ")
 
@@ -32,6 +56,59 @@ def test_reading_flags_reach_the_reader(command, file):
     result = command("info", path, *flags.split(), "--format", "edges", "--directed")
     rows = dict(line.rsplit(None, 1) for line in result.stdout.splitlines())
     assert (rows["nodes"], rows["edges"], rows["weighted"], result.stderr) == ("2", "2", "yes", "")
+
+
+@pytest.mark.parametrize(
+    ("contents", "flags", "lines"),
+    [
+        (
+            "borrower,lender,sum\nB,A,5\n",
+            "--directed --weight sum",
+            [
+                "format edges (an edge list)",
+                "columns source = 'lender', target = 'borrower', weight = 'sum'",
+                "dependence column 'borrower' depends on column 'lender': "
+                "'B' can fail when 'A' does",
+            ],
+        ),
+        (
+            ",a,b\na,0,0\nb,1,0\n",
+            "--directed",
+            [
+                "format matrix (an adjacency matrix)",
+                "dependence an entry's column depends on its row: 'a' can fail when 'b' does",
+            ],
+        ),
+        (
+            "1 2\n2 x\n",
+            "--missing x",
+            ["columns source = 1, target = 2", "isolated nodes 0", "edges 1"],
+        ),
+        (
+            "*Vertices 2\n",
+            "",
+            ["format pajek (Pajek)", "dependence both ends of an edge depend on each other"],
+        ),
+    ],
+)
+def test_info_says_how_a_file_was_read(command, file, contents, flags, lines):
+    output = command("info", file(contents), *flags.split()).stdout
+    assert set(lines) <= {" ".join(line.split()) for line in output.splitlines()}
+
+
+def test_the_flags_that_choose_sheets(command, tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
+        for name, last in (("old", 3), ("new", 4)):
+            ties = pd.DataFrame({"from": range(1, last), "to": range(2, last + 1)})
+            ties.to_excel(writer, sheet_name=name)
+            values = pd.DataFrame({"id": [last], "protected": [True]})
+            values.to_excel(writer, sheet_name=f"{name} values")
+    assert "in the sheet 'new' of a workbook" in command("info", book, "--sheet", "new").stdout
+    source = Source(str(book), sheet="new")
+    with pytest.raises(jc.InputError, match="--node-sheet 'old values' or"):
+        Nodes(node_values=book).parameters(source, source.load(), ("protected",))
+    nodes = Nodes(node_values=book, node_sheet="old values")
+    assert nodes.parameters(source, source.load(), ("protected",))["protected"] == [3]
 
 
 def test_a_random_network_is_described_by_one_graph(command):
@@ -68,4 +145,12 @@ def test_a_small_edge_list_imports_no_large_library(file):
     line = [sys.executable, "-c", code, file("1 2\n")]
     modules = set(subprocess.run(line, capture_output=True, text=True, check=True).stdout.split())
     assert "numpy" in modules
-    assert not modules & {"jax", "networkx", "scipy", "igraph", "pandas", "pyarrow"}
+    assert not modules & {
+        "jax",
+        "networkx",
+        "scipy",
+        "igraph",
+        "pandas",
+        "pyarrow",
+        "python_calamine",
+    }

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +10,7 @@ from jaxcascade._errors import InputError, one_of
 from jaxcascade._writing import write_file
 from jaxcascade.ensemble.storing._dataset import check_is_ensemble
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION
-from jaxcascade.formats import safe_cell
+from jaxcascade.formats import safe_csv
 
 SUMMARY = (
     "collapsed_fraction",
@@ -71,8 +70,4 @@ def write_csv(run: xr.Dataset, path: Path, kind: str = "summary") -> None:
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     """A CSV file in which no text, the columns' names included, is a spreadsheet's formula."""
     frame = frame.assign(format_version=FORMAT_VERSION)
-    for name in frame.select_dtypes(exclude=[np.number, bool]):
-        frame[name] = frame[name].map(lambda cell: safe_cell(str(cell)), na_action="ignore")
-    write_file(
-        path, frame.rename(columns=lambda name: safe_cell(str(name))).to_csv(index=False).encode()
-    )
+    write_file(path, safe_csv(frame))

@@ -1,6 +1,6 @@
-"""Formats that declare their nodes and then refer to them by id: GML, GraphML and GEXF."""
+"""Formats that declare their nodes and then refer to them by id, such as GML and GraphML."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,27 +23,30 @@ from jaxcascade.records import (
 
 
 class Declared:
-    """Collects a file's nodes and edges, in any order."""
+    """Collects a file's nodes and edges, in any order. `at` names a place, if not by its line."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, at: Callable[[int], str] | None = None) -> None:
+        self.at = at or text.at
         self.text = text
         self.nodes: dict[str, dict[str, Any]] = {}
         self.edges: list[dict[str, Any]] = []
         self.notes: list[str] = []
         self._links: list[tuple[str, str, bool | None, int]] = []
 
-    def add_node(self, line: int, id: Any, values: dict[str, Any]) -> None:
+    def add_node(
+        self, line: int, id: Any, values: dict[str, Any], may_repeat: bool = False
+    ) -> None:
         if id is None:
-            raise InputError(f"{self.text.at(line)} has a node without an id; give it one.")
-        if (id := tidy(str(id))) in self.nodes:
-            raise InputError(f"{self.text.at(line)} repeats the node id {shown(id)}; rename one.")
-        self.nodes[id] = values
+            raise InputError(f"{self.at(line)} has a node without an id; give it one.")
+        if (id := tidy(str(id))) in self.nodes and not may_repeat:
+            raise InputError(f"{self.at(line)} repeats the node id {shown(id)}; rename one.")
+        self.nodes[id] = self.nodes.get(id, {}) | values
 
     def add_edge(
         self, line: int, source: Any, target: Any, one_way: bool | None, values: dict[str, Any]
     ) -> None:
         if source is None or target is None:
-            raise InputError(f"{self.text.at(line)} has an edge without both ends; give them.")
+            raise InputError(f"{self.at(line)} has an edge without both ends; give them.")
         self._links.append((tidy(str(source)), tidy(str(target)), one_way, line))
         self.edges.append(values)
 
@@ -60,7 +63,7 @@ class Declared:
                 ends[:, index] = position[source], position[target]
             except KeyError as error:
                 raise InputError(
-                    f"{self.text.at(line)} has an edge at {shown(error.args[0])}, which is no "
+                    f"{self.at(line)} has an edge at {shown(error.args[0])}, which is no "
                     "node's id; declare the node, or remove the edge."
                 ) from None
         columns = by_name(list(self.nodes.values()))
@@ -78,7 +81,7 @@ class Declared:
             one_way=np.array([one_way if k[2] is None else k[2] for k in self._links], dtype=bool),
             attributes=attributes,
             notes=self.notes,
-            where=lambda index: self.text.at(self._links[index][3]),
+            where=lambda index: self.at(self._links[index][3]),
         )
         return take_weights(records, by_name(self.edges), options, self.text.name)
 

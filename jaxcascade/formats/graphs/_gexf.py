@@ -6,7 +6,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.formats.graphs._declared import Declared
 from jaxcascade.formats.graphs._xml import Element, elements, typed
 from jaxcascade.formats.text import Text
-from jaxcascade.records import Options, Records
+from jaxcascade.records import WEIGHT_NAMES, Options, Records, normal_name
 
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
@@ -32,21 +32,33 @@ def read(text: Text, options: Options) -> Records:
             _add(declared, element, defaults[tag] | _values(element, keys[tag]))
     if len(graphs) > 1:
         raise InputError(f"{text.at(graphs[1].line)} has a second graph; give one a file.")
-    # Writers leave out the default weight of 1.
-    if any("weight" in values for values in declared.edges):
-        for values in declared.edges:
-            values.setdefault("weight", 1.0)
+    # An edge's weight is 1 unless it says otherwise.
+    names = {name for values in declared.edges for name in values}
+    stated = [name for name in names if normal_name(name) in WEIGHT_NAMES]
+    if options.weighted and options.weight is None and declared.edges and not stated:
+        declared.note("found no weights, so each edge weighs 1, as GEXF lays down")
+    spellings = sorted((name for name in stated if name.lower() == "weight"), reverse=True)
+    for values in declared.edges if spellings or not stated else ():
+        values["weight"] = next((values[name] for name in spellings if name in values), 1.0)
     directed = any(graph.get("defaultedgetype").lower() == "directed" for graph in graphs)
     return declared.records(options, directed or _is_unstated(graphs, options))
 
 
 def _add(declared: Declared, element: Element, values: dict[str, Any]) -> None:
     given = element.attributes
-    if _TIMES & given.keys() or any(element.find("spell")):
-        declared.note("ignored the times of a dynamic graph, keeping every node and edge")
+    parts = [element, *element.find("attvalue")]
+    dynamic = any(_TIMES & part.attributes.keys() for part in parts) or any(element.find("spell"))
+    if dynamic:
+        declared.note(
+            "ignored the times of a dynamic graph, keeping every node and edge, and the last of "
+            "each one's values"
+        )
     if element.tag == "node":
-        label = {"label": given["label"]} if "label" in given else {}
-        declared.add_node(element.line, given.get("id"), label | values)
+        own: dict[str, Any] = {"label": given["label"]} if "label" in given else {}
+        for position in element.find("position"):
+            own |= {axis: typed(position.get(axis), "double") for axis in "xy"}
+        # In GEXF 1.1, a node that comes back is listed once for each of its spells.
+        declared.add_node(element.line, given.get("id"), own | values, may_repeat=dynamic)
         return
     if "weight" in given:
         values["weight"] = typed(given["weight"], "double")

@@ -36,12 +36,24 @@ def read(text: Text, options: Options) -> Records:
                 raise InputError(f"{text.at(line)} has a {key} without [ and ]; add them.")
             values = {name: item for _, name, item in value if not isinstance(item, list)}
             if key.lower() == "node":
+                values = _place(value) | values
                 declared.add_node(line, values.pop("id", None), values)
             else:
                 ends = values.pop("source", None), values.pop("target", None)
                 own = values.pop("directed", None)
                 declared.add_edge(line, *ends, None if own is None else own == 1, values)
     return declared.records(options, directed, label="label")
+
+
+def _place(node: list[Entry]) -> dict[str, float]:
+    drawing = [
+        e for _, key, item in node if key == "graphics" and isinstance(item, list) for e in item
+    ]
+    return {
+        k: float(v)
+        for _, k, v in drawing
+        if k in ("x", "y") and isinstance(v, int | float) and abs(v) < 1e300
+    }
 
 
 def _tokens(text: Text) -> Tokens:

@@ -1,5 +1,6 @@
 """GraphML. Nodes are labelled by id, or by name where igraph has numbered them n0, n1, ..."""
 
+import contextlib
 from typing import Any
 
 from jaxcascade._errors import InputError
@@ -41,13 +42,25 @@ def read(text: Text, options: Options) -> Records:
 
 def _values(element: Element, keys: dict[str, tuple[str, str]]) -> dict[str, Any]:
     values = {}
-    for data in element.find("data"):
+    # Only its own: a port has data too.
+    for data in (child for child in element.children if child.tag == "data"):
         name, kind = keys.get(data.get("key"), (data.get("key"), ""))
         if not data.children:
             values[name] = typed(data.text, kind)
-        # yEd keeps a node's label among its drawing instructions.
-        elif label := next(data.find("NodeLabel"), None):
-            values["label"] = label.text.strip()
+        else:
+            values = _drawn(data) | values
+    return values
+
+
+def _drawn(data: Element) -> dict[str, Any]:
+    """yEd keeps a node's label and place among its drawing instructions. Its y points down."""
+    values: dict[str, Any] = {}
+    if label := next(data.find("NodeLabel"), None):
+        values["label"] = label.text.strip()
+    if box := next(data.find("Geometry"), None):
+        with contextlib.suppress(ValueError):
+            x, y, width, height = (float(box.get(k, "0")) for k in ("x", "y", "width", "height"))
+            values |= {"x": x + width / 2, "y": -y - height / 2}
     return values
 
 

@@ -1,5 +1,6 @@
 """Matrix Market files, through SciPy."""
 
+import contextlib
 import io
 import re
 
@@ -13,10 +14,10 @@ from jaxcascade.records import Options, Records, from_entries, matrix_labels
 _OPENING = re.compile(
     rb"(?i)\s*%+ ?MatrixMarket[ \t]+(?P<kind>.*)\n(?:[ \t]*(?:%.*)?\n)*+(?P<size>.*)"
 )
+_ODD_INDEX = re.compile(rb"\n[ \t]*+(?:\d++[ \t]++)?+\d*+[.eE+-].*")
 
 
 def read(text: Text, options: Options) -> Records:
-    options.allow_only("a Matrix Market file", "format", "encoding")
     opening = _OPENING.match(text.data)
     if opening is None or not re.fullmatch(rb"(?:\s*\d{1,18}\b){2,3}\s*", opening["size"]):
         raise InputError(
@@ -50,6 +51,9 @@ def read(text: Text, options: Options) -> Records:
             "numbers with decimal points, separated by spaces."
         )
 
+    if b"coordinate" in kind:
+        body = _with_whole_indices(body, text, line)
+
     # Read as it is stored, so that mirrored entries are not taken for repeats.
     symmetric = b"coordinate" in kind and b"symmetric" in kind
     words = [b"general" if symmetric and word == b"symmetric" else word for word in kind]
@@ -71,3 +75,18 @@ def read(text: Text, options: Options) -> Records:
     if b"pattern" in kind and any(len(row.split()) > 2 for row in body[:4096].split(b"\n")):
         records.notes.append("ignored the third column, since the file calls itself a pattern")
     return records
+
+
+def _with_whole_indices(body: bytes, text: Text, line: int) -> bytes:
+    """R writes the row 100000 as 1e+05, of which SciPy would read the 1."""
+
+    def rewritten(entry: re.Match[bytes]) -> bytes:
+        words = entry[0].split()
+        with contextlib.suppress(ValueError):
+            indices = [float(word) for word in words[:2]]
+            if all(map(float.is_integer, indices)):
+                return b"\n" + b" ".join([*(b"%d" % index for index in indices), *words[2:]])
+        place = text.at(line + 1 + body.count(b"\n", 0, entry.start()))
+        raise InputError(f"{place} has a row or column that is no whole number; correct it.")
+
+    return _ODD_INDEX.sub(rewritten, body)

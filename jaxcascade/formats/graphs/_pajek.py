@@ -1,5 +1,6 @@
 """Pajek. NetworkX's reader merges nodes that share a name and loses the lists of neighbours."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 
@@ -12,14 +13,15 @@ from jaxcascade.records import Options, Records, check_declared_nodes, shown, us
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_ZERO = re.compile(r"[+-]?[0.,]+(?:[eE][+-]?\d+)?")
 _END = "*end of file"
 _VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
 def read(text: Text, options: Options) -> Records:
-    options.allow_only("a Pajek file", "format", "encoding")
     nodes, first_mode, section, row = 0, 0, "", 0
     names: dict[int, str] = {}
+    places: dict[int, list[float]] = {}
     links: list[tuple[int, int, bool, int]] = []
     weights: list[str | None] = []
     notes: list[str] = []
@@ -52,11 +54,13 @@ def read(text: Text, options: Options) -> Records:
             if vertex(words[0]) in names:
                 raise InputError(f"{text.at(line)} repeats the vertex {words[0]}; list it once.")
             names[vertex(words[0])] = "".join(words[1:2])
+            if len(place := _coordinates(words[2:5])) > 1:
+                places[vertex(words[0])] = place
         elif section == "*matrix":
             if len(words) != nodes - first_mode or row >= (first_mode or nodes):
                 raise InputError(f"{text.at(line)} does not fit the matrix; give a row a line.")
             for column, word in enumerate(words, first_mode):
-                if word.strip("0.,"):
+                if not _ZERO.fullmatch(word):
                     links.append((row, column, not first_mode, line))
                     weights.append(word)
             row += 1
@@ -74,6 +78,7 @@ def read(text: Text, options: Options) -> Records:
     records = Records(np.arange(1, nodes + 1), sources, targets, None, one_way > 0, notes=notes)
     records.where = lambda index: text.at(lines[index])
     _label(records, names)
+    _locate(records, places)
     if options.weighted and links and not any(weights):
         raise InputError(f"{text.name} has no weights; leave out --weighted.")
     cells = [(weight or "1").replace(",", ".") for weight in weights]
@@ -95,6 +100,22 @@ def _sizes(words: list[str], place: str) -> tuple[int, int]:
         raise InputError(f"{place} does not count the vertices; write it like *Vertices 10.")
     check_declared_nodes(sizes[0], place)
     return sizes[0], sum(sizes[1:])
+
+
+def _coordinates(words: list[str]) -> list[float]:
+    numbers = []
+    with contextlib.suppress(ValueError):
+        for word in words:
+            numbers.append(float(word.replace(",", ".")))
+    return numbers
+
+
+def _locate(records: Records, places: dict[int, list[float]]) -> None:
+    """Writers that have no layout put every vertex in one place. Pajek's y points down."""
+    if len({tuple(place[:2]) for place in places.values()}) > 1:
+        x, y = np.full((2, len(records.labels)), np.nan)
+        x[list(places)], y[list(places)] = np.array([place[:2] for place in places.values()]).T
+        records.attributes |= {"x": x, "y": 1 - y}
 
 
 def _is_instruction(words: list[str]) -> bool:

@@ -38,7 +38,7 @@ def scan_in_bulk(table: Table, roles: Roles, options: Options, trim: bool = True
                 one_way.append(_directions(columns[roles.direction]))
         if not sources:
             return None
-        ends, texts = _joined(sources + targets, table, roles)
+        ends, texts = _joined(sources + targets, table, roles, options)
         return Scan(
             ends,
             texts,
@@ -109,16 +109,19 @@ def _ids(column: Any, trim: bool) -> Any:
     return integers if pc.cast(integers, pa.string()).equals(trimmed) else column
 
 
-def _joined(parts: list[Any], table: Table, roles: Roles) -> tuple[NDArray[Any], list[str] | None]:
+def _joined(
+    parts: list[Any], table: Table, roles: Roles, options: Options
+) -> tuple[NDArray[Any], list[str] | None]:
     if all(part.type == pa.int64() for part in parts):
         return np.concatenate([part.to_numpy() for part in parts]), None
     encoded = pa.chunked_array([pc.cast(part, pa.string()) for part in parts]).dictionary_encode()
     texts = encoded.chunks[-1].dictionary.to_pylist()
     name = table.header[roles.source] if table.header else None
+    refused = {name} if "" in (options.missing or ()) else {name, ""}
     for text in texts:
         label = tidy(text)
         spaced = table.delimiter == " " and text.split() != [text]
-        if label in ("", name) or label.startswith('"') or spaced:
+        if label in refused or label.startswith('"') or spaced:
             raise _IrregularError
     return np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks]), texts
 
@@ -130,7 +133,7 @@ def _weights(column: Any, table: Table, index: int, options: Options) -> NDArray
     if mark == ",":
         _refuse_any(pc.match_substring(column, "."))
         column = pc.replace_substring(column, ",", ".")
-    column = pc.if_else(pc.is_in(column, pa.array(["", "NA"])), "nan", column)
+    column = pc.if_else(pc.is_in(column, pa.array(["", "NA", "\\N"])), "nan", column)
     return pc.cast(column, pa.float64()).to_numpy()
 
 

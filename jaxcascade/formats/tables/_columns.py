@@ -1,49 +1,117 @@
-"""Which columns of an edge table hold the sources, the targets and the weights."""
+"""What the names of a table's columns say, and the columns that options name."""
 
+import enum
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jaxcascade._errors import InputError
-from jaxcascade.records import listed, normal_name
+from jaxcascade.records import WEIGHT_NAMES, listed, normal_name
 
-_PAIRS = [
-    pair.split("/")
-    for pair in [
-        *("source/target", "from/to", "src/dst", "src/dest", "src/tgt", "src/trg", "u/v", "i/j"),
-        *("source/destination", "source/dest", "source/sink", "origin/destination", "origin/dest"),
-        *("sender/receiver", "sender/recipient", "start/end", "tail/head", "ego/alter"),
-        *("parent/child", "lender/borrower", "supplier/customer", "citing/cited", "row/col"),
-        *("follower/followee", "quelle/ziel", "von/nach", "source/cible", "origen/destino"),
-    ]
+Pair = tuple[int, int]
+
+_DIRECTED = [
+    *("source/target", "from/to", "src/dst", "src/dest", "src/tgt", "src/trg", "u/v", "i/j"),
+    *("source/destination", "source/dest", "source/sink", "origin/destination", "origin/dest"),
+    *("sender/receiver", "sender/recipient", "start/end", "tail/head", "ego/alter", "row/col"),
+    *("quelle/ziel", "von/nach", "source/cible", "origen/destino"),
 ]
+# These do not say which of the two depends on the other.
+_PARTIES = [
+    *("parent/child", "lender/borrower", "supplier/customer", "citing/cited", "follower/followee"),
+]
+_USUAL = [pair.split("/") for pair in _DIRECTED + _PARTIES]
 _FILLER = re.compile(r"^(?:node|vertex|id)_?|_?(?:node|vertex)?_?(?:id|name|label|index)?$")
 _NUMBERED = re.compile(
-    r"((?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?)_?([12ab])"
+    r"(?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?_?[1a]|bus0"
+)
+_TWINS = [("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("f", "t"), ("init", "term")]
+_TIME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|year|day|month)\d?|ts|date_.*")
+_SPAN = re.compile(r"(?:valid_)?(?:from|to|start|end|begin|until)")
+_OTHER = re.compile(
+    r"(?:.*_)?(?:type|kind|status|layer|relation|count|total|amount|flow|capacity|length|distance|"
+    r"duration|cost|score|rating|voltage|lat|latitude|lon|lng|longitude)_?\d?|"
+    r"id|index|key|(?:edge|line|link|row)_?id|unnamed_\d+"
 )
 
 
-def named_ends(names: Sequence[Any]) -> tuple[int, int] | None:
-    """The source and target columns, if their names are among the usual ones."""
+class Naming(enum.Enum):
+    """How plainly two names say that their columns are the ends."""
+
+    PLAIN = enum.auto()  # source and target; node1 and node2
+    COMPOUND = enum.auto()  # from_bus and to_bus
+    TWINS = enum.auto()  # stop_a and stop_b; also start and end, which are often times
+
+
+def named_pairs(names: Sequence[Any]) -> dict[Pair, Naming]:
+    """The pairs of columns whose names belong together, source first, the most usual first."""
     normal = [normal_name(str(name)) for name in names]
+    found: dict[Pair, Naming] = {}
+    for pair, naming in _candidates(normal):
+        # Beside source and target, source_country and target_country only describe them.
+        if not any(set(pair) & set(known) or _describes(normal, pair, known) for known in found):
+            found[pair] = Naming.TWINS if normal[pair[0]] == "start" else naming
+    return found
+
+
+def usual_ends(names: Sequence[Any]) -> Pair:
+    """The ends by their names alone, where there are no rows to look at, or no other columns."""
+    return next(iter(named_pairs(names)), (0, 1))
+
+
+def names_ends(names: Sequence[Any]) -> bool:
+    """Whether a row has the usual names of ends. Twins such as a1 and a2 could well be labels."""
+    return any(
+        naming is not Naming.TWINS or normal_name(str(names[source])) == "start"
+        for (source, _), naming in named_pairs(names).items()
+    )
+
+
+def names_parties(source: str) -> bool:
+    return any(pair.split("/")[0] in normal_name(source).split("_") for pair in _PARTIES)
+
+
+def names_time(name: str) -> bool:
+    return _TIME.fullmatch(normal_name(name)) is not None
+
+
+def may_name_time(name: str) -> bool:
+    return _SPAN.fullmatch(normal_name(name)) is not None
+
+
+def names_other(name: str) -> bool:
+    """Whether a name is usual for something that describes an edge."""
+    return normal_name(name) in WEIGHT_NAMES or _OTHER.fullmatch(normal_name(name)) is not None
+
+
+def _candidates(normal: list[str]) -> Iterator[tuple[Pair, Naming]]:
     for words in (normal, [_FILLER.sub("", name) for name in normal]):
-        for source, target in _PAIRS:
+        for source, target in _USUAL:
             if source in words and target in words:
-                return words.index(source), words.index(target)
-    # Names such as source_airport and target_airport.
+                yield (words.index(source), words.index(target)), Naming.PLAIN
+    position = {name: index for index, name in reversed(list(enumerate(normal)))}
     for index, parts in enumerate(name.split("_") for name in normal):
-        for source, target in _PAIRS:
-            other = "_".join(target if part == source else part for part in parts)
-            if len(source) > 1 and source in parts and other in normal:
-                return index, normal.index(other)
-    numbered = [match.groups() if (match := _NUMBERED.fullmatch(n)) else None for n in normal]
-    for index, first in enumerate(numbered):
-        if first and (second := (first[0], {"1": "2", "a": "b"}.get(first[1]))) in numbered:
-            return index, numbered.index(second)
-    return None
+        for source, target in _USUAL:
+            if len(source) > 1 and source in parts:
+                other = "_".join(target if part == source else part for part in parts)
+                if other in position:
+                    yield (index, position[other]), Naming.COMPOUND
+    for (first, second), (index, name) in itertools.product(_TWINS, enumerate(normal)):
+        for mark in re.finditer(rf"(?<![a-z]){first}(?![a-z])|^{first}(?=bus)|{first}$", name):
+            other = name[: mark.start()] + second + name[mark.end() :]
+            if other in position and name != first:
+                # R calls its columns X1 and X2, but beside y1 they are coordinates.
+                usual = _NUMBERED.fullmatch(name) and not (name == "x1" and "y1" in position)
+                naming = Naming.PLAIN if usual else Naming.TWINS
+                yield (index, position[other]), naming
 
 
-def chosen_ends(columns: Sequence[Any], names: Sequence[Any], source: str) -> tuple[int, int]:
+def _describes(normal: list[str], pair: Pair, known: Pair) -> bool:
+    return all(f"_{normal[k]}_" in f"_{normal[p]}_" for p, k in zip(pair, known, strict=True))
+
+
+def chosen_ends(columns: Sequence[Any], names: Sequence[Any], source: str) -> Pair:
     """The source and target columns that the option `columns` names."""
     if len(columns) != 2:
         raise InputError(

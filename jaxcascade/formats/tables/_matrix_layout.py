@@ -1,16 +1,24 @@
-"""Whether a table is an adjacency matrix, and where its labels are."""
+"""Whether a table is an adjacency matrix, and where its labels are.
+
+A table is one if its rows' labels are its columns' names. Failing that, it must be a square of
+numbers, and either too wide for an edge list or with a matrix's pattern.
+"""
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.tables._columns import named_ends
+from jaxcascade.formats.tables._columns import names_ends, names_other
+from jaxcascade.formats.tables._ends import EDGE_LIST_WIDTH
 from jaxcascade.formats.text import Table, is_missing, is_number
 
 NO_EDGE = frozenset(["0", "", "0.0", "-", "FALSE", "False", "false"])
 TRUE = frozenset(["TRUE", "True", "true"])
+_GLANCE = 20
+_ZERO = re.compile(r"-?0*[.,]?0*(?:[eE][+-]?\d+)?")
+_ONE = re.compile(r"1(?:[.,]0*)?(?:[eE]\+?0+)?")
 
 
 class Layout(NamedTuple):
@@ -23,29 +31,34 @@ class Layout(NamedTuple):
 
 def find_layout(table: Table, may_have_header: bool) -> Layout | None:
     """The layout, if the table is a matrix."""
-    if not table.sample:
-        return None
-    skip = int(table.header is None)
-    first = table.header or table.sample[0]
-    if may_have_header and len(first) == table.width - 1:
-        return _labelled(table, ["", *first], skip)
-    if table.header is not None:
-        return _labelled(table, first, 0) or _with_column_names(table, first)
-    if may_have_header and (layout := _with_header_like_data(table, first)):
-        return layout
-    return _with_row_labels(table) or (Layout() if _is_unlabelled(table) else None)
+    for layout in _layouts(table, may_have_header) if table.sample else ():
+        if _has_matching_labels(table, layout) or _is_square_of_entries(table, layout):
+            return layout
+    return None
 
 
 def assumed_layout(table: Table) -> Layout:
     """The layout of a table that the user calls a matrix, although it does not look like one."""
     labelled = bool(table.sample) and not is_entry(table.sample[-1][0])
     if table.header is None and labelled:
-        return Layout(table.sample[0], 0, 1)
-    return Layout(table.header, 0 if labelled or (table.header and not table.header[0]) else None)
+        first = table.sample[0]
+        if all(map(is_entry, first[1:])) and first[0]:
+            return Layout(None, 0)
+        return Layout([""] * (table.width - len(first)) + first, 0, 1)
+    names = table.header and [""] * (table.width - len(table.header)) + table.header
+    return Layout(names, 0 if labelled or (names and not names[0]) else None)
 
 
 def is_entry(cell: str) -> bool:
     return cell in NO_EDGE or cell in TRUE or is_number(cell) or is_missing(cell)
+
+
+def is_zero(cell: str) -> bool:
+    return cell in NO_EDGE or _ZERO.fullmatch(cell) is not None
+
+
+def is_binary(cell: str) -> bool:
+    return is_zero(cell) or cell in TRUE or _ONE.fullmatch(cell) is not None
 
 
 def loosely(label: str) -> str:
@@ -53,91 +66,79 @@ def loosely(label: str) -> str:
     return re.sub(r"^[xv](?=\d)", "", re.sub(r"\W", ".", label.casefold()))
 
 
-def _labelled(table: Table, names: list[str], skip: int) -> Layout | None:
-    rows = table.sample[skip:]
-    for column in (0, table.width - 1):
-        labels = [row[column] for row in rows if column < len(row)]
-        others = [name for index, name in enumerate(names) if name and index != column]
-        known = set(map(loosely, labels))
-        cells = [
-            cell
-            for row in rows[:20]
-            for index, (name, cell) in enumerate(zip(names, row, strict=False))
-            if index != column and loosely(name) in known
-        ]
-        if _are_among(labels, others) and 2 * sum(map(is_entry, cells)) > len(cells):
-            return Layout(names, column, skip)
-    return None
+def _layouts(table: Table, may_have_header: bool) -> Iterator[Layout]:
+    """Each way that a matrix could lie in the table, those with more labels first."""
+    first, skip = table.header or table.sample[0], int(table.header is None)
+    if table.header or may_have_header:
+        # R leaves out the corner.
+        names = ["", *first] if len(first) == table.width - 1 else first
+        yield from (Layout(names, labels, skip) for labels in (0, table.width - 1))
+        if names[0]:
+            yield Layout(names, None, skip)
+    if table.header is None:
+        yield from (Layout(None, 0), Layout())
 
 
-def _are_among(labels: Sequence[str], names: Sequence[str]) -> bool:
-    """Most is enough in a wide table, so that a mistyped label is reported as one."""
-    found = len(set(map(loosely, names)) & set(map(loosely, labels)))
-    if found == len(set(map(loosely, labels))) and len(set(labels)) == len(labels) > 1:
-        return True
-    return len(names) > 2 and found > 1 and 2 * found > len(labels)
-
-
-def _with_column_names(table: Table, names: list[str]) -> Layout | None:
-    """A matrix whose rows have no labels, or only the numbers that R and pandas give them."""
-    size = sum(map(bool, names))
-    entries = all(is_entry(cell) for row in table.sample[:20] for cell in row)
-    zeros = any(cell in NO_EDGE for row in table.sample[:20] for cell in row[1:])
-    if entries and zeros and size > 2 and named_ends(names) is None and _has_rows(table, size):
-        return Layout(names, None if names[0] else 0)
-    return None
-
-
-def _with_header_like_data(table: Table, first: list[str]) -> Layout | None:
-    """A header of numbers, or of words that are also row labels, looks like a row of data."""
-    if not all(map(is_entry, first)):
-        size = sum(map(bool, first[1:-1])) + bool(first[-1])
-        square = not any(map(is_number, first)) or _has_rows(table, size + 1)
-        return _labelled(table, first, 1) if square else None
-    if len(first) < 4 or first not in (_counting(0, len(first)), _counting(1, len(first))):
-        return None
-    if _has_rows(table, len(first) + 1):
-        binary = all(cell in ("0", "1") for row in table.sample[1:] for cell in row)
-        return Layout(first, None, 1) if binary or len(first) > 4 else None
-    cornered = [row[0] for row in table.sample] == first[: len(table.sample)]
-    return (
-        Layout(first, 0, 1)
-        if cornered and len(first) > 4 and _has_rows(table, len(first))
-        else None
-    )
-
-
-def _with_row_labels(table: Table) -> Layout | None:
-    rows = table.sample
-    if len(rows) < 3 or any(len(row) != len(rows) + 1 or is_entry(row[0]) for row in rows):
-        return None
-    entries = all(is_entry(cell) for row in rows for cell in row[1:])
-    hollow = all(row[index] in NO_EDGE for index, row in enumerate(rows, 1))
-    return Layout(["", *(row[0] for row in rows)], 0) if entries and hollow else None
-
-
-def _counting(start: int, count: int) -> list[str]:
-    return [str(start + index) for index in range(count)]
-
-
-def _is_unlabelled(table: Table) -> bool:
-    rows = [row[: len(row) - (not row[-1])] for row in table.sample]
-    size = len(rows[0])
-    if size < 3 or any(len(row) != size or not all(map(is_entry, row)) for row in rows[:20]):
+def _has_matching_labels(table: Table, layout: Layout) -> bool:
+    if layout.names is None or layout.labels is None:
         return False
-    konect = table.comments and re.match(r"%\s*(sym|asym|bip)\b", table.comments[0])
-    if konect or not _has_rows(table, size):
+    rows = table.sample[layout.skip :]
+    labels = [row[layout.labels] for row in rows if layout.labels < len(row)]
+    named = {i: loosely(name) for i, name in enumerate(layout.names) if name and i != layout.labels}
+    known = set(map(loosely, labels))
+    found = len(known & set(named.values()))
+    all_found = found == len(known) and len(set(labels)) == len(labels) > 1
+    # Most is enough in a wide table, so that a mistyped label is reported as one.
+    if not (all_found or (len(named) > 2 and found > 1 and 2 * found > len(labels))):
         return False
-    if size > 4:
-        return True
-    binary = all(re.fullmatch(r"[01](\.0*(e\+0+)?)?", cell) for row in rows for cell in row)
-    hollow = not any(row[index].strip("0.,e+") for index, row in enumerate(rows))
-    if size == 3 and (binary or hollow):
+    # A first row with numbers could be data, which shares values with any column.
+    if layout.skip and layout.names[0] and any(map(is_number, layout.names)):
+        by_chance = all(map(is_entry, layout.names)) and not (all_found and _count_up(layout.names))
+        if by_chance or not _has_rows(table, len(named) + 1):
+            return False
+    cells = [row[i] for row in rows[:_GLANCE] for i in named if named[i] in known and i < len(row)]
+    return 2 * sum(map(is_entry, cells)) > len(cells)
+
+
+def _is_square_of_entries(table: Table, layout: Layout) -> bool:
+    names, rows = layout.names, table.sample[layout.skip : layout.skip + _GLANCE]
+    if not rows or (table.comments and re.match(r"%\s*(sym|asym|bip)\b", table.comments[0])):
+        return False
+    if names is not None:
+        # Beside a blank corner, R and pandas number the rows.
+        if layout.labels is not None and (layout.labels or names[0] or not is_entry(rows[0][0])):
+            return False
+        usual = names_ends(names) or (
+            len(names) <= EDGE_LIST_WIDTH and any(map(names_other, names))
+        )
+        if usual or (layout.skip and not _count_up(names, EDGE_LIST_WIDTH)):
+            return False
+    elif layout.labels is not None and any(is_entry(row[0]) for row in rows):
+        return False
+    start = int(layout.labels is not None)
+    size = sum(map(bool, names)) if names else table.width - start - all(not r[-1] for r in rows)
+    block = [row[start : start + size] for row in rows if not any(row[start + size :])]
+    if size < 3 or len(block) < len(rows) or any(len(row) < size for row in block):
+        return False
+    cells = [cell for row in block for cell in row]
+    if not all(map(is_entry, cells)) or not _has_rows(table, size + layout.skip):
+        return False
+    bare, sparse = layout == Layout(), any(map(is_zero, cells))
+    if size > EDGE_LIST_WIDTH:
+        return bare or sparse or bool(layout.skip)
+    patterned = all(map(is_binary, cells)) or all(is_zero(row[i]) for i, row in enumerate(block))
+    if (bare and size == 3 and patterned) or (table.header and sparse and not patterned):
         raise InputError(
-            f"{table.name} has three rows of three numbers, so it could be weighted edges or an "
+            f"{table.name} has {size} rows of {size} numbers, so it could be weighted edges or an "
             "adjacency matrix; give --format edges or --format matrix."
         )
-    return binary or hollow
+    return patterned
+
+
+def _count_up(names: list[str], least: int = EDGE_LIST_WIDTH + 1) -> bool:
+    """Whether names are 0, 1, 2, ... or 1, 2, 3, ..., and too many for that to be chance."""
+    counts = ([str(start + i) for i in range(len(names))] for start in (0, 1))
+    return len(names) >= least and names in counts
 
 
 def _has_rows(table: Table, count: int) -> bool:

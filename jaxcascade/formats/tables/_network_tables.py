@@ -8,14 +8,16 @@ import numpy as np
 
 from jaxcascade._errors import InputError
 from jaxcascade.formats.tables import _edges, _matrix
-from jaxcascade.formats.tables._columns import named_ends
-from jaxcascade.formats.tables._matrix_layout import assumed_layout, find_layout
+from jaxcascade.formats.tables._columns import named_pairs, names_ends
+from jaxcascade.formats.tables._matrix_layout import Layout, assumed_layout, find_layout
 from jaxcascade.formats.tables._node_tables import read_columns
-from jaxcascade.formats.text import Table, Text, read_table, split
+from jaxcascade.formats.text import Table, Text, dictionary_value, is_number, read_table, split
 from jaxcascade.records import (
     Options,
+    Reading,
     Records,
     from_text,
+    listed,
     place_among,
     ranked,
     repeated,
@@ -24,34 +26,59 @@ from jaxcascade.records import (
 )
 
 _DICTIONARY = re.compile(rb"(?m)(?<=[ \t,;])\{(?:['\"].*)?\}[ \t]*$")
+_LIKE_A_COMMENT = re.compile(rb"(?m)^([#%][^\W\d][^\s,;\"]*)(?=[ \t,;].*\{.*\}[ \t]*$)")
 
 
-def read(text: Text, options: Options) -> Records:
-    if _DICTIONARY.search(text.data[: 2**12]):
-        text = _without_dictionaries(text, options)
+def read_network_table(text: Text, options: Options) -> Records:
+    dictionaries = text.container is None and _DICTIONARY.search(text.data[: 2**12]) is not None
+    weights = False
+    if dictionaries:
+        text, weights = _without_dictionaries(text, options)
         options = replace(options, weight=None)
     table = read_table(
         text,
-        is_header=lambda cells: named_ends(cells) is not None or _is_chosen(cells, options),
+        is_header=lambda cells: names_ends(cells) or _is_chosen(cells, options),
+        is_commented_header=lambda cells: bool(named_pairs(cells)) or _is_chosen(cells, options),
         header=options.header,
         delimiter=options.delimiter,
     )
-    layout = None
-    if options.format == "matrix":
-        with contextlib.suppress(InputError):
-            layout = find_layout(table, options.header is not False)
-        layout = layout or assumed_layout(table)
-    elif options.format is None and options.columns is None:
-        layout = find_layout(table, options.header is not False)
-    if layout is not None:
-        options.allow_only("a matrix", "format", "header", "delimiter", "decimal", "encoding")
-        records = sort_nodes(_matrix.read(table, layout, options))
+    if dictionaries and options.columns is None:
+        _check_two_labels(table, weights)
+    if (layout := _layout(table, options)) is not None:
+        allowed = "format", "header", "delimiter", "decimal", "encoding", "sheet"
+        options.allow_only("a matrix", *allowed)
+        reader = _matrix.read_bipartite if options.format == "bipartite" else _matrix.read
+        records = sort_nodes(reader(table, layout, options))
+        records.reading = Reading(options.format or "matrix")
     else:
-        records = _edges.read(table, options)
+        records = _edges.read(table, options, (0, 1) if dictionaries else None)
         if options.nodes is not None:
             place_among(records, options.nodes, text.name)
     records.notes[:0] = table.notes + _skipped_rows(table)
     return records
+
+
+def _layout(table: Table, options: Options) -> Layout | None:
+    may_have_header = options.header is not False
+    if options.format == "matrix":
+        with contextlib.suppress(InputError):
+            if (layout := find_layout(table, may_have_header)) is not None:
+                return layout
+    if options.format in ("matrix", "bipartite"):
+        return assumed_layout(table)
+    undecided = options.format is None and options.columns is None
+    return find_layout(table, may_have_header) if undecided else None
+
+
+def _check_two_labels(table: Table, weights: bool) -> None:
+    """NetworkX writes exactly two labels before each dictionary, and does not quote them."""
+    for index, row in enumerate(table.sample):
+        if len(labels := [cell for cell in row[: len(row) - weights] if cell]) > 2:
+            raise InputError(
+                f"{table.at_row(index)} has {listed(labels)} where two labels should be, so they "
+                "hold the delimiter; put each label in quotes, or write the file again with "
+                "nx.write_edgelist(graph, path, delimiter='\\t')."
+            )
 
 
 def with_node_table(records: Records, text: Text) -> Records:
@@ -81,7 +108,8 @@ def _skipped_rows(table: Table) -> list[str]:
         for comment in table.comments
         if comment[1:2].strip(" #%")
         and len(cells := split(comment, table.delimiter)) == table.width > 1
-        and cells[1].strip() in labels
+        and (cells[1].strip() in labels or not all(map(is_number, labels)))
+        and not (table.header and cells[1].strip() in table.header)
     ]
     below = sorted(line for line in table.skipped_rows if line >= table.first_line)
     skipped = below or (above if table.first_line > 1 else [])
@@ -98,19 +126,24 @@ def _is_chosen(cells: list[str], options: Options) -> bool:
     return by_name and set(names) <= {cell.casefold() for cell in cells}
 
 
-def _without_dictionaries(text: Text, options: Options) -> Text:
-    """Turn the rows that NetworkX writes, `1 2 {'weight': 3}`, into `1 2 3`. Nothing is run."""
-    key = re.escape((options.weight or "weight").encode())
-    weight = re.compile(rb"[{ ]['\"]" + key + rb"['\"]: (?:np\.\w+\()?'?([^\s,')}]+)")
+def _without_dictionaries(text: Text, options: Options) -> tuple[Text, bool]:
+    """Turn NetworkX's rows, `1 2 {'weight': 3}`, into `1 2 3`, and say if they have weights.
+
+    Nothing is run.
+    """
+    # A line that ends in a dictionary is no comment, whatever it starts with.
+    if b"#" in text.data or b"%" in text.data:
+        text = replace(text, data=_LIKE_A_COMMENT.sub(rb'"\1"', text.data))
+    weight = dictionary_value(options.weight or "weight")
     if not weight.search(text.data):
         if options.weighted:
             raise InputError(
                 f"{text.name} has no edge values named {options.weight or 'weight'!r}; name them "
                 "with --weight, or leave out --weighted."
             )
-        return replace(text, data=_DICTIONARY.sub(b"", text.data.replace(b" {}\n", b"\n")))
+        return replace(text, data=_DICTIONARY.sub(b"", text.data.replace(b" {}\n", b"\n"))), False
 
     def value(dictionary: re.Match[bytes]) -> bytes:
         return found[1] if (found := weight.search(dictionary[0])) else b"NA"
 
-    return replace(text, data=_DICTIONARY.sub(value, text.data))
+    return replace(text, data=_DICTIONARY.sub(value, text.data)), True

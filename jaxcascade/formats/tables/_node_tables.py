@@ -1,4 +1,4 @@
-"""Tables of values for nodes, keyed by label: a CSV file or a DataFrame."""
+"""Tables of values for nodes, keyed by label: a file or a DataFrame."""
 
 import os
 import re
@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text import Table, is_missing, is_number, parse_numbers, read_table
+from jaxcascade.formats.text import (
+    Sheet,
+    Table,
+    is_missing,
+    is_number,
+    parse_numbers,
+    read_table,
+    read_text,
+)
 from jaxcascade.records import (
     attribute_array,
     counted,
@@ -42,7 +50,9 @@ def read_node_values(nodes: KnownNodes, source: Any, **options: Any) -> tuple[Co
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         decimal = options.pop("decimal")
-        table = read_table(source, is_header=_is_header, header=True, **options)
+        sheet = Sheet(options["sheet"], "--node-sheet", _is_sheet_of_values)
+        text = read_text(source, encoding=options["encoding"], sheet=sheet)
+        table = read_table(text, is_header=_is_header, header=True, delimiter=options["delimiter"])
         key, positions = _key_of_table(nodes, table)
         columns = read_columns(table, key, decimal)
         notes = [f"{table.name}: {note}" for note in table.notes]
@@ -96,6 +106,11 @@ def _is_header(cells: list[str]) -> bool:
     return bool(names & set(_NUMERIC)) or (
         all(cells[1:]) and len(cells) > 1 and bool(names & set(_KEYS))
     )
+
+
+def _is_sheet_of_values(name: str, rows: list[list[str]]) -> bool:
+    model = any(normal_name(cell) in _NUMERIC for row in rows for cell in row)
+    return model or normal_name(name) in ("nodes", "vertices")
 
 
 def _full_rows(table: Table) -> list[list[str]]:

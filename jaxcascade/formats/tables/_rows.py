@@ -1,5 +1,6 @@
 """An edge list's rows, one at a time. This defines what a row means and names what is wrong."""
 
+import re
 from array import array
 from typing import Any, NamedTuple, NoReturn
 
@@ -7,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
+from jaxcascade.formats.tables._lookalikes import ADJACENCY_LIST, could_be_adjacency_list
 from jaxcascade.formats.tables._roles import DIRECTIONS, Roles
+from jaxcascade.formats.tables._verdict import Sample
 from jaxcascade.formats.text import Table, is_number, parse_numbers
-from jaxcascade.records import Options, counted, listed, shown, tidy
+from jaxcascade.records import Options, counted, is_total, listed, shown, tidy
 
 
 class Scan(NamedTuple):
@@ -36,8 +39,8 @@ def scan_rows(table: Table, roles: Roles, options: Options) -> Scan:
         if len(cells) != width:
             cells = _fitted(table, line, cells, width, roles, options)
         source, target = cells[roles.source], cells[roles.target]
-        if not (source.strip() and target.strip()):
-            _refuse_half_edge(table, line, cells)
+        if not (source.strip() and target.strip()) and "" not in (options.missing or ()):
+            _refuse_half_edge(table, line, cells, roles)
         if tidy(source) == source_name and list(map(tidy, cells)) == table.header:
             table.notes.append(f"skipped the repeated header on line {line}")
             continue
@@ -76,23 +79,36 @@ def _fitted(
     words = " ".join(cells).split()
     if table.delimiter == "\t" and len(cells) < len(words) == width and all(map(is_number, words)):
         return words
-    if len(cells) <= max(roles.source, roles.target):
-        _refuse_half_edge(table, line, cells)
+    if len(cells) <= max(roles.source, roles.target) and "" not in (options.missing or ()):
+        _refuse_half_edge(table, line, cells, roles)
     longer = any(map(str.strip, cells[width:]))
-    shorter = len(cells) < width and table.delimiter == " "
+    shorter = max(roles[:2]) < len(cells) < width and table.delimiter == " "
     if (longer or shorter) and options.columns is None:
+        remedies = ["give one edge a line, and quote labels that hold the delimiter"]
+        remedies += [ADJACENCY_LIST] * could_be_adjacency_list(table)
+        # A word too many may be the second half of a label, which no choice of columns mends.
+        ends = cells[roles.source], cells[roles.target]
+        rows = [cells, *table.sample]
+        others = [cell for row in rows for i, cell in enumerate(row) if i not in roles[:2]]
+        if all(map(is_number, ends)) or all(map(is_number, filter(None, others))):
+            option = Sample(table.name, table.header or [""] * width, []).option(roles[:2])
+            remedies.append(f"if the other cells are no nodes, give {option}")
         raise InputError(
             f"{table.text.at(line)} has {counted(len(cells), 'cell')}, {listed(cells)}, where "
-            f"others have {width}; give one edge a line, quote labels that hold the delimiter, or "
-            f"give --columns {roles.source + 1},{roles.target + 1} to ignore the difference."
+            f"others have {width}; {'; '.join(remedies)}."
         )
     return (cells + [""] * width)[:width]
 
 
-def _refuse_half_edge(table: Table, line: int, cells: list[str]) -> NoReturn:
+def _refuse_half_edge(table: Table, line: int, cells: list[str], roles: Roles) -> NoReturn:
+    ends = [cells[end].strip() for end in roles[:2] if end < len(cells)]
+    remedy = "complete or remove the line"
+    if len(cells) == 1 and len(split := re.split(r"[\s,;|]+", cells[0].strip())) > 1:
+        remedy = f"separate {listed(split)} as on the other lines"
+    elif not any(map(is_total, ends)):
+        remedy += ", or give --missing '' to keep the other end as a node without this edge"
     raise InputError(
-        f"{table.text.at(line)} lacks a source or a target: {listed(cells)}; complete or remove "
-        "the line, or name the right --delimiter or --columns."
+        f"{table.text.at(line)} lacks a source or a target: {listed(cells)}; {remedy}."
     )
 
 

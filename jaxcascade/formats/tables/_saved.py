@@ -6,6 +6,7 @@
     "a","b",0.5
 
 The `node` comments list the isolated nodes, or all nodes if they are not in sorted order.
+Version 2 also guards formulas inside a label, and is written only if a label has one.
 """
 
 import contextlib
@@ -24,10 +25,19 @@ from jaxcascade._errors import InputError
 from jaxcascade._writing import check_writable, writing
 from jaxcascade.formats.tables._roles import Roles
 from jaxcascade.formats.tables._scan import scan
-from jaxcascade.formats.text import Table, Text, from_safe_cell, safe_cell
-from jaxcascade.records import Options, Records, label_array, place_among, ranked, repeated, shown
+from jaxcascade.formats.text import Table, Text, from_safe_cell, has_inner_formula, safe_cell
+from jaxcascade.records import (
+    Options,
+    Reading,
+    Records,
+    label_array,
+    place_among,
+    ranked,
+    repeated,
+    shown,
+)
 
-VERSION = 1
+VERSION = 2
 _OPENING = re.compile(
     rb"# jaxcascade edge list (?P<version>\d+):(?P<traits>.*)\n(?P<nodes>(?:# node .*\n)*+)"
 )
@@ -49,13 +59,13 @@ def write_edges(records: Records, name: str, path: str | os.PathLike[str]) -> No
             stream.write(block.encode())
 
 
-def read(text: Text, options: Options) -> tuple[Records, bool]:
+def read_saved(text: Text, options: Options) -> tuple[Records, bool]:
     """The records, and whether they are directed. The file settles that, not the options."""
     options.allow_only("a file from write_edges", "format", "encoding")
     opening = _OPENING.match(text.data)
-    if opening is None or opening["version"] != str(VERSION).encode():
+    if opening is None or opening["version"] not in (b"1", b"2"):
         raise InputError(
-            f"{text.at(1)} names a format other than version {VERSION}; upgrade jaxcascade."
+            f"{text.at(1)} names a format newer than version {VERSION}; upgrade jaxcascade."
         )
     traits = re.findall(r"[\w-]+", opening["traits"].decode())
     directed, weighted = "directed" in traits, "weighted" in traits
@@ -75,12 +85,13 @@ def read(text: Text, options: Options) -> tuple[Records, bool]:
     kind = str if "text-labels" in traits else int
     try:
         listed = [kind(json.loads(row[7:])) for row in opening["nodes"].splitlines()]
-        used = [kind(from_safe_cell(cell)) for cell in texts]
+        used = [kind(from_safe_cell(cell, inner=opening["version"] != b"1")) for cell in texts]
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{text.name} has a changed label ({error}); drop line 1.") from None
     labels, ranks = ranked(label_array(used + listed))
     sources, targets = np.split(ranks[ends], 2)
     records = Records(labels, sources, targets, weights, directed, where=table.at_row)
+    records.reading = Reading("edges", None, ("source", "target"), "weight" if weighted else None)
     if len(listed) == len(labels):
         place_among(records, listed, text.name)
     return records, directed or options.directed
@@ -93,7 +104,8 @@ def _blocks(records: Records, name: str) -> Iterator[str]:
     labels = records.labels if numbered else _as_text(records.labels, name)
     traits = ["directed" if records.one_way else "undirected"]
     traits += ["weighted"] * weighted + ["text-labels"] * (not numbered)
-    yield f"# jaxcascade edge list {VERSION}: {' '.join(traits)}\n"
+    version = VERSION if not numbered and any(map(has_inner_formula, labels)) else 1
+    yield f"# jaxcascade edge list {version}: {' '.join(traits)}\n"
 
     in_order = np.array_equal(ranked(labels)[0], labels)
     isolated = np.ones(len(labels), dtype=bool)

@@ -1,12 +1,11 @@
 """Bytes in any encoding, with any line ends, to UTF-8 with line feeds."""
 
 import codecs
-import os
 import re
 from dataclasses import dataclass, field
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._unpack import Chooser, unpack
+from jaxcascade.formats.text._unpack import Unpacked
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -17,16 +16,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)")
-_BINARY = {
-    rb"\x80[\x02-\x05]": "a Python pickle, which could run code",
-    rb"\x93NUMPY": "a NumPy file",
-    rb"PAR1\x15": "a Parquet file",
-    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
-    rb"MATLAB \d": "a MATLAB file",
-    rb"\xd0\xcf\x11\xe0": "a spreadsheet",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed in a way other than gzip, bz2, xz or zip",
-    rb"version https://git-lfs": "a Git LFS pointer, not the file itself",
-}
 # Western text has accents among plain letters. Other scripts fill whole words with high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
@@ -39,25 +28,25 @@ class Text:
         data: UTF-8 with line feeds. It stays bytes, so that large files go straight to a parser.
         others: the other files of its archive.
         notes: what had to be assumed.
+        container: what the table was taken from, such as a workbook. It is then CSV.
+        has_header: whether the first line was made of column names, and is no row.
     """
 
     name: str
     data: bytes
     others: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    container: str | None = None
+    has_header: bool = False
 
     def at(self, line: int) -> str:
-        return f"{self.name}, line {line}"
+        if self.has_header and line == 1:
+            return self.name
+        return f"{self.name}, {'row' if self.container else 'line'} {line - self.has_header}"
 
 
-def read_text(
-    path: str | os.PathLike[str], *, encoding: str | None = None, choose: Chooser = list
-) -> Text:
-    """Open, unpack and decode a file. `choose` narrows down the files of an archive."""
-    name, data, others = unpack(path, choose)
-    for signature, kind in _BINARY.items():
-        if re.match(signature, data):
-            raise InputError(f"{name} is {kind}; give its contents as text, such as CSV.")
+def decode(file: Unpacked, encoding: str | None) -> Text:
+    name, data, others = file.name, file.data, file.others
     notes: list[str] = []
     data = _as_utf8(data, name, encoding or _marked_encoding(data), notes)
     data = data.removeprefix(codecs.BOM_UTF8)

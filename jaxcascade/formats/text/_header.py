@@ -83,7 +83,7 @@ def _recurs(rows: list[Row], index: int) -> bool:
 
 
 def _words(rows: Sequence[Row]) -> set[str]:
-    return {cell for row in rows for cell in row if cell and not is_number(cell)}
+    return {cell for row in rows for cell in row if not (is_number(cell) or is_missing(cell))}
 
 
 def _stem(word: str) -> str:

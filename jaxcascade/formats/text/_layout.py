@@ -6,22 +6,28 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._decode import Text, read_text
+from jaxcascade.formats.text._decode import Text
 from jaxcascade.formats.text._delimiter import find_delimiter, given_delimiter
 from jaxcascade.formats.text._header import Row, find_header
+from jaxcascade.formats.text._opening import read_text
 from jaxcascade.formats.text._table import SPACE, Table, split
 from jaxcascade.records import tidy
 
 _SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**22
+# The lines that Markdown and databases draw in a table, and the count below one.
+_RULER = re.compile(rb"(?m)^[ |+:]*+[-=]{3}[-=|+: \t]*$")
+_ROW_COUNT = re.compile(rb"\n(?:\(\d+ rows?(?: affected)?\)|\d+ rows? in set.*)\s*\Z")
 
 
 def read_table(
     source: str | os.PathLike[str] | Text,
     *,
     is_header: Callable[[Row], bool] = lambda cells: False,
+    is_commented_header: Callable[[Row], bool] | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -30,9 +36,14 @@ def read_table(
 
     Args:
         is_header: recognises the usual column names. Otherwise words above numbers are a header.
+        is_commented_header: the same for a comment, which is sure to be no data.
         header: whether there is a header, if that is known.
     """
     text = source if isinstance(source, Text) else read_text(source, encoding=encoding)
+    if text.container is not None:
+        delimiter = ","
+    elif _RULER.search(text.data, 0, 2**16):
+        text = replace(text, data=_RULER.sub(b"", _ROW_COUNT.sub(b"", text.data)))
     comments, lines, start = _opening(text)
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0])):
         delimiter, start = delimiter or hint[1], start + 1
@@ -46,9 +57,11 @@ def read_table(
     table.width = max(widths, key=lambda width: (widths[width], -abs(width - len(rows[0]))))
 
     titles, named = 0, False
-    if header is not False:
+    if text.has_header:
+        named = True
+    elif header is not False:
         titles, named = find_header(table, rows, is_header, forced=bool(header))
-        commented = None if titles else _commented_header(table, is_header)
+        commented = None if titles else _commented_header(table, is_commented_header or is_header)
         if commented and not (named and is_header(rows[0])):
             table.header, named = commented, False
     if titles:
@@ -58,7 +71,10 @@ def read_table(
         unnamed = _has_row_names(rows[titles], rows[titles + 1 :], lines[0].startswith('"'))
         table.header = [""] * unnamed + rows[titles]
     table.sample = rows[titles + named :]
-    table.hashtags = named or any(cell[:1] == "#" for row in table.sample for cell in row[1:2])
+    tagged = [split(comment, delimiter) for comment in comments if re.match(r"#\w", comment)]
+    tagged = [row for row in tagged if len(row) == table.width and not is_header(row)]
+    seconds = [cell for row in table.sample + tagged for cell in row[1:2]]
+    table.hashtags = named or any(cell[:1] == "#" for cell in seconds)
     if named:
         table.first_line = numbered[titles][0] + 1 + "".join(numbered[titles][1]).count("\n")
     elif not table.hashtags or titles:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none"])
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = {

@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 
 from jaxcascade._errors import InputError
 from jaxcascade.formats.text._decode import Text
+from jaxcascade.records import tidy
 
 #: As a delimiter, a space stands for any run of spaces and tabs.
 SPACE = " "
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_FEW_BYTES = 2**21
 _HASHTAG = re.compile(r"#[^\W\d_]")
 
 
@@ -69,9 +71,36 @@ class Table:
             if any(map(str.strip, cells)):
                 yield number, cells
 
+    def column(self, index: int) -> list[str]:
+        """A column's filled cells in the first rows."""
+        return [row[index] for row in self.sample if index < len(row) and row[index]]
+
+    def spread(self, count: int) -> tuple[list[list[str]], float]:
+        """About `count` tidied rows from all over the file, in order, and their share of all."""
+        data, start = self.text.data, self.body().tell()
+        if count == 0:
+            return self.sample, 1
+        if len(data) < _FEW_BYTES and data.count(b"\n") <= 2 * count:
+            return [list(map(tidy, cells)) for _, cells in self.rows()], 1
+        lines = {}
+        for step in range(count):
+            # The line after a place, since long lines are more often hit.
+            first = data.find(b"\n", start + (len(data) - start) * step // count) + 1
+            if first and (end := data.find(b"\n", first)) > first:
+                lines[first] = data[first:end].decode()
+        cells = (self._cells(line) for line in lines.values() if line[:2] not in ("# ", "% "))
+        width = len(self.header or ()) or self.width
+        rows = [list(map(tidy, row)) for row in cells if len(row) == width] or self.sample
+        return rows, min(1, sum(len(line) + 1 for line in lines.values()) / (len(data) - start))
+
     def at_row(self, index: int) -> str:
         """The place of a row, for a message. It reads the file again."""
         return self.text.at(next(itertools.islice(self.rows(), index, None))[0])
+
+    def _cells(self, line: str) -> list[str]:
+        if '"' in line or "#" in line:
+            return split(line, self.delimiter)
+        return line.split(None if self.delimiter == SPACE else self.delimiter)
 
     def _is_comment(self, number: int, line: str) -> bool:
         line = line.strip()

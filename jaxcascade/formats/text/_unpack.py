@@ -42,15 +42,25 @@ class Unpacked(NamedTuple):
     name: str
     data: bytes
     others: list[str]
+    #: How many bytes its contents may grow to.
+    limit: int
+
+    @property
+    def too_large(self) -> str:
+        return (
+            f"{self.name} unpacks to more than {self.limit >> 20:,} MiB, the limit for a file of "
+            "its size; if that is right, unpack it first, or save it as CSV."
+        )
 
 
 def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
     """Contents, not names, decide how a file is unpacked. Nothing is written to disk."""
-    file = Unpacked(Path(path).name, _read(Path(path)), [])
-    limit = min(MAX_BYTES, max(EXPANSION_ALLOWANCE, MAX_EXPANSION * len(file.data)))
+    data = _read(Path(path))
+    limit = min(MAX_BYTES, max(EXPANSION_ALLOWANCE, MAX_EXPANSION * len(data)))
+    file = Unpacked(Path(path).name, data, [], limit)
     for _ in range(MAX_LAYERS + 1):
         try:
-            inner = _inner(file, limit, choose)
+            inner = _inner(file, choose)
         except InputError:
             raise
         except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
@@ -77,7 +87,7 @@ def _read(path: Path) -> bytes:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(too_large)
         with path.open("rb") as stream:
-            return _read_up_to(stream, MAX_BYTES, too_large)
+            return read_up_to(stream, MAX_BYTES, too_large)
     except FileNotFoundError:
         names = [file.name for file in path.parent.glob("*")]
         close = difflib.get_close_matches(path.name, names, n=1, cutoff=0.75)
@@ -87,7 +97,7 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path} ({error.strerror}); check the path.") from None
 
 
-def _read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
+def read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
     buffer = io.BytesIO()
     while block := stream.read(2**22):
         buffer.write(block)
@@ -96,15 +106,12 @@ def _read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
     return buffer.getvalue()
 
 
-def _inner(file: Unpacked, limit: int, choose: Chooser) -> Unpacked | None:
-    too_large = (
-        f"{file.name} unpacks to more than {limit >> 20:,} MiB, the limit for a file of its size; "
-        "if that is right, unpack it first."
-    )
+def _inner(file: Unpacked, choose: Chooser) -> Unpacked | None:
+    limit, too_large = file.limit, file.too_large
     packed = io.BytesIO(file.data)
     for signature, opener in _STREAMS.items():
         if re.match(signature, file.data):
-            return file._replace(data=_read_up_to(opener(packed), limit, too_large))
+            return file._replace(data=read_up_to(opener(packed), limit, too_large))
 
     members: dict[str, Any]
     open_member: Callable[[Any], Any]
@@ -112,6 +119,8 @@ def _inner(file: Unpacked, limit: int, choose: Chooser) -> Unpacked | None:
         archive = zipfile.ZipFile(packed)
         members = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
         open_member = archive.open
+        if {"[Content_Types].xml", "mimetype", "format.npy"} & members.keys():
+            return None  # One document, whose parts mean nothing apart.
     elif file.data[257:263] in (b"ustar\x00", b"ustar ") and b"\x00" in file.data[:100]:
         tar = tarfile.TarFile(fileobj=packed)
         entries = zip(range(MAX_MEMBERS + 1), tar, strict=False)
@@ -120,13 +129,11 @@ def _inner(file: Unpacked, limit: int, choose: Chooser) -> Unpacked | None:
     else:
         return None
     member, others = _one_member(file.name, list(members), choose)
-    data = _read_up_to(open_member(members[member]), limit, too_large)
-    return Unpacked(f"{file.name}/{PurePosixPath(member).name}", data, file.others + others)
+    data = read_up_to(open_member(members[member]), limit, too_large)
+    return Unpacked(f"{file.name}/{PurePosixPath(member).name}", data, file.others + others, limit)
 
 
 def _one_member(name: str, members: list[str], choose: Chooser) -> tuple[str, list[str]]:
-    if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{name} is a spreadsheet or an office document; save it as CSV.")
     if len(members) >= MAX_MEMBERS:
         raise InputError(f"{name} holds {MAX_MEMBERS:,} files or more; unpack it and give one.")
     members = [member for member in members if not _PAPERWORK.search(member)]

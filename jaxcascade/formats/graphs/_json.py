@@ -1,0 +1,141 @@
+"""Node-link JSON, as NetworkX, D3, vis.js, Graphology and Cytoscape write it."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from jaxcascade._errors import InputError
+from jaxcascade.formats.graphs._declared import Declared
+from jaxcascade.formats.text import JSON_ADJACENCY, JSON_MAPPING, JSON_RECORDS, Text, refusal
+from jaxcascade.records import MAX_NESTING, Options, Records, shown
+
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_IDS = ("id", "key", "name", "label")
+_ENDS = (("source", "target"), ("from", "to"))
+
+Values = dict[str, Any]
+
+
+def read(text: Text, options: Options) -> Records:
+    graph = _graph(_parsed(text), text)
+    nodes = graph.get("nodes", [])
+    if isinstance(nodes, dict):
+        nodes = [{**_flat(node), "id": id} for id, node in nodes.items()]
+    links = graph.get("links") or graph.get("edges") or []
+    if not isinstance(nodes, list) or not isinstance(links, list):
+        raise InputError(f"{text.name} has nodes or links that are no lists; give lists.")
+    nodes, links = list(map(_flat, nodes)), list(map(_flat, links))
+
+    def at(index: int) -> str:
+        node = index < len(nodes)
+        return f"{text.name}, {'node' if node else 'link'} {1 + index - len(nodes) * (not node)}"
+
+    declared = Declared(text, at)
+    key = next((key for key in _IDS if any(key in node for node in nodes)), None)
+    ids = [_label(node.pop(key, None)) if key else index for index, node in enumerate(nodes)]
+    for index, (id, node) in enumerate(zip(ids, nodes, strict=True)):
+        declared.add_node(index, id, _plain(node))
+    ends = [_ends(link) for link in links]
+    if _are_positions(ends, declared, named_by_id=key in ("id", "key")):
+        ends = [(ids[source], ids[target]) for source, target in ends]
+    for index, (pair, link) in enumerate(zip(ends, links, strict=True), len(nodes)):
+        own = link.get("directed", False if link.get("undirected") is True else None)
+        declared.add_edge(index, *pair, own if isinstance(own, bool) else None, _plain(link))
+        for end in () if nodes else pair:
+            declared.add_node(index, end, {}, may_repeat=True)
+    return declared.records(options, _is_directed(graph, options))
+
+
+def _parsed(text: Text) -> Any:
+    brackets = np.frombuffer(_STRING.sub(b"", text.data).translate(None, _NOT_BRACKETS), np.uint8)
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise InputError(f"{text.name} nests over {MAX_NESTING} deep; flatten the file.")
+    try:
+        return json.loads(text.data)
+    except ValueError as error:
+        place = text.at(error.lineno) if isinstance(error, json.JSONDecodeError) else text.name
+        raise InputError(
+            f"{place} is not valid JSON ({getattr(error, 'msg', 'a number is too long')}); "
+            "correct it, or fetch the whole file."
+        ) from None
+
+
+def _graph(document: Any, text: Text) -> Values:
+    """The object that lists the nodes and links."""
+    if isinstance(document, list):
+        if document and all(None not in _ends(_flat(link)) for link in document[:20]):
+            return {"links": document}
+        raise refusal(text.name, "JSON, but a list and no node-link graph", JSON_RECORDS)
+    if not isinstance(document, dict):
+        raise InputError(f"{text.name} is JSON of one value; give an object with nodes and links.")
+    for graph in (document, document.get("elements"), document.get("graph")):
+        if isinstance(graph, dict) and graph.keys() & {"links", "edges"}:
+            return graph
+    if "adjacency" in document and "nodes" in document:
+        raise refusal(text.name, "NetworkX's adjacency JSON", JSON_ADJACENCY)
+    if document.get("type") == "FeatureCollection":
+        raise refusal(text.name, "GeoJSON", "export a table of each line's two ends as CSV")
+    lists = [value for value in document.values() if isinstance(value, list)]
+    if document and len(lists) == len(document) and "nodes" not in document:
+        raise refusal(text.name, "JSON of each node's neighbours", JSON_MAPPING)
+    raise InputError(f'{text.name} is JSON, but has no "links" or "edges"; give a node-link graph.')
+
+
+def _flat(item: Any) -> Values:
+    """An item's values, with those that some writers put one level down."""
+    if isinstance(item, list) and len(item) in (2, 3):
+        return {"id": item, **dict(zip(("source", "target", "weight"), item, strict=False))}
+    if not isinstance(item, dict):
+        return {"id": item}
+    values: Values = {}
+    for key in ("position", "metadata", "attributes", "data"):
+        values |= item[key] if isinstance(item.get(key), dict) else {}
+    if isinstance(place := item.get("pos"), list) and len(place) == 2:
+        values |= dict(zip("xy", place, strict=True))
+    return values | item
+
+
+def _plain(values: Values) -> Values:
+    return {key: value for key, value in values.items() if not isinstance(value, list | dict)}
+
+
+def _ends(link: Values) -> tuple[Any, Any]:
+    source, target = next((pair for pair in _ENDS if pair[0] in link), _ENDS[0])
+    return _label(link.get(source)), _label(link.get(target))
+
+
+def _label(id: Any) -> Any:
+    # A running D3 layout replaces each end by its node.
+    if isinstance(id, dict):
+        return _label(next((id[key] for key in _IDS if key in id), None))
+    if isinstance(id, list):
+        return str(tuple(id))
+    if isinstance(id, float):
+        return None if id != id else int(id) if id.is_integer() else id
+    # JSON can hold half of a character, which no file that we write can.
+    return id.encode(errors="backslashreplace").decode() if isinstance(id, str) else id
+
+
+def _are_positions(ends: list[tuple[Any, Any]], declared: Declared, named_by_id: bool) -> bool:
+    """D3 and NetworkX 1 refer to a node by its place in the list."""
+    found = [end for pair in ends for end in pair]
+    if not all(type(end) is int and 0 <= end < len(declared.nodes) for end in found):
+        return False
+    unknown = [end for end in found if str(end) not in declared.nodes]
+    if named_by_id and unknown:
+        declared.note(
+            f"read the links' ends as places in the list of nodes, as no id is {shown(unknown[0])}"
+        )
+    return bool(unknown) or not named_by_id
+
+
+def _is_directed(graph: Values, options: Options) -> bool:
+    """A file that does not say is read as the caller asks, like an edge list."""
+    kind = graph["options"].get("type") if isinstance(graph.get("options"), dict) else None
+    if kind in ("directed", "undirected"):
+        return kind == "directed"
+    return bool(graph.get("directed", options.directed))

@@ -1,0 +1,202 @@
+"""Formats that are known and not read: how to tell each, and how to convert it."""
+
+import re
+from typing import NamedTuple
+
+from jaxcascade._errors import InputError
+
+
+class Foreign(NamedTuple):
+    """`signature` is how the contents start, and `suffixes` are for formats that have none."""
+
+    kind: str
+    signature: bytes | None
+    remedy: str
+    suffixes: tuple[str, ...] = ()
+
+
+def _python(call: str) -> str:
+    return f"convert it in Python with `{call}`"
+
+
+def _networkx(graph: str) -> str:
+    return _python(f"networkx.write_graphml({graph}, 'network.graphml')")
+
+
+def _igraph(reader: str) -> str:
+    return _python(f"igraph.Graph.{reader}.write_graphml('network.graphml')")
+
+
+def _pandas(table: str) -> str:
+    return _python(f"pandas.{table}.to_csv('table.csv', index=False)")
+
+
+def _scipy(matrix: str) -> str:
+    return _python(f"scipy.io.mmwrite('network.mtx', {matrix})")
+
+
+_EXPORT = "export the edges from it as CSV"
+_BINARY = [
+    Foreign(
+        "a Python pickle, which could run code",
+        rb"\x80[\x02-\x05]",
+        "if you trust it, load it yourself and give the object to as_network",
+    ),
+    Foreign("a NumPy file", rb"\x93NUMPY", _python("numpy.savetxt('table.txt', numpy.load(FILE))")),
+    Foreign(
+        "a SciPy sparse matrix",
+        rb"(?s)PK\x03\x04.{26}(?:indices|indptr|row|data|offsets|coords)\.npy",
+        _scipy("scipy.sparse.load_npz(FILE)"),
+    ),
+    Foreign(
+        "a MATLAB file",
+        rb"MATLAB \d",
+        _scipy("scipy.io.loadmat(FILE)['A']") + ", with your matrix's name for A",
+    ),
+    Foreign("an Arrow or Feather file", rb"ARROW1\x00|FEA1\x00", _pandas("read_feather(FILE)")),
+    Foreign(
+        "a Stata file", rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00", _pandas("read_stata(FILE)")
+    ),
+    Foreign(
+        "an SQLite database",
+        rb"SQLite format 3\x00",
+        _pandas("read_sql('select * from edges', sqlite3.connect(FILE))")
+        + ", with your table's name for edges",
+    ),
+    Foreign(
+        "an R data file",
+        rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]",
+        "load it in R, and use write.csv, or igraph's write_graph with format = 'graphml'",
+    ),
+    Foreign("an SPSS file", rb"\$FL[23]@", _EXPORT),
+    Foreign("an HDF5 or netCDF file", rb"\x89HDF|CDF[\x01\x02]", _EXPORT),
+    Foreign(
+        "a graph-tool file",
+        rb"\xe2\x9b\xbe gt",
+        "save it from graph-tool with a name that ends in .graphml",
+    ),
+    Foreign("a shapefile", rb"\x00\x00\x27\x0a", "export a table of each line's two ends as CSV"),
+    Foreign(
+        "a PDF file or a picture",
+        rb"%PDF-\d|\x89PNG|\xff\xd8\xff|GIF8[79]a",
+        "give the data behind it, as CSV",
+    ),
+    Foreign(
+        "a binary Excel workbook",
+        rb"(?s)(?=PK\x03\x04).*xl/workbook\.bin",
+        "save it as .xlsx or CSV",
+    ),
+    Foreign(
+        "packed in a way other than gzip, bz2, xz or zip",
+        rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
+        "unpack it first",
+    ),
+    Foreign(
+        "a Git LFS pointer, not the file itself",
+        rb"version https://git-lfs",
+        "fetch the file with `git lfs pull`",
+    ),
+]
+_COMMENTS = rb"(?:\s++|(?://|#|--|%).*+|/\*(?s:.*?)\*/;?)*+"
+_TEXT = [
+    Foreign(
+        "Graphviz DOT",
+        _COMMENTS + rb"(?i:(?:strict\s+)?(?:di)?graph)\b[^\n{]{0,200}\s*\{(?!['}])",
+        "convert it with Graphviz: `gv2gml -o network.gml FILE`",
+    ),
+    Foreign(
+        "a Mermaid diagram",
+        _COMMENTS + rb"(?:graph|flowchart) (?:T[BD]|BT|LR|RL);?\s*\n",
+        "write its edges as CSV, one a line",
+    ),
+    Foreign("UCINET DL", rb"(?i)\s*dl[\s,]+(?:n\w?\s*=|n \d|format\s*=)", _igraph("Read_DL(FILE)")),
+    Foreign("LEDA", _COMMENTS + rb"LEDA\.GRAPH", _networkx("networkx.read_leda(FILE)")),
+    Foreign("graph6", rb">>graph6<<", _networkx("networkx.read_graph6(FILE)"), (".g6",)),
+    Foreign("sparse6", rb">>sparse6<<", _networkx("networkx.read_sparse6(FILE)"), (".s6",)),
+    Foreign("LGL", None, _igraph("Read_Lgl(FILE, directed=False)"), (".lgl",)),
+    Foreign(
+        "Netdraw VNA",
+        rb"(?i)\s*\*(?:node|tie) (?:data|properties)",
+        "keep only the lines below *Tie data",
+    ),
+    Foreign("a Tulip file", rb'\s*\(tlp\s+"', "export it from Tulip as GML"),
+    Foreign(
+        "an SQL dump",
+        _COMMENTS + rb"(?i:CREATE (?:TABLE|DATABASE)|INSERT INTO|"
+        rb"DROP TABLE|BEGIN(?: TRANSACTION)?;|PRAGMA \w+=|"
+        rb"SET [\w@]+ ?=|COPY \S+ \()",
+        "load it into its database, and export the table of edges as CSV",
+    ),
+    Foreign(
+        "a MATPOWER case",
+        _COMMENTS + rb"function\s+(?:mpc|\[baseMVA)",
+        "save the first two columns of mpc.branch as CSV",
+    ),
+    Foreign(
+        "an EPANET or SWMM model",
+        rb"(?i)(?:\s++|;.*+)*+\[(?:TITLE|JUNCTIONS)\]",
+        "export its pipes, pumps and valves as one table, with Node1 and Node2",
+    ),
+    Foreign(
+        "RDF",
+        _COMMENTS + rb"(?:@prefix|@base|PREFIX \w*:|<\w+:\S+>\s+<\w+:\S+>\s+\S.*\.\s*\n)",
+        "export the subjects and objects that you mean as CSV",
+    ),
+    Foreign(
+        "a TSPLIB problem",
+        rb"\s*NAME\s*:.*\n(?:.*\n){0,3}TYPE\s*:",
+        "write the edges that you mean as CSV, one a line",
+    ),
+    Foreign("a Harwell-Boeing matrix", None, _scipy("scipy.io.hb_read(FILE)"), (".hb", ".rua")),
+    Foreign(
+        "a hypergraph",
+        None,
+        "write an edge for each pair of nodes that you mean, as CSV",
+        (".hgr",),
+    ),
+    Foreign("YAML", None, _EXPORT, (".yaml", ".yml")),
+    Foreign(
+        "JSON Lines",
+        rb'\s*\{".*\}[ \t]*\n\s*\{"',
+        _pandas("read_json(FILE, lines=True, dtype=False)"),
+    ),
+    Foreign(
+        "a web page", rb"(?i)\s*<(?:!doctype html|html)", "download the raw file that it shows"
+    ),
+    Foreign("XGMML", rb"(?s)\s*<.{0,2000}(?i:xgmml)", "export it from Cytoscape as GraphML"),
+    Foreign(
+        "an OpenStreetMap extract",
+        rb"(?s)\s*<.{0,500}(?<=<)osm\b",
+        "build its streets with OSMnx, and save them as GraphML",
+    ),
+    Foreign(
+        "XML, but neither GraphML nor GEXF",
+        rb"\s*<(?:[?!]|\w+[^<>]*>\s*<)",
+        "export it as one of those, or as CSV",
+    ),
+]
+# For JSON that has no nodes and links.
+JSON_RECORDS = _pandas("read_json(FILE, dtype=False)")
+JSON_ADJACENCY = _networkx("networkx.adjacency_graph(json.load(open(FILE)))")
+JSON_MAPPING = _networkx(
+    "networkx.DiGraph({u: list(map(str, vs)) for u, vs in json.load(open(FILE)).items()})"
+)
+
+
+def refuse_binary(name: str, data: bytes) -> None:
+    _refuse(name, data, _BINARY)
+
+
+def refuse_foreign(name: str, head: bytes) -> None:
+    _refuse(name, head, _TEXT)
+
+
+def refusal(name: str, kind: str, remedy: str) -> InputError:
+    return InputError(f"{name} is {kind}; {remedy.replace('FILE', repr(name))}.")
+
+
+def _refuse(name: str, data: bytes, formats: list[Foreign]) -> None:
+    bare = re.sub(r"\.(?:gz|bz2|xz)$", "", name.lower())
+    for kind, signature, remedy, suffixes in formats:
+        if (signature and re.match(signature, data)) or bare.endswith(suffixes):
+            raise refusal(name, kind, remedy)

@@ -2,6 +2,7 @@
 
 import numbers
 import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -12,6 +13,15 @@ class InputError(ValueError):
 
 class ResultWarning(UserWarning):
     """A result needs care: it is still drifting, say, or part of a network was dropped."""
+
+
+def warn(message: str) -> None:
+    """A `ResultWarning` that points at the user's line, however deep in the package it arises."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxcascade."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ResultWarning, stacklevel=level)
 
 
 def is_traced(value: Any) -> bool:

@@ -1,6 +1,5 @@
 """How the active phase fluctuates about its mean."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,8 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
-from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
+from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.engines import State, System, advance, choose_engine, init, seed_words
 from jaxcascade.ensemble import (
@@ -25,7 +26,7 @@ from jaxcascade.ensemble import (
     padded,
     warn_if_out_of_reach,
 )
-from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.model import Model
 from jaxcascade.networks._network import Network
 
 _WINDOW = 6  # correlation times over which the autocorrelation is summed
@@ -33,17 +34,14 @@ _SHORTEST = 30  # correlation times in the measured half of a run
 _CHUNK = 2048  # steps in a call
 
 
+@with_shared_keywords
 def fluctuations(
     network: Any,
     model: Model,
     *,
     steps: int = 20_000,
     realizations: int = 64,
-    seed: int = 0,
-    collapse_level: float = COLLAPSE_LEVEL,
-    engine: str = "auto",
-    devices: int | None = None,
-    progress: bool = True,
+    options: Options,
 ) -> xr.Dataset:
     """Fluctuations over the second half of each run. Runs that collapse are left out.
 
@@ -61,11 +59,11 @@ def fluctuations(
     """
     steps, runs = whole_number("steps", steps, 16), whole_number("realizations", realizations, 2)
     point = Point(as_networks(network), model)
-    job = Job([point], steps, runs, seed, collapse_level=collapse_level, stop_at_collapse=True)
+    job = options.job([point], steps, runs, stop_at_collapse=True)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    plan = make_plan(job, choose_engine(engine, model.scheme), devices, None)
-    counts, survived = _late_counts(job, plan, progress)
+    plan = make_plan(job, choose_engine(options.engine, model.scheme), options.devices, None)
+    counts, survived = _late_counts(job, plan, options.progress)
     if survived.sum() < 2:
         raise InputError(
             f"{runs - survived.sum():,} of {runs:,} runs collapsed, which leaves no active phase "
@@ -135,7 +133,7 @@ def _warn_if_unsettled(centred: NDArray[Any], time: float, survived: NDArray[np.
             f"estimates are too low. Run at least {4 * _SHORTEST * time:,.0f} steps."
         )
     for message in messages:
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warn(message)
 
 
 def _late_counts(job: Job, plan: Plan, progress: bool) -> tuple[Any, NDArray[np.bool_]]:

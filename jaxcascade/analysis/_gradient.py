@@ -1,6 +1,5 @@
 """dρ̄/dR of the simulation itself, from runs that share their draws."""
 
-import warnings
 from typing import Any
 
 import jax
@@ -10,20 +9,19 @@ import xarray as xr
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.analysis._runner import attributes, model_without_ratio
+from jaxcascade.analysis._options import Options, with_free_ratio
+from jaxcascade.analysis._runner import attributes
 from jaxcascade.ensemble._grid import grid
-from jaxcascade.ensemble._job import Job, as_networks
+from jaxcascade.ensemble._job import as_networks
 from jaxcascade.ensemble.running._driver import run_job
 from jaxcascade.ensemble.storing._dataset import warn_if_drifting
 from jaxcascade.model import (
-    COLLAPSE_LEVEL,
     REALIZATIONS,
     STEPS,
-    THRESHOLD,
-    TRIGGER_RATE,
-    NodeValues,
+    Model,
     checked,
 )
 
@@ -39,28 +37,23 @@ _ESTIMATES = (
 )
 
 
+@with_shared_keywords
 def steady_gradient(
     network: Any,
-    ratio: ArrayLike,
+    ratio: ArrayLike | None = None,
     *,
+    model: Model,
     spacing: float = 0.02,
-    trigger_rate: NodeValues = TRIGGER_RATE,
-    threshold: NodeValues = THRESHOLD,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    seed: int = 0,
-    collapse_level: float = COLLAPSE_LEVEL,
-    engine: str = "auto",
-    devices: int | None = None,
-    progress: bool = True,
-    **parameters: Any,
+    options: Options,
 ) -> xr.Dataset:
     """dρ̄/dR at one ratio or a list of them, as a central difference between coupled runs.
 
     Args:
+        ratio: where to take it; by default at the model's own. The model may stand in its place.
         spacing: the runs are at R(1 ± spacing). The bias grows as its square, and the variance
             as its inverse.
-        parameters: any other keywords of `Model`, such as `protected`.
 
     Returns:
         `steady_gradient` and `gradient_standard_error`; `gradient_bias` and `bias_standard_error`,
@@ -74,13 +67,13 @@ def steady_gradient(
     >>> round(float(found.steady_gradient), 2)
     -0.01
     """
+    ratio, model = model.ratio if ratio is None else ratio, with_free_ratio(model)
     ratios = checked("ratio", ratio)
     if ratios.ndim > 1 or not ratios.size or not ratios.all():
         raise InputError(f"ratio is {ratio!r}; give a number above 0, or a list of them.")
     if checked("spacing", spacing).ndim or not 0 < spacing <= 0.25:
         raise InputError(f"spacing is {spacing!r}; give a number above 0 and up to 0.25.")
     stencils = ratios.reshape(-1, 1) * (1 + spacing * _STENCIL)
-    model = model_without_ratio(trigger_rate, threshold, parameters)
     if isinstance(model.trigger_rate, float) and stencils.max() * model.trigger_rate > 1:
         raise InputError(
             f"The runs reach R = {stencils.max():g}, where the recovery rate is above 1; "
@@ -88,8 +81,8 @@ def steady_gradient(
         )
     points, axes = grid(as_networks(network), model, {"ratio": np.unique(stencils)})
     runs = whole_number("realizations", realizations, 2)
-    job = Job(points, steps, runs, seed, axes, "summary", collapse_level=collapse_level)
-    outcome = run_job(job, engine, devices, progress=progress)
+    job = options.job(points, steps, runs, axes=axes, record="summary")
+    outcome = run_job(job, options.engine, options.devices, progress=options.progress)
     warn_if_drifting(outcome.dataset.sel(ratio=stencils[:, 2]))
 
     late = np.array([outcome.dataset.late_failed_fraction.sel(ratio=each) for each in stencils])
@@ -99,13 +92,13 @@ def steady_gradient(
             f"Runs collapsed near R = {ratios.ravel()[collapsed.any(axis=1)].max():g}, so the "
             "gradient there is of the survivors only, or NaN if there are none. Raise the ratio."
         )
-        warnings.warn(message, ResultWarning, stacklevel=2)
+        warn(message)
     if ((late[:, 1] == late[:, 3]).mean(axis=1) > 0.5).any():
         message = (
             f"At a spacing of {spacing:g} most pairs of runs are identical, so neither the "
             "gradient nor its error can be trusted. Raise spacing or steps."
         )
-        warnings.warn(message, ResultWarning, stacklevel=2)
+        warn(message)
     estimates = [
         _differences(values[:, ~lost], spacing * centre)
         for values, lost, centre in zip(late, collapsed, ratios.ravel(), strict=True)
@@ -120,7 +113,7 @@ def steady_gradient(
     return result if ratios.ndim else result.squeeze("ratio")
 
 
-def steady_state(network: Any, ratio: ArrayLike, **options: Any) -> Array:
+def steady_state(network: Any, ratio: ArrayLike | Model | None = None, **options: Any) -> Array:
     """The simulated ρ̄ as a JAX value, whose derivative by `ratio` is that of `steady_gradient`.
 
     It takes the options of `steady_gradient`. It runs a simulation when it is called, so it works
@@ -131,6 +124,10 @@ def steady_state(network: Any, ratio: ArrayLike, **options: Any) -> Array:
     >>> round(float(jax.grad(lambda ratio: steady_state(network, ratio))(10.0)), 2)
     -0.01
     """
+    if isinstance(ratio, Model):
+        ratio, options = None, options | {"model": ratio}
+    if ratio is None:
+        ratio = getattr(options.get("model"), "ratio", None)
 
     def measured(ratio: Array) -> tuple[Array, Array]:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((ratio, options))):

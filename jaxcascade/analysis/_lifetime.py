@@ -1,6 +1,5 @@
 """Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,14 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
+from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.ensemble import (
-    Job,
     Point,
     as_networks,
     in_threads,
@@ -25,13 +25,14 @@ from jaxcascade.ensemble import (
     warn_if_out_of_reach,
     working_bytes,
 )
-from jaxcascade.model import COLLAPSE_LEVEL, STEPS, Model
+from jaxcascade.model import STEPS, Model
 from jaxcascade.networks._network import Network
 
 _SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)
 _NOISY = 0.3  # the relative standard error above which intervals are no longer to be trusted
 
 
+@with_shared_keywords
 def lifetime(
     network: Any,
     model: Model,
@@ -39,11 +40,7 @@ def lifetime(
     steps: int = STEPS,
     realizations: int = 16,
     copies: int = 256,
-    seed: int = 0,
-    collapse_level: float = COLLAPSE_LEVEL,
-    engine: str = "auto",
-    devices: int | None = None,
-    progress: bool = True,
+    options: Options,
 ) -> xr.Dataset:
     """The risk and the mean time of collapse of one graph, by multilevel splitting.
 
@@ -74,13 +71,13 @@ def lifetime(
         )
     copies = whole_number("copies", copies, 16, 2**24)
     repeats = whole_number("realizations", realizations, 4, (2**32 - 1) // copies)
-    system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
-    steps, engine = whole_number("steps", steps, 4), choose_engine(engine, model.scheme)
-    job = Job([Point(graph, model)], steps, repeats, seed, collapse_level=collapse_level)
+    system = prepare(graph, model, collapse_level=options.collapse_level, stop_at_collapse=True)
+    steps, engine = whole_number("steps", steps, 4), choose_engine(options.engine, model.scheme)
+    job = options.job([Point(graph, model)], steps, repeats)
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    used, workers = resources(devices)
+    used, workers = resources(options.devices)
     shared, _, lane = working_bytes(graph, engine, pace.leg(steps))
     # The copies count as results, so that the error's remedy is to have fewer.
     working = copies * (12 * graph.nodes if engine == "event" else lane) + 32 * steps
@@ -97,7 +94,7 @@ def lifetime(
         parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
         return np.concatenate([*parts, [left]])
 
-    totals = np.array(in_threads(repeat, repeats, steps, workers, progress))
+    totals = np.array(in_threads(repeat, repeats, steps, workers, options.progress))
     with np.errstate(invalid="ignore", divide="ignore"):
         logarithms, errors = jackknife(_logarithms, totals)
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
@@ -105,7 +102,7 @@ def lifetime(
     intervals = values[:, None] * reach
     doubts = _doubts(values, errors, totals, steps * pace.relaxation)
     for message in doubts:
-        warnings.warn(message, ResultWarning, stacklevel=2)
+        warn(message)
     variables = {
         "risk": min(values[0], 1),
         "risk_interval": ("bound", np.minimum(intervals[0], 1)),

@@ -1,6 +1,5 @@
 """Fits to a distribution of sizes, with a test of fit that allows for serial correlation."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, stats
 
-from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._errors import InputError, warn
 from jaxcascade.analysis._distributions import FAMILIES, PARAMETERS, Family
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.ensemble.storing._dataset import provenance
@@ -94,7 +93,7 @@ def fit(name: str, observed: NDArray[np.float64]) -> NDArray[np.float64]:
             f"The fit of the {name} distribution did not converge, or gives no chance at all to "
             "some of the sizes; do not rely on its parameters."
         )
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warn(message)
     return np.asarray(np.exp(result.x))
 
 

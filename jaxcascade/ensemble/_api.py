@@ -1,11 +1,13 @@
 """`simulate` and `sweep`."""
 
+from inspect import signature
 from os import PathLike
 from typing import Any, TypeAlias
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from jaxcascade._keywords import check_keywords, with_shared_keywords
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Job, Point, as_networks
 from jaxcascade.ensemble.running._driver import run_job
@@ -15,6 +17,7 @@ from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, STEPS, Model
 Values: TypeAlias = ArrayLike | None
 
 
+@with_shared_keywords
 def simulate(
     network: Any,
     model: Model,
@@ -87,6 +90,7 @@ def simulate(
     return dataset
 
 
+@with_shared_keywords
 def sweep(
     network: Any,
     model: Model | None = None,
@@ -125,8 +129,7 @@ def sweep(
     >>> sweep(network, ratio=[1, 9], realizations=4).collapsed_fraction.values.tolist()
     [1.0, 0.0]
     """
-    if unknown := options.keys() - (simulate.__kwdefaults__ or {}).keys():
-        raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
+    check_keywords("sweep", options, signature(sweep).parameters | signature(simulate).parameters)
     values = {"ratio": ratio, "trigger_rate": trigger_rate, "threshold": threshold, "nodes": nodes}
     values |= {"mean_degree": mean_degree, "exponent": exponent}
     values |= {"min_degree": min_degree, "max_degree": max_degree}

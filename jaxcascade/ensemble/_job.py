@@ -1,6 +1,5 @@
 """What was asked for, checked in full before any work starts."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, ResultWarning, one_of, whole_number
+from jaxcascade._errors import InputError, one_of, warn, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade._writing import storable
 from jaxcascade.engines import _node_values
@@ -17,7 +16,7 @@ from jaxcascade.engines._advance import MAX_STEPS
 from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
 from jaxcascade.engines._system import Rules, rules_of
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
-from jaxcascade.model import COLLAPSE_LEVEL, Model, check_is_model, one_value
+from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks import Network, RandomNetwork
 from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._degrees import Degrees
@@ -128,8 +127,19 @@ class Job:
         network, model = self.points[0].network, self.points[0].model
         is_plain = isinstance(network, RandomNetwork) or not (network.directed or network.weighted)
         is_uniform = not self.node_parameters and model.threshold_count is None
+        has_ratio = model.ratio is not None or self.implied_ratios is not None
         is_one = network is self.points[-1].network
-        return is_plain and is_uniform and is_one and self.start is None and model.ratio is not None
+        return is_plain and is_uniform and is_one and self.start is None and has_ratio
+
+    @cached_property
+    def implied_ratios(self) -> NDArray[np.float64] | None:
+        """R at each point, where the model gives one recovery rate in its place."""
+        rates = [(point.model.recovery_rate, point.model.trigger_rate) for point in self.points]
+        if not all(
+            isinstance(up, float) and isinstance(down, float) and down for up, down in rates
+        ):
+            return None
+        return np.array([float(as_fraction(up) / as_fraction(down)) for up, down in rates])
 
     @property
     def quarters(self) -> tuple[int, int, int]:
@@ -162,7 +172,7 @@ class Job:
                 f"start comes from a run with seed {self.seed}, so this run repeats that one's "
                 "draws and does not continue it. Use another seed, or one run of more steps."
             )
-            warnings.warn(message, ResultWarning, stacklevel=1)
+            warn(message)
         return states
 
     @cached_property

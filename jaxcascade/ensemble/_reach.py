@@ -1,12 +1,11 @@
 """Whether enough nodes can be down at once for a collapse to be counted."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import ResultWarning
+from jaxcascade._errors import warn
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._node_sets import node_mask
 from jaxcascade.ensemble._job import Point, nodes_of
@@ -39,7 +38,7 @@ def warn_if_out_of_reach(points: list[Point], collapse_level: float) -> None:
         "run that does not collapse may be dead all the same; judge by the failed fraction or "
         "the downtime, or lower collapse_level."
     )
-    warnings.warn(message, ResultWarning, stacklevel=3)
+    warn(message)
 
 
 def reach(point: Point) -> Reach:

@@ -6,7 +6,6 @@ and the larger one is written first, so a kill at any moment leaves a consistent
 """
 
 import json
-import warnings
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +15,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
@@ -88,7 +87,7 @@ class Store:
                 tally = Tally.from_bytes(file.read_bytes())
             except Exception:  # a zip archive reports damage with errors of many kinds
                 message = f"The checkpoint {file} is damaged; its runs will be repeated."
-                warnings.warn(message, ResultWarning, stacklevel=1)
+                warn(message)
                 continue
             if not taken[tally.runs].any():
                 taken[tally.runs] = True
@@ -176,6 +175,8 @@ class Store:
 
     def _check_same_job(self, place: Path, stored: dict[str, Any]) -> None:
         unset = dict.fromkeys(("ratio", "recovery_rate", "threshold_count", "protected"))
+        if self.job.implied_ratios is not None:  # which a result gives beside its recovery rate
+            del unset["ratio"]
         for name, wanted in (unset | self.job.parameters).items():
             if (found := np.asarray(stored.get(name)).tolist()) != wanted:
                 raise InputError(

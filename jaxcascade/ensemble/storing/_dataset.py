@@ -1,6 +1,5 @@
 """A tally as labelled arrays, and back."""
 
-import warnings
 from importlib.metadata import version
 from typing import Any
 
@@ -9,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxcascade import __version__
-from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._errors import InputError, warn
 from jaxcascade.ensemble._job import Job, node_coordinate, nodes_of
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 from jaxcascade.ensemble.storing._tally import Tally
@@ -85,9 +84,14 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
 
     attributes = {name: value for name, value in job.parameters.items() if name not in job.axes}
     network = job.points[0].network.name
-    if job.axes.keys() - {"nodes", "ratio", "trigger_rate", "threshold"}:
+    if job.axes.keys() - {"nodes", "ratio", "trigger_rate", "threshold", "recovery_rate"}:
         network = network.partition(":")[0]  # the family, since its parameters vary
     attributes |= {"network": network, "realizations": job.realizations}
+    if (ratios := job.implied_ratios) is not None:
+        if np.ptp(ratios):
+            coords["ratio"] = (axes, ratios.reshape(median.shape))
+        else:
+            attributes["ratio"] = float(ratios[0])
     dataset = xr.Dataset(variables, coords, attributes | provenance(engine))
     for name in _MEANINGS.keys() & variables.keys():
         dataset[name].attrs["description"] = _MEANINGS[name]
@@ -114,7 +118,7 @@ def warn_if_drifting(dataset: xr.Dataset) -> None:
             f"{drifts[np.abs(drifts).argmax()]:+.2g} from the third quarter of the run to the "
             "fourth, so steady_failed_fraction is no steady state yet. Run more steps."
         )
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warn(message)
 
 
 def to_tally(job: Job, dataset: xr.Dataset) -> Tally:

@@ -48,7 +48,10 @@ class RandomNetwork:
 
     def sample(self, seed: int = 0, realization: int = 0) -> Network:
         """The graph that this realization of a simulation with this seed runs on."""
-        return self._family.graph(as_seed(seed), whole_number("realization", realization, 0))
+        # Plain numbers skip the checks, which hold the interpreter's lock.
+        if not (type(seed) is type(realization) is int and 0 <= seed < 2**64 and realization >= 0):
+            seed, realization = as_seed(seed), whole_number("realization", realization, 0)
+        return self._family.graph(seed, realization)
 
     def __repr__(self) -> str:
         return f"RandomNetwork({self.name}, nodes={self.nodes})"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError
 from jaxcascade.networks._degrees import degree_distribution
 from jaxcascade.networks._network import MAX_INDEX
+from jaxcascade.networks.random import kernels
 from jaxcascade.networks.random._family import Adjacency, Drawn
 
 _DEGREE_DRAWS = 100
@@ -21,17 +22,11 @@ class Configuration(Drawn):
     bytes_an_arc = 10
 
     def adjacency(self, seed: int, realization: int, bias: int = 0) -> Adjacency:
-        from jaxcascade.networks.random.kernels import _exact, _stream
-
-        stream, totals = _stream.entropy(seed, realization), self._totals
-        if bias:
-            totals = np.minimum(totals * (1 + bias * self._rounding()), totals[:, -1:])
-            totals[:, -1] = self._totals[:, -1]
+        stream = kernels.entropy(seed, realization)
+        table = self._biased_table(bias) if bias else self._table
         degrees, offsets = np.empty(self.nodes, np.uint32), np.zeros(self.nodes + 1, np.uint32)
         for draw in range(_DEGREE_DRAWS):
-            arcs, highest = _exact.draw_degrees(
-                stream, not draw, self._support, totals, degrees, offsets
-            )
+            arcs, highest = kernels.draw_degrees(stream, not draw, *table, degrees, offsets)
             if arcs > MAX_INDEX:
                 raise InputError(
                     f"A graph of {self.name} has {arcs // 2:,} edges, which would overflow 32-bit "
@@ -39,7 +34,7 @@ class Configuration(Drawn):
                 )
             # So many other ends always leave room for the hubs.
             if arcs >= highest * (highest + 1) or is_graphical(degrees):
-                return offsets.view(np.int32), _exact.simple_graph(stream, offsets).view(np.int32)
+                return offsets.view(np.int32), kernels.simple_graph(stream, offsets).view(np.int32)
         raise InputError(
             f"{_DEGREE_DRAWS} draws from {self.name} gave no degrees that a simple graph on "
             f"{self.nodes} nodes can have; lower the largest degree or add nodes."
@@ -54,13 +49,19 @@ class Configuration(Drawn):
         return 0.0
 
     @cached_property
-    def _support(self) -> NDArray[np.uint32]:
-        return np.array(self.degrees.support, np.uint32)
+    def _table(self) -> tuple[NDArray[Any], ...]:
+        return self._biased_table(0)
 
-    @cached_property
-    def _totals(self) -> NDArray[np.float64]:
-        weights, is_odd = self._weights(), self._support % 2
-        return np.cumsum([weights * is_odd, weights * (1 - is_odd), weights], axis=1)
+    def _biased_table(self, bias: int) -> tuple[NDArray[Any], ...]:
+        """The support, the totals and the guide that `draw_degrees` takes."""
+        support, weights = np.array(self.degrees.support, np.uint32), self._weights()
+        totals = np.cumsum([weights * (support % 2), weights * (1 - support % 2), weights], axis=1)
+        whole = totals[:, -1:]
+        pushed = np.minimum(totals * (1 + bias * self._rounding()), whole)
+        totals = np.where(totals < whole, pushed, whole)
+        parts = max(2**10, 2 ** len(support).bit_length())
+        guide = np.searchsorted(totals[-1], np.arange(parts) / parts * whole[-1], side="right")
+        return support, totals, guide.astype(np.uint32)
 
     def _check_that_graphs_exist(self) -> None:
         support = np.asarray(self.degrees.support)[np.asarray(self.degrees.probabilities) > 0]
@@ -94,10 +95,8 @@ class GivenSequence(GivenDistribution):
         self._offsets = np.concatenate([[0], np.cumsum(sequence)]).astype(np.uint32)
 
     def adjacency(self, seed: int, realization: int, bias: int = 0) -> Adjacency:
-        from jaxcascade.networks.random.kernels import _exact, _stream
-
-        _stream.start(stream := _stream.entropy(seed, realization))
-        targets = _exact.simple_graph(stream, self._offsets)
+        kernels.start(stream := kernels.entropy(seed, realization))
+        targets = kernels.simple_graph(stream, self._offsets)
         return self._offsets.astype(np.int32), targets.view(np.int32)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxcascade._errors import InputError, ResultWarning, is_traced, whole_number
 from jaxcascade.networks._degrees import MAX_DEGREE, Degrees, concrete, normalized_exp
+from jaxcascade.networks.random import kernels
 from jaxcascade.networks.random._family import Adjacency, Named
 
 _NEGLIGIBLE_TAIL = 1e-4  # the share of nodes that `max_degree` may cut off unremarked
@@ -59,10 +60,8 @@ class Poisson(Named):
     bytes_an_arc = 4
 
     def adjacency(self, seed: int, realization: int, bias: int = 0) -> Adjacency:
-        from jaxcascade.networks.random.kernels._independent import independent_edges
-
         probability = self.mean_degree / (self.nodes - 1)
-        return independent_edges(seed, realization, self.nodes, probability, bias)
+        return kernels.independent_edges(seed, realization, self.nodes, probability, bias)
 
     def _mean_degree(self) -> float:
         return float(self.degrees._parameters[0])

@@ -56,13 +56,13 @@ class PowerLaw(Named, Configuration):
 
     def _weights(self) -> NDArray[np.float64]:
         given, exponent = super()._weights(), float(self.degrees._parameters[0])
-        k = self._support.astype(np.float64)
+        k = np.array(self.degrees.support, np.float64)
         weights = _power(k[0] / k if exponent > 0 else k / k[-1], abs(exponent))
         # An optimizer may have moved the probabilities away from the exponent's.
         return weights if np.allclose(weights / weights.sum(), given, 1e-9, 1e-300) else given
 
     def _rounding(self) -> float:
-        exponent, count = abs(float(self.degrees._parameters[0])), len(self._support)
+        exponent, count = abs(float(self.degrees._parameters[0])), len(self.degrees.support)
         return 2.0**-48 * (2 + exponent + math.sqrt(count) / 8)
 
 

@@ -16,12 +16,14 @@ def draw_degrees(
     is_new: bool,
     support: Indices,
     totals: NDArray[np.float64],
+    guide: Indices,
     degrees: Indices,
     offsets: Indices,
 ) -> tuple[int, int]:
     """Fill `degrees` and `offsets`; return the sum of the degrees and the highest.
 
-    `totals` has three rows of cumulated weights: of the odd degrees, the even ones, and all.
+    `totals` has three rows of cumulated weights: of the odd degrees, the even ones, and all. For
+    each of 2ⁿ equal parts of the last, `guide` says where the search begins.
     """
     if is_new:
         start(stream)
@@ -34,11 +36,10 @@ def draw_degrees(
             # Edge ends come in pairs, so one node draws again among the other parity.
             node = np.int64(uniform(next_bits(stream)) * len(degrees))
             row = degrees[node] & 1
-        drawn, place, size = uniform(next_bits(stream)) * totals[row, -1], 0, len(support) - 1
-        while size:
-            half = size + 1 >> 1
-            place += half * (totals[row, np.uint64(place + half - 1)] <= drawn)
-            size >>= 1
+        share = uniform(next_bits(stream))
+        place = np.int64(guide[np.uint64(share * len(guide))]) if row == 2 else 0
+        while totals[row, np.uint64(place)] <= share * totals[row, -1]:
+            place += 1
         degrees[node] = support[place]
         ends += support[place]
     ends, highest = 0, 0
@@ -51,10 +52,10 @@ def draw_degrees(
 def simple_graph(stream: Stream, offsets: Indices) -> Indices:
     """Sorted neighbours for rows of these lengths, which must allow a simple graph."""
     nodes = len(offsets) - 1
-    if int(offsets[-1]) > nodes * (nodes - 1) // 2:
+    if offsets.item(-1) > nodes * (nodes - 1) // 2:
         # Switches seldom find room in a dense graph, but its complement is sparse.
         others = (np.arange(nodes + 1) * (nodes - 1) - offsets).astype(np.uint32)
-        targets = np.empty(int(offsets[-1]), np.uint32)
+        targets = np.empty(offsets.item(-1), np.uint32)
         _complement(others, simple_graph(stream, others), targets)
         return targets
     graph = paired(stream, offsets)
@@ -62,7 +63,7 @@ def simple_graph(stream: Stream, offsets: Indices) -> Indices:
         # The degrees are so tight that repair stalls: build one graph, then randomize it.
         remaining = np.diff(offsets).astype(np.int64)
         order = np.argsort(-remaining, kind="stable")
-        ends = np.empty(int(offsets[-1]), np.uint32)
+        ends = np.empty(offsets.item(-1), np.uint32)
         _havel_hakimi(remaining, order, np.empty_like(order), ends)
         mix(stream, graph := joined(ends, offsets))
     return graph.targets

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.networks.random.kernels._instructions import next_bits, prefetch, uniform
+from jaxcascade.networks.random.kernels._scratch import Arrays, reused
 from jaxcascade.networks.random.kernels._stream import Stream, entropy, start
 
 #: A relative error that no estimate reaches, ours or a library's: they stay within a fifth of it.
@@ -31,15 +32,12 @@ def independent_edges(
     seed: int, realization: int, nodes: int, probability: float, bias: int = 0
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Offsets and sorted neighbours. A `bias` of ±1 settles every doubt upward or downward."""
-    scale = _scale(probability) * (1 + bias * DOUBT)
-    pairs = nodes * (nodes - 1) // 2
-    room = int(pairs * probability + _SPARE_DEVIATIONS * math.sqrt(pairs * probability)) + 1
-    doubts = np.zeros((8 + (pairs >> 44), 2))
+    scale, room, most_doubts = _plan(nodes, probability, bias)
+    doubts = np.zeros((most_doubts, 2))
     while True:
         offsets, targets = np.zeros(nodes + 2, np.int32), np.empty(2 * room, np.int32)
-        scratch = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(room + _BLOCK, np.int64)
         stream = entropy(seed, realization)
-        edges, doubted = _draw(stream, scale, doubts, *scratch, offsets, targets)
+        edges, doubted = _draw(stream, scale, doubts, *_scratch(room), offsets, targets)
         if edges > room:
             room *= 2
         elif doubted > len(doubts):
@@ -49,11 +47,18 @@ def independent_edges(
 
 
 @functools.lru_cache(maxsize=256)
-def _scale(probability: float) -> float:
-    if probability == 1:
-        return 0.0
+def _plan(nodes: int, probability: float, bias: int) -> tuple[float, int, int]:
+    """1 / ln(1 − p), and room for nearly any graph's edges and doubts."""
     # Below 10⁻³⁰⁰ the scale would overflow, and there are no edges either way.
-    return 1 / _log_of_complement(max(probability, 1e-300))
+    scale = 1 / _log_of_complement(max(probability, 1e-300)) if probability < 1 else 0.0
+    pairs = nodes * (nodes - 1) // 2
+    room = int(pairs * probability + _SPARE_DEVIATIONS * math.sqrt(pairs * probability)) + 1
+    return scale * (1 + bias * DOUBT), room, 8 + int(16 * DOUBT * pairs)
+
+
+@reused
+def _scratch(room: int) -> Arrays:
+    return np.empty(_BLOCK), np.empty(_BLOCK), np.empty(room + _BLOCK, np.int64)
 
 
 def _log_of_complement(share: float) -> float:

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.networks.random.kernels._instructions import next_bits, prefetch
+from jaxcascade.networks.random.kernels._scratch import Arrays, reused
 from jaxcascade.networks.random.kernels._stream import Stream
 
 Indices = NDArray[np.uint32]
 
 _KEYS_IN_A_BIN, _MOST_BIN_BITS = 2048, 9
 _SPARE_DEVIATIONS = 7
+_ROOM_ROUNDING = 255  # so that graphs of about one size share their arrays
 _LOWEST = -(2**63)
 _WINDOW = 3  # keys that are sorted in registers, without a branch
 _AHEAD = 24  # ends between a prefetch and its use
@@ -31,30 +33,41 @@ class Multigraph(NamedTuple):
     targets: Indices
     owned: Indices  # how many edges belong to each node; they are the first of its row
     suspect: Indices  # 1 for a row that may hold a bad edge, and whose `owned` may be out of date
+    firsts: Indices  # room for the number of each node's first edge, and the number of edges
 
 
 def paired(stream: Stream, offsets: Indices) -> Multigraph:
-    count = int(offsets[-1])
+    count = offsets.item(-1)
     node_bits = (len(offsets) - 2).bit_length() or 1
     bin_bits = min((count // _KEYS_IN_A_BIN).bit_length() or 1, _MOST_BIN_BITS)
     mean = count >> bin_bits
-    cell_bits, room = mean.bit_length() or 1, mean + int(_SPARE_DEVIATIONS * mean**0.5) + 1
-    tops, cells = np.empty(1 << bin_bits, np.uint32), np.empty(1 << cell_bits, np.uint32)
+    cell_bits = mean.bit_length() or 1
+    room = mean + int(_SPARE_DEVIATIONS * mean**0.5) | _ROOM_ROUNDING
     while True:
-        before, bins = stream.copy(), np.empty(room << bin_bits, np.int64)
-        # The shuffled ends overwrite bins that are done with.
-        ends, row = bins.view(np.uint32), np.empty(room + _WINDOW, np.int64)
-        if _shuffle(stream, offsets, node_bits, bin_bits, cell_bits, bins, tops, row, cells, ends):
-            return joined(ends, offsets)
-        stream[:], room = before, 2 * room
+        scratch = _scratch(bin_bits, cell_bits, room)
+        if _shuffle(stream, offsets, node_bits, bin_bits, cell_bits, *scratch):
+            return joined(scratch[-1], offsets)
+        room *= 2
 
 
 def joined(ends: Indices, offsets: Indices) -> Multigraph:
     """The graph whose edges join the first two ends, the next two, and so on."""
-    owned, suspect, cursors = np.zeros((3, len(offsets) - 1), np.uint32)
-    graph = Multigraph(offsets, np.zeros(int(offsets[-1]), np.uint32), owned, suspect)
-    _join(ends, cursors, *graph)
+    graph = Multigraph(offsets, np.zeros(offsets.item(-1), np.uint32), *_by_node(len(offsets)))
+    _join(ends, *graph)
     return graph
+
+
+@reused
+def _scratch(bin_bits: int, cell_bits: int, room: int) -> Arrays:
+    bins, row = np.empty(room << bin_bits, np.int64), np.empty(room + _WINDOW, np.int64)
+    tops, cells = np.empty(1 << bin_bits, np.uint32), np.empty(1 << cell_bits, np.uint32)
+    # The shuffled ends overwrite bins that are done with.
+    return bins, tops, row, cells, bins.view(np.uint32)
+
+
+@reused
+def _by_node(offsets: int) -> Arrays:
+    return tuple(np.empty(size, np.uint32) for size in (offsets - 1, offsets - 1, offsets))
 
 
 @native
@@ -70,8 +83,8 @@ def _shuffle(
     cells: Indices,
     ends: Indices,
 ) -> bool:
-    """Fill `ends`, unless a bin overflows."""
-    room = len(bins) >> bin_bits
+    """Fill `ends`. If a bin overflows, leave the stream as it was."""
+    room, before = len(bins) >> bin_bits, (stream[0], stream[1])
     for number in range(len(tops)):
         tops[number] = number * room
     for node in range(len(offsets) - 1):
@@ -80,6 +93,7 @@ def _shuffle(
             number = key >> 64 - bin_bits & len(tops) - 1
             top = tops[np.uint64(number)]
             if top == (number + 1) * room:
+                stream[0], stream[1] = before
                 return False
             prefetch(bins, top + 8)
             # With its top bit flipped, a signed key sorts as the unsigned one does.
@@ -123,15 +137,15 @@ def _shuffle(
 @native
 def _join(
     ends: Indices,
-    cursors: Indices,
     offsets: Indices,
     targets: Indices,
     owned: Indices,
     suspect: Indices,
+    cursors: Indices,
 ) -> None:
     fetched = len(targets) - 4 * _AHEAD if len(targets) > _CACHED_ENDS else 0
-    for node in range(len(cursors)):
-        cursors[node] = offsets[node + 1]
+    for node in range(len(owned)):
+        cursors[node], suspect[node] = offsets[node + 1], 0
     # Each row's higher neighbours go to its end, in any order.
     for edge in range(len(targets) >> 1):
         if 2 * edge < fetched:
@@ -146,11 +160,11 @@ def _join(
         if u == v:
             cursors[u] -= 1
             targets[cursors[u]] = u
-    for node in range(len(cursors)):
+    for node in range(len(owned)):
         owned[node], cursors[node] = cursors[node] - offsets[node], offsets[node]
     # Nodes enter their neighbours' rows in turn, so every row ascends. A row has been read before
     # its higher neighbours overwrite it, and has its lower neighbours before it is read.
-    for node in range(len(cursors)):
+    for node in range(len(owned)):
         for i in range(np.int64(offsets[node]), np.int64(offsets[node + 1])):
             if i < fetched:
                 prefetch(cursors, targets[np.uint64(i + 2 * _AHEAD)])

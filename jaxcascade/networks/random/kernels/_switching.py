@@ -22,12 +22,12 @@ _GOLDEN = -0x61C8864680B583EB  # 2⁶⁴ / φ, which spreads keys over a hash ta
 
 def repair(stream: Stream, graph: Multigraph) -> bool:
     """Make the graph simple, in place, unless its degrees leave too little freedom."""
-    return bool(_rounds(stream, *graph, np.zeros(len(graph.offsets), np.uint32), 0))
+    return bool(_rounds(stream, *graph, 0))
 
 
 def mix(stream: Stream, graph: Multigraph) -> None:
     """Randomize a simple graph, in place."""
-    _rounds(stream, *graph, np.zeros(len(graph.offsets), np.uint32), _MIXING_ROUNDS)
+    _rounds(stream, *graph, _MIXING_ROUNDS)
 
 
 @native
@@ -40,7 +40,7 @@ def _rounds(
     firsts: Indices,
     mixing_rounds: int,
 ) -> bool:
-    edges = len(targets) >> 1
+    edges, firsts[0] = len(targets) >> 1, 0
     chosen, fewest, without_gain = np.empty(len(targets) + 1, np.int64), edges + 1, 0
     while True:
         count = _survey(offsets, targets, owned, suspect, firsts, chosen)
@@ -68,7 +68,7 @@ def _survey(
     bad: NDArray[np.int64],
 ) -> int:
     """Sort the changed rows, note each node's first edge in `firsts`, and list the bad edges."""
-    count = 0
+    count = np.int64(0)  # a literal would be compiled for separately
     for node in range(len(owned)):
         if suspect[node]:
             start, stop = np.int64(offsets[node]), np.int64(offsets[node + 1])
@@ -157,13 +157,17 @@ def _edge(offsets: Indices, targets: Indices, firsts: Indices, number: int) -> t
     high = _first_above(firsts, np.int64(0), len(firsts), number) - 1
     place = offsets[high] + number - np.int64(firsts[high])
     low = np.int64(targets[place])
-    repeats = place - _first_above(targets, np.int64(offsets[high]), place, low - 1)
+    repeats = 0
+    if place > offsets[high] and targets[place - 1] == low:
+        repeats = place - _first_above(targets, np.int64(offsets[high]), place, low - 1)
     after = _first_above(targets, np.int64(offsets[low]), np.int64(offsets[low + 1]), high)
     return high, low, place, after - 1 - repeats
 
 
 @inner
 def _has(offsets: Indices, targets: Indices, u: int, v: int) -> bool:
+    if offsets[u + 1] - offsets[u] > offsets[v + 1] - offsets[v]:
+        u, v = v, u
     after = _first_above(targets, np.int64(offsets[u]), np.int64(offsets[u + 1]), v)
     return after > offsets[u] and targets[after - 1] == v
 

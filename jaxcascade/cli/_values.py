@@ -1,8 +1,11 @@
 """Lists of labels and of numbers, as options write them."""
 
 import csv
+import math
 
 from jaxcascade._errors import InputError
+
+_MOST_VALUES = 10**5
 
 
 def labels(text: str) -> list[str]:
@@ -20,18 +23,28 @@ def number(text: str | float) -> float:
 
 def numbers(option: str, text: str) -> float | list[float]:
     """One number, a list such as 3,4,5, or FIRST:LAST:COUNT, evenly spaced."""
-    from jaxcascade.model import as_fraction
-
     try:
-        if ":" in text:
-            first, last, count = text.split(":")
-            if not 2 <= int(count) <= 10**5:
-                raise ValueError
-            low, high = as_fraction(number(first)), as_fraction(number(last))
-            return [float(low + (high - low) * i / (int(count) - 1)) for i in range(int(count))]
-        return [number(part) for part in text.split(",")] if "," in text else number(text)
+        if ":" not in text:
+            return [number(part) for part in text.split(",")] if "," in text else number(text)
+        first, last, count = map(number, text.split(":"))
     except ValueError:
         raise InputError(
             f"{option} is {text!r}; write a number, a list such as 3,4,5, "
             "or FIRST:LAST:COUNT such as 3:8:11."
         ) from None
+    if problem := _problem_of_range(first, last, count):
+        raise InputError(f"{option} is {text!r}, {problem}.")
+    from jaxcascade.model import as_fraction
+
+    low, high = as_fraction(first), as_fraction(last)
+    return [float(low + (high - low) * i / (int(count) - 1)) for i in range(int(count))]
+
+
+def _problem_of_range(first: float, last: float, count: float) -> str:
+    if not (math.isfinite(first) and math.isfinite(last)):
+        return "which has no end; give finite numbers as FIRST and LAST"
+    if count > _MOST_VALUES:
+        return f"which is {count:,.0f} values; keep COUNT to {_MOST_VALUES:,}"
+    if not (count >= 2 and count.is_integer()):
+        return "but the third number is a COUNT of values, not a step; give a whole one from 2"
+    return ""

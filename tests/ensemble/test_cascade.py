@@ -94,3 +94,9 @@ def test_decimal_weights_tie_exactly():
 def test_impossible_cascades(options, message):
     with pytest.raises(jc.InputError, match=message):
         jc.cascade(GRAPH, **options)
+
+
+def test_a_trigger_size_of_no_node_is_remarked_on():
+    with pytest.warns(jc.ResultWarning, match="0.001 and 1 smaller of 400 nodes rounds to no node"):
+        run = jc.cascade(GRAPH, trigger_size=[0, 0.0001, 0.001, 0.00125])
+    assert (run.failed_fraction > 0).all("realization").values.tolist() == [0, 0, 0, 1]

@@ -1,5 +1,7 @@
+import re
 from collections import Counter
 
+import jax
 import networkx as nx
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcascade as jc
+from jaxcascade.cli._random_networks import FORMS
+from jaxcascade.networks.random import NAMED
 from jaxcascade.networks.random._configuration import is_graphical
 
 
@@ -100,6 +104,12 @@ def test_repair_treats_all_nodes_alike():
         (lambda: jc.RandomNetwork(jc.poisson(10), 10**9), "overflow"),
         (lambda: jc.RandomNetwork(jc.powerlaw(3, 5), 20), "give a max_degree"),
         (lambda: jc.RandomNetwork(jc.degree_distribution({1: 1, 99: 1}), 100).sample(), "draws"),
+        (lambda: jc.regular(1e12), "degree is"),
+        (lambda: jc.poisson(3, max_degree=1e12), "max_degree is"),
+        (lambda: jc.powerlaw(3, 1e12), "min_degree is"),
+        (lambda: jc.theory.critical_ratio(jc.degree_distribution({10**9: 1})), "too high"),
+        (lambda: jc.theory.critical_ratio(jc.powerlaw(3, 200)), "give a max_degree"),
+        (lambda: jc.sweep(jc.poisson(9), ratio=6, mean_degree=range(1, 9000)), "too many to hold"),
         (lambda: jc.poisson(float("nan")), "mean_degree is nan"),
         (lambda: jc.degree_distribution([0.5, -0.1]), "-0.1 at degree 1"),
     ],
@@ -107,3 +117,33 @@ def test_repair_treats_all_nodes_alike():
 def test_impossible_networks(make, message):
     with pytest.raises(jc.InputError, match=message):
         make()
+
+
+def test_a_poisson_tail_is_never_cut_in_silence():
+    with pytest.warns(jc.ResultWarning, match=r"cuts off 96.5% of poisson\(30\).*mean is 18.597"):
+        degrees = jc.poisson(30, max_degree=20)
+    shares = stats.poisson.pmf(np.arange(21), 30)
+    np.testing.assert_allclose(degrees.probabilities, shares / shares.sum(), rtol=1e-12)
+    graph = jc.RandomNetwork(degrees, 4000).sample()
+    assert graph.degrees.max() == 20
+    assert abs(graph.mean_degree - degrees.mean) < 4 * graph.degrees.std() / 4000**0.5
+
+
+@pytest.mark.parametrize("transform", [jax.jit, jax.grad, lambda f: lambda z: jax.vmap(f)(z[None])])
+def test_nor_is_a_traced_tail(transform):
+    with pytest.warns(jc.ResultWarning, match="cuts off"):
+        jax.block_until_ready(
+            transform(lambda z: jc.poisson(z, max_degree=20).mean)(np.array(30.0))
+        )
+        jax.effects_barrier()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_negligible_tail_leaves_the_graphs_as_they_are():
+    cut, whole = (jc.RandomNetwork(jc.poisson(10, max_degree=m), 100) for m in (30, None))
+    assert np.array_equal(cut.sample()._targets, whole.sample()._targets)
+
+
+def test_the_command_line_lists_every_family():
+    forms = [f"{keyword}:{family.form}" for keyword, family in NAMED.items()]
+    assert re.split(", | or ", FORMS) == forms

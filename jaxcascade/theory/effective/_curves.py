@@ -19,6 +19,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.theory._classes import Classes
 
 MAX_WORK = 10**9  # classes × points
+MAX_DEGREE = 2 * 10**6  # the sums over panels grow with it
 _BLOCK = 2**22  # entries of that product held at once
 _POINTS = chebyshev.chebpts1(16)
 # From a density's values on [−1, 1] to the Chebyshev series of its integral from −1.
@@ -60,6 +61,10 @@ class Curves(NamedTuple):
 
 def tabulate(classes: Classes) -> Curves:
     highest = int(classes.degree.max())
+    if highest > MAX_DEGREE:
+        raise InputError(
+            f"Degree {highest:,} is too high for the theory; keep degrees to {MAX_DEGREE:,}."
+        )
     panels = 16 * math.ceil(math.sqrt(highest + 1) / 8)
     if len(classes.degree) * panels * len(_POINTS) > MAX_WORK:
         raise InputError(

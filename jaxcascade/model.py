@@ -15,7 +15,8 @@ TRIGGER_RATE = 0.0025
 THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
 STEPS = 2000
-REALIZATIONS = 32
+# Of a type of its own, so that a job can tell the default from a 32 that was asked for.
+REALIZATIONS: int = type("Default", (int,), {})(32)
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or

@@ -1,13 +1,12 @@
 """The one-off Watts cascade: fail some nodes, and let the failure spread to its end."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError, ResultWarning, one_of
+from jaxcascade._errors import InputError, one_of, warn
 from jaxcascade.engines._advance import choose_engine
 from jaxcascade.engines._node_sets import check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job, Point, as_networks, node_coordinate, nodes_of
@@ -104,7 +103,7 @@ def _by_size(
             f"trigger_size {max(idle):g}{more} of {nodes:,} nodes rounds to no node, so nothing "
             f"fails there; one node is {1 / nodes:.3g}. Raise it, or use more nodes."
         )
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warn(message)
     order, shift = np.arange(nodes, dtype=np.uint64), np.uint64(nodes.bit_length())
     last = np.flatnonzero(exempt)
 

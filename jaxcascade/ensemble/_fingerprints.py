@@ -27,6 +27,7 @@ def fingerprint(network: Network | RandomNetwork) -> str:
     return digest(*network._family.identity)
 
 
-def graph_digest(graph: Network) -> int:
+def graph_digest(graph: Network, *values: Any) -> int:
     """A number from 1 to 2⁶³ − 1 that tells one realization's graph from any other."""
-    return int(fingerprint(graph), 16) % (2**63 - 1) + 1
+    whole = digest(fingerprint(graph), *values) if values else fingerprint(graph)
+    return int(whole, 16) % (2**63 - 1) + 1

@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._node_values import node_values
-from jaxcascade.ensemble._job import Point, nodes_of
+from jaxcascade.ensemble._job import Point
 from jaxcascade.model import Model, as_floats, check_is_model
-from jaxcascade.networks._network import Network
-from jaxcascade.networks._random import RandomNetwork
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 _NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
 # The ratio varies fastest, so that successive points share their networks and thresholds.
 _MODEL_AXES = ("threshold", "trigger_rate", "ratio")
 _MOST_POINTS = 10**5
+_MOST_DEGREES = 3 * 10**7  # in all networks' distributions together: about a gigabyte
+_PROBES = 8
 
 
 def grid(
@@ -38,13 +39,14 @@ def grid(
 
     if model is not None:
         check_is_model(model)
-        _check_that_values_matter(nodes_of(network), model, given)
 
     def combinations(names: tuple[str, ...]) -> list[dict[str, Any]]:
         lists = {name: given[name].ravel().tolist() for name in names if name in given}
         return [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
 
-    networks = [_varied(network, changes) for changes in combinations(_NETWORK_AXES)]
+    networks = _networks(network, combinations(_NETWORK_AXES))
+    if model is not None:
+        _check_that_values_matter(nodes_of(networks[0]), model, given)
     models = [replace(model, **c) if model else Model(**c) for c in combinations(_MODEL_AXES)]
     return [Point(*pair) for pair in itertools.product(networks, models)], axes
 
@@ -73,14 +75,33 @@ def _numbers(name: str, values: Any) -> NDArray[Any]:
     return numbers
 
 
-def _varied(network: Network | RandomNetwork, changes: dict[str, Any]) -> Network | RandomNetwork:
-    if not changes:
-        return network
+def _networks(
+    network: Network | RandomNetwork, settings: list[dict[str, Any]]
+) -> list[Network | RandomNetwork]:
+    if not (names := settings[0].keys()):
+        return [network]
     allowed = network._family.sweepable if isinstance(network, RandomNetwork) else ()
-    unknown = changes.keys() - allowed
-    if unknown or isinstance(network, Network):
+    if isinstance(network, Network) or names - allowed:
         raise InputError(
-            f"{network.name} has no {min(unknown)} to vary; sweep "
-            f"{', '.join((*allowed, *_MODEL_AXES))}, or use another random network."
+            f"There is no {min(names - allowed)} to vary in {network.name}; sweep "
+            f"{', '.join((*allowed, *_MODEL_AXES))}, or use a random network that has one, or a "
+            "function with an argument of that name."
         )
-    return RandomNetwork(network._family.varied(changes))
+    family = network._family
+    if len(settings) > _PROBES and not family.may_change:
+        places = np.linspace(0, len(settings) - 1, _PROBES).astype(int)
+        each = np.mean([len(family.varied(settings[place]).degrees.support) for place in places])
+        if each * len(settings) > _MOST_DEGREES:
+            raise InputError(
+                f"The sweep has {len(settings):,} networks with about {each:,.0f} degrees each, "
+                f"too many to hold; keep to {_MOST_DEGREES // each:,.0f} such networks."
+            )
+    networks: list[Any] = [RandomNetwork(family.varied(changes)) for changes in settings]
+    if family.may_change and len({changes.get("nodes") for changes in settings}) == 1:
+        first, *others = (nodes_of(each).labels for each in networks)
+        if not all(np.array_equal(first, labels) for labels in others):
+            raise InputError(
+                f"The nodes of {network.name} change with {' or '.join(names)}; give all the same "
+                "labels in the same order, or simulate each value by itself."
+            )
+    return networks

@@ -16,30 +16,12 @@ from jaxcascade.engines._advance import MAX_STEPS
 from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
 from jaxcascade.engines._system import Rules, rules_of
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
+from jaxcascade.ensemble._own_graphs import realizations_on
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
-from jaxcascade.networks import Network, RandomNetwork
-from jaxcascade.networks._convert import as_network
-from jaxcascade.networks._degrees import Degrees
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
+from jaxcascade.networks import as_networks as as_networks
 
 RECORDS = ("realizations", "mean", "summary")
-
-
-def as_networks(source: Any) -> Network | RandomNetwork:
-    if isinstance(source, str) and source.startswith(("poisson:", "regular:", "powerlaw:")):
-        family, _, arguments = source.partition(":")
-        raise InputError(f"{source!r} is the command line's form; write jc.{family}({arguments}).")
-    if isinstance(source, Degrees):
-        return RandomNetwork(source)
-    return source if isinstance(source, RandomNetwork) else as_network(source)
-
-
-def nodes_of(network: Network | RandomNetwork) -> Network:
-    """A graph with the network's nodes, against which per-node values can be resolved."""
-    if isinstance(network, Network):
-        return network
-    offsets = np.broadcast_to(np.int32(0), network.nodes + 1)
-    labels = np.arange(network.nodes, dtype=np.int32)
-    return Network(offsets, np.empty(0, np.int32), None, labels, name=network.name)
 
 
 def node_coordinate(graph: Network) -> NDArray[Any]:
@@ -91,7 +73,7 @@ class Job:
     def __post_init__(self) -> None:
         vars(self).update(
             steps=whole_number("steps", self.steps, 1, MAX_STEPS),
-            realizations=whole_number("realizations", self.realizations, 1, 2**32 - 1),
+            realizations=realizations_on(self.points[0].network, self.realizations),
             seed=as_seed(self.seed),
             collapse_level=one_value("collapse_level", self.collapse_level),
             record=one_of("record", self.record, RECORDS),
@@ -125,7 +107,7 @@ class Job:
     def is_covered_by_theory(self) -> bool:
         """One plain network, all-active at first, with nodes that are all alike."""
         network, model = self.points[0].network, self.points[0].model
-        is_plain = isinstance(network, RandomNetwork) or not (network.directed or network.weighted)
+        is_plain = not ((graph := nodes_of(network)).directed or graph.weighted)
         is_uniform = not self.node_parameters and model.threshold_count is None
         has_ratio = model.ratio is not None or self.implied_ratios is not None
         is_one = network is self.points[-1].network

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from jaxcascade._errors import warn
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._node_sets import node_mask
-from jaxcascade.ensemble._job import Point, nodes_of
+from jaxcascade.ensemble._job import Point
+from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.model import Model
-from jaxcascade.networks import Network
+from jaxcascade.networks import Network, nodes_of
 
 
 class Reach(NamedTuple):
@@ -43,10 +44,11 @@ def warn_if_out_of_reach(points: list[Point], collapse_level: float) -> None:
 
 def reach(point: Point) -> Reach:
     network, model, graph = point.network, point.model, nodes_of(point.network)
+    is_at_hand = isinstance(network, Network) or is_own(network)  # the first stands for the others
     protected = np.zeros(graph.nodes, bool)
     if model.protected is not None:
         protected = node_mask(graph, "protected", model.protected)
-    if isinstance(network, Network):
+    if is_at_hand:
         isolated = float(np.mean((graph.degrees == 0) & ~protected))
     else:
         degrees = network.degree_distribution()
@@ -55,7 +57,7 @@ def reach(point: Point) -> Reach:
     if not (isolated or protected.any()):
         return Reach(1.0, 0.0, 0.0)
     alone = failed_alone(graph, model)
-    if isinstance(network, Network):
+    if is_at_hand:
         ceiling = np.where(_can_be_held_down(graph, model, protected), 1, alone).mean()
     else:
         ceiling = (

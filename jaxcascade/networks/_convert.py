@@ -86,16 +86,20 @@ def as_network(
         sheet,
         missing,
     )
+    network = converted(source, options)
+    if network.notes and network is not source:
+        warnings.warn(f"{network.name}: {'; '.join(network.notes)}.", ResultWarning, stacklevel=2)
+    return network
+
+
+def converted(source: Any, options: Options) -> Network:
+    """`as_network`, without its warning."""
     if isinstance(source, Network):
         return _unchanged(source, options)
     if isinstance(source, str | os.PathLike):
         records, directed = formats.read_records(source, options)
-        network = simplify(records, Path(source).name, directed)
-    else:
-        network = simplify(*_records(source, options), directed)
-    if network.notes:
-        warnings.warn(f"{network.name}: {'; '.join(network.notes)}.", ResultWarning, stacklevel=2)
-    return network
+        return simplify(records, Path(source).name, directed)
+    return simplify(*_records(source, options), options.directed)
 
 
 def _unchanged(network: Network, options: Options) -> Network:

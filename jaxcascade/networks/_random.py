@@ -1,12 +1,14 @@
 """Ensembles of random simple graphs."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from jaxcascade._errors import whole_number
+from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import as_seed
+from jaxcascade.networks._convert import as_network
 from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
-from jaxcascade.networks.random import Family, family_of
+from jaxcascade.networks.random import NAMED, Family, as_list, family_of, is_list_of_graphs
 
 
 class RandomNetwork:
@@ -15,7 +17,9 @@ class RandomNetwork:
     Args:
         degrees: a distribution, from which each graph draws its nodes' degrees and then has them
             exactly; or a sequence with every node's degree. Poisson degrees give G(N, p).
-        nodes: N, by default 10,000 or the length of the sequence.
+            For graphs of your own: a function from a seed to a graph, or a list of graphs.
+        nodes: N, by default 10,000 or the length of the sequence. A function is given it, if it
+            has an argument of that name.
 
     To share one graph among all realizations, simulate `network.sample(seed)`.
 
@@ -44,6 +48,7 @@ class RandomNetwork:
         return self._family.mean_degree
 
     def degree_distribution(self) -> Degrees:
+        """For a list, that of all its graphs; for a function, that of its graph for the seed 0."""
         return self.degrees
 
     def sample(self, seed: int = 0, realization: int = 0) -> Network:
@@ -55,3 +60,24 @@ class RandomNetwork:
 
     def __repr__(self) -> str:
         return f"RandomNetwork({self.name}, nodes={self.nodes})"
+
+
+def as_networks(source: Any) -> Network | RandomNetwork:
+    """What a job runs on: one graph for all realizations, or one for each."""
+    keyword, colon, arguments = source.partition(":") if isinstance(source, str) else ("", "", "")
+    if colon and keyword in NAMED:
+        raise InputError(f"{source!r} is the command line's form; write jc.{keyword}({arguments}).")
+    source = as_list(source)
+    # NetworkX's views of edges can be called too.
+    is_function = callable(source) and not isinstance(source, Iterable)
+    if isinstance(source, Degrees) or is_function or is_list_of_graphs(source):
+        source = RandomNetwork(source)
+    if not isinstance(source, RandomNetwork):
+        return as_network(source)
+    family = source._family.for_a_job()
+    return source if family is source._family else RandomNetwork(family)
+
+
+def nodes_of(network: Network | RandomNetwork) -> Network:
+    """A graph with the network's nodes, against which per-node values can be resolved."""
+    return network if isinstance(network, Network) else network._family.template

@@ -8,24 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcascade._errors import InputError, is_traced
-from jaxcascade.networks import Degrees, RandomNetwork, as_network
+from jaxcascade.networks import Degrees, as_networks, for_nodes
 
 METHODS = ("effective", "ame")
 _UNBOUNDED = ("ratio", "steps")
 
 
 def as_degrees(network: Any) -> Degrees:
-    """A distribution, or that of a random network or of anything that `as_network` takes."""
+    """A distribution, or that of a random network or of anything else that `simulate` takes."""
     if isinstance(network, Degrees):
+        for_nodes(network)  # refuses a power law that starts above its default end
         return network
-    if isinstance(network, RandomNetwork):
-        return network.degree_distribution()
     if network is None or _are_numbers(network):
         raise InputError(
             f"degrees is of type {type(network).__name__}; give a distribution such as poisson(10) "
             "or degree_distribution(p_k), a graph, or the path of a network file."
         )
-    return as_network(network).degree_distribution()
+    return as_networks(network).degree_distribution()
 
 
 def _are_numbers(value: Any) -> bool:

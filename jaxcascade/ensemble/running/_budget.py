@@ -10,7 +10,7 @@ from jaxcascade.engines.onepass import columns_for
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble.running._limits import free_bytes
 from jaxcascade.ensemble.storing._tally import row_layout
-from jaxcascade.networks import Network, RandomNetwork
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
@@ -19,7 +19,7 @@ _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
 def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> tuple[float, ...]:
     """Bytes needed once, for each worker, and for each realization in a call."""
     arcs = network.nodes * network.mean_degree
-    graph = 16 * network.nodes + arcs * (20 if getattr(network, "weighted", False) else 9)
+    graph = 16 * network.nodes + arcs * (20 if nodes_of(network).weighted else 9)
     lane = 40 * network.nodes + 64 * chunk + (16 * arcs if engine == "dense" else 0)
     if isinstance(network, Network):
         return 2 * graph, 0, lane
@@ -28,8 +28,10 @@ def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> 
 
 def pass_bytes(job: Job, network: Network | RandomNetwork, scenarios: int, chunk: int) -> float:
     """What a worker needs for one pass, beside its graph."""
-    highest = network.degrees.max() if isinstance(network, Network) else network.degrees.support[-1]
-    slack = 4 if getattr(network, "weighted", False) or highest >= 2**15 else 1 + (highest >= 2**7)
+    highest = (
+        network.degrees.max() if isinstance(network, Network) else network._family.highest_degree
+    )
+    slack = 4 if nodes_of(network).weighted or highest >= 2**15 else 1 + (highest >= 2**7)
     # Slack, thresholds as they are gathered, and node states on their way into a checkpoint.
     column = slack + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
     rates = [rate for rules in job.rules for rate in (rules.trigger, rules.recovery)]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade import engines
+from jaxcascade.ensemble._own_graphs import check_shared_values, is_own
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, RandomNetwork
 
@@ -36,7 +37,10 @@ class Graphs:
 
     def tolerated(self, model: Model, realizations: Iterable[int]) -> NDArray[np.int32]:
         """A row for each graph of `of`."""
-        return np.stack([engines.tolerated(graph, model) for graph in self.of(realizations)])
+        graphs = self.of(realizations)
+        for graph in graphs if is_own(self.network) else ():
+            check_shared_values(self.network, graph, model)
+        return np.stack([engines.tolerated(graph, model) for graph in graphs])
 
     def key(self, realizations: Iterable[int], model: Model | None = None) -> Hashable:
         """Equal keys mean equal graphs; and with a model, equal thresholds on them."""

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import ResultWarning
-from jaxcascade.ensemble._fingerprints import graph_digest
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._own_graphs import is_own, run_digest
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._runner import Group, Position
 from jaxcascade.ensemble.storing._tally import Tally
@@ -39,10 +39,10 @@ def note_nodes(job: Job, tally: Tally, rows: NDArray[Any], group: Group, graphs:
             tally.rows["final_state"][rows] = states
     if job.time_failed:
         tally.rows["steps_failed"][rows] = group.steps_failed()
-    unknown = rows[is_live & (tally.rows["graph_digest"][rows] == 0)]
+    unknown = rows[(is_live | is_own(graphs.network)) & (tally.rows["graph_digest"][rows] == 0)]
     if graphs.is_random and len(unknown):
         drawn = graphs.of(tally.runs[unknown] // len(job.points))
-        digests = {graph: graph_digest(graph) for graph in set(drawn)}
+        digests = {graph: run_digest(graph, job.points[0].model) for graph in set(drawn)}
         tally.rows["graph_digest"][unknown] = [digests[graph] for graph in drawn]
 
 
@@ -53,11 +53,12 @@ def restart_if_redrawn(job: Job, tally: Tally) -> None:
         (job.points[points[row]].network, int(realizations[row]), tally.rows["graph_digest"][row])
         for row in tally.paused
     }
+    model = job.points[0].model
     for network, realization, digest in paused:
         if isinstance(network, Network):
             continue  # the job's fingerprint covers a given graph
         if digest:
-            may_differ = graph_digest(network.sample(job.seed, realization)) != digest
+            may_differ = run_digest(network.sample(job.seed, realization), model) != digest
         else:  # a checkpoint of format 1
             may_differ = network._family.had_near_tie(job.seed, realization)
         if may_differ:

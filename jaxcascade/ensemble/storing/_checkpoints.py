@@ -6,8 +6,9 @@ and the larger one is written first, so a kill at any moment leaves a consistent
 """
 
 import json
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._own_graphs import is_own, run_digest
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._dataset import to_tally
 from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
@@ -135,6 +137,7 @@ class Store:
                     self.folder, stored.pop("format_version", None), CHECKPOINT_FORMAT
                 )
                 self._check_same_job(self.folder, stored)
+                self._check_same_graphs(self.folder, self._readable_tallies())
             except InputError:
                 if not self.overwrite:
                     raise
@@ -167,11 +170,36 @@ class Store:
                 raise InputError(
                     f"{self.path} has been edited ({error}); name another file, or use overwrite."
                 ) from error
+            self._check_same_graphs(self.path, [tally])
         except InputError:
             if self.overwrite:
                 return None
             raise
         return tally
+
+    def _readable_tallies(self) -> Iterator[Tally]:
+        for file in self._tallies("*"):
+            with suppress(Exception):  # `restore` reports damage
+                yield Tally.from_bytes(file.read_bytes())
+
+    def _check_same_graphs(self, place: Path, tallies: Iterable[Tally]) -> None:
+        """A user's function or list may have changed, so each graph that was used is made again."""
+        job, model = self.job, self.job.points[0].model
+        if not is_own(job.points[0].network):
+            return
+
+        @cache
+        def digest_now(network: Any, realization: int) -> int:
+            return run_digest(network.sample(job.seed, realization), model)
+
+        for tally in tallies:
+            for run, stored in zip(tally.runs.tolist(), tally.rows["graph_digest"], strict=True):
+                realization, point = divmod(run, len(job.points))
+                if stored and stored != digest_now(job.points[point].network, realization):
+                    raise InputError(
+                        f"{place} belongs to other graphs: the graph of realization {realization} "
+                        "has changed. Name another file, or replace it with overwrite=True."
+                    )
 
     def _check_same_job(self, place: Path, stored: dict[str, Any]) -> None:
         unset = dict.fromkeys(("ratio", "recovery_rate", "threshold_count", "protected"))

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from jaxcascade import __version__
 from jaxcascade._errors import InputError, warn
-from jaxcascade.ensemble._job import Job, node_coordinate, nodes_of
+from jaxcascade.ensemble._job import Job, node_coordinate
+from jaxcascade.ensemble._own_graphs import is_own, read_from_each_graph
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.networks import nodes_of
 
 _DRIFT_P_VALUE = 1e-3
 _MEANINGS = {
@@ -29,6 +31,7 @@ _MEANINGS = {
     "steady_standard_error": "its standard error across realizations",
     "drift": "mean change in failed fraction from the third quarter to the fourth",
     "drifting": "the drift differs from 0, at p < 0.001",
+    "graph_digest": "tells the graph that the run used from any other",
     "final_state": "0 active, 1 failed by a trigger, 2 failed by the threshold rule",
     "time_failed": "share of steps after which the node was failed",
 }
@@ -72,13 +75,19 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         degrees = job.points[0].network.degree_distribution()
         coords["degree"] = list(degrees.support)
         variables["degree_probability"] = ("degree", np.asarray(degrees.probabilities))
+    first = job.points[0]
+    if is_own(first.network):
+        variables["graph_digest"] = (each, rows["graph_digest"])
     if job.final_state:
         variables["final_state"] = ((*each, "node"), rows["final_state"], {"seed": job.seed})
     if job.time_failed:
         steps_run = np.where(rows["step"] > 0, rows["step"], np.nan)[..., None]
         variables["time_failed"] = ((*each, "node"), rows["steps_failed"] / steps_run)
     if "nodes" not in job.axes:
-        variables |= {f"node_{name}": ("node", v) for name, v in job.node_parameters.items()}
+        shared = job.node_parameters.keys() - read_from_each_graph(first.network, first.model)
+        variables |= {
+            f"node_{name}": ("node", job.node_parameters[name]) for name in sorted(shared)
+        }
         if job.has_node_results or job.node_parameters:
             coords["node"] = node_coordinate(nodes_of(job.points[0].network))
 
@@ -136,6 +145,8 @@ def to_tally(job: Job, dataset: xr.Dataset) -> Tally:
     stopped = job.retires & (rows["collapse_time"] >= 0)
     rows["step"][:] = np.where(stopped, rows["collapse_time"], job.steps)
     rows["quarter_sums"][:] = by_run("quarter_sums")
+    if is_own(job.points[0].network):
+        rows["graph_digest"][:] = by_run("graph_digest")
     if job.record == "realizations":
         for kind, name in enumerate(kinds):
             counts = np.rint(by_run(name) * np.tile(nodes, realizations)[:, None])

@@ -1,8 +1,10 @@
 from ._choice import NAMED as NAMED
+from ._choice import as_list as as_list
 from ._choice import family_of as family_of
 from ._choice import for_nodes as for_nodes
 from ._family import Family as Family
 from ._family import Named as Named
+from ._listed import is_list_of_graphs as is_list_of_graphs
 from ._poisson import poisson as poisson
 from ._powerlaw import powerlaw as powerlaw
 from ._regular import regular as regular

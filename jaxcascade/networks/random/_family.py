@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from jaxcascade.networks._network import MAX_INDEX, Network
 #: Each node's offset into one list of sorted neighbours, and that list.
 Adjacency = tuple[NDArray[np.int32], NDArray[np.int32]]
 
-_SPARE_DEVIATIONS = 6
+SPARE_DEVIATIONS = 6
 
 
 class Family(ABC):
@@ -32,6 +31,8 @@ class Family(ABC):
     may_change: ClassVar[bool] = False
     #: The keywords of `sweep` that `varied` takes.
     sweepable: tuple[str, ...] = ()
+    #: How many different graphs there are, if they can run out.
+    count: int | None = None
     #: Memory that the family holds on to, whatever the number of threads.
     kept_bytes: float = 0
 
@@ -54,9 +55,18 @@ class Family(ABC):
     def generating_bytes(self) -> float:
         """The memory that a thread needs while it makes a graph, beyond the graph."""
 
-    @abstractmethod
+    @property
+    def highest_degree(self) -> int:
+        """About the most, for estimates of memory."""
+        return self.degrees.support[-1]
+
     def varied(self, changes: Mapping[str, Any]) -> "Family":
         """The family with other values for some of `sweepable`."""
+        return self
+
+    def for_a_job(self) -> "Family":
+        """The family as it is now. Until the job ends, it may remember its graphs."""
+        return self
 
     def had_near_tie(self, seed: int, realization: int) -> bool:
         """Whether version 0.1 drew this graph by a rounding on which processors can differ."""
@@ -97,7 +107,7 @@ class Drawn(Family):
     def varied(self, changes: Mapping[str, Any]) -> Family:
         return type(self)(self.requested, changes.get("nodes", self.nodes))
 
-    @cached_property
+    @property
     def template(self) -> Network:  # type: ignore[override]
         offsets = np.broadcast_to(np.int32(0), self.nodes + 1)
         labels = np.arange(self.nodes, dtype=np.int32)
@@ -107,7 +117,7 @@ class Drawn(Family):
     def most_arcs(self) -> int:
         deviations = np.asarray(self.degrees.support) - self.mean_degree
         spread = math.sqrt(2 * self.nodes * (self.degrees.probabilities @ deviations**2))
-        return int(self.nodes * self.mean_degree + _SPARE_DEVIATIONS * spread)
+        return int(self.nodes * self.mean_degree + SPARE_DEVIATIONS * spread)
 
     @property
     def generating_bytes(self) -> float:

@@ -2,14 +2,13 @@
 
 import functools
 import math
-import warnings
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcascade._errors import InputError, ResultWarning, is_traced, whole_number
+from jaxcascade._errors import InputError, is_traced, warn, whole_number
 from jaxcascade.networks._degrees import MAX_DEGREE, Degrees, concrete, normalized_exp
 from jaxcascade.networks.random import kernels
 from jaxcascade.networks.random._family import Adjacency, Named
@@ -92,7 +91,7 @@ def _warn_if_cut(mean: Any, highest: int) -> bool:
             f"are not Poisson and their mean is {_shortened(mean, highest).mean:.5g}; "
             f"max_degree={_end_of_tail(mean)} keeps the whole tail."
         )
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warn(message)
     return bool(is_cut)
 
 

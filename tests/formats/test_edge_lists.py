@@ -86,6 +86,8 @@ def test_every_spelling_gives_the_clean_result(read, edges, spelling):
         ("u v\n1 2\n", [1, 2]),
         ("node1,node2\nnode2,node3\n", ["node1", "node2", "node3"]),
         ("node1,node2\nnode3,node4\n", ["node1", "node2", "node3", "node4"]),
+        ("a1,a2\nb1,b2\n", ["a1", "a2", "b1", "b2"]),
+        ("n0,n1,rail,2\nn0,n2,road,1\n", ["n0", "n1", "n2"]),
         ("hub 1\nhub 2\n1 2\n2 3\n", ["1", "2", "3", "hub"]),
         ("a,b,n/a\nb,c,1\nc,d,2\n", ["a", "b", "c", "d"]),
         ("a,b\n1,2\n2,3\n", [1, 2, 3]),

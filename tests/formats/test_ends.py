@@ -81,6 +81,8 @@ READ = {
     "row numbers and words": ("", "{n},{U},{V}"),
     "names of lines": ("", "L{n1},{u},{v},{flow}"),
     "commented twins": ("# line_id bus0 bus1", "{n1} {u} {v}"),
+    "twins above words": ("airport1,airport2", "{U},{V}"),
+    "words above dates": ("bank counterparty since", "{U} {V} {date}"),
     "PyPSA": ("name,bus0,bus1,type,x,s_nom,carrier", "{n},{U},{V},,{flow},900.0,{kind}"),
     "PyPSA links": ("name,bus0,bus1,bus2,p_nom", "link {n},{U},{V},,{flow}"),
     "pandapower": (",name,std_type,from_bus,to_bus,length_km", "{n},L{n},{build},{u},{v},{flow}"),
@@ -136,6 +138,7 @@ AS_ALWAYS = {
     "unknown names": ("plant,pollinator,visits", "{U},{V},{w}"),
     "unknown names and weights": ("p,q,weight", "{u},{v},{w}"),
     "unknown names and flows": ("p,q,r,s", "{u},{v},{flow},{flow}"),
+    "ids of two kinds": ("id,friend_id,km", "{u},{v},{flow}"),
     "usual names": ("source,target,home,work", "{u},{v},{cu},{cv}"),
 }
 
@@ -189,9 +192,7 @@ def test_a_refusal_shows_the_first_rows_and_each_option(read):
 
 
 def test_an_offer_can_be_pasted_where_names_are_numbers(read, edges, advised):
-    contents = ",0,1,2,3\n" + "".join(
-        f"{n},x{n},{u},{u + 9},{u + 1}\n" for n, u in enumerate([5, 4])
-    )
+    contents = ",0,1,2,3\n0,7,a,b,c\n1,9,b,c,a\n2,8,c,a,b\n"
     with pytest.raises(jc.InputError) as refusal:
         read(contents)
     for offer in advised(refusal.value)[:2]:

@@ -27,7 +27,7 @@ _NUMBERED = re.compile(
     r"(?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?_?[1a]|bus0"
 )
 _TWINS = [("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("f", "t"), ("init", "term")]
-_TIME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|year|day|month)\d?|ts|date_.*")
+_TIME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|year|day|month)\d?|ts")
 _SPAN = re.compile(r"(?:valid_)?(?:from|to|start|end|begin|until)")
 _OTHER = re.compile(
     r"(?:.*_)?(?:type|kind|status|layer|relation|count|total|amount|flow|capacity|length|distance|"

@@ -7,15 +7,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from jaxcascade.formats.tables._columns import may_name_time, names_time
-from jaxcascade.formats.text import is_missing, is_number
+from jaxcascade.formats.text import is_date, is_missing, is_number
 
 # Enough cells to tell what kind of values a column has.
 _GLANCE = 200
-_DATE = re.compile(
-    r"(?:(?:1[89]|20)\d\d([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:19|20)\d\d|\d\d?/\d\d?/\d\d|"
-    r"\d\d?[- ][A-Za-z]{3}[- ]\d{2,4}|(?:19|20)\d\d-(?:0\d|1[012]|Q\d))(?:[T ]\d.*)?|"
-    r"\d\d?:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M)?"
-)
 _YEAR = re.compile(r"(?:1[89]|20)\d\d(?:[01]\d[0-3]\d)?")
 _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3})?")
 _SYMBOLS = re.compile(r"[-+<>=~:;|→←↔–—]+")
@@ -52,13 +47,17 @@ class Column:
         return all(_SYMBOLS.fullmatch(cell) for cell in self._glance)
 
     @cached_property
+    def has_dates(self) -> bool:
+        return 2 * sum(map(is_date, self._glance)) > len(self._glance)
+
+    @cached_property
     def has_times(self) -> bool:
         """Dates; or numbers, if the name says that they are times."""
-        if 2 * sum(bool(_DATE.fullmatch(cell)) for cell in self._glance) > len(self._glance):
+        if self.has_dates:
             return True
         if may_name_time(self.name):
             return self._are_all(_YEAR) or self._are_all(_UNIX_TIME)
-        return names_time(self.name) and (self.has_numbers or len(self.name) > 2)
+        return names_time(self.name) and self.has_numbers
 
     @cached_property
     def counts_rows(self) -> bool:

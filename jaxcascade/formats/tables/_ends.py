@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from jaxcascade.formats.tables._columns import Naming, Pair, named_pairs, names_other
 from jaxcascade.formats.tables._contents import Column
+from jaxcascade.records import normal_name
 
 SAMPLE_ROWS = 2**13
 # Source, target, weight and time.
@@ -135,6 +136,8 @@ def _overlap(pair: Pair, columns: Sequence[Column], sampled: float) -> Candidate
     loops = sum(source == target != "" for source, target in rows)
     # A copy of a column shares all its values, and joins nothing.
     shared = len(first.keys() & second.keys()) if loops < len(rows) else 0
+    # Most columns of numbers have a 1.
+    telling = shared if shared > 1 or not columns[pair[0]].has_numbers else 0
     # A value that a sample has only once says little, since its other uses were not drawn.
     once = sum(
         n == 1 and v not in b for a, b in ((first, second), (second, first)) for v, n in a.items()
@@ -142,7 +145,7 @@ def _overlap(pair: Pair, columns: Sequence[Column], sampled: float) -> Candidate
     values = len(first.keys() | second.keys()) - (1 - sampled) * once
     by_chance = sum(count * second[value] for value, count in first.items()) / max(1, len(rows))
     signs = [LOOPS] if loops > by_chance / 2 else [FEW_LOOPS] * (by_chance > 1)
-    return Candidate(pair, shared, shared / (values + _DAMPING), signs)
+    return Candidate(pair, shared, telling / (values + _DAMPING), signs)
 
 
 def _of_contents(
@@ -153,7 +156,9 @@ def _of_contents(
         yield TIMES
     if any(column.has_fractions for column in ends):
         yield FRACTIONS
-    if any(names_other(column.name) for column in ends):
+    # In id,manager_id the first is a node too.
+    ids = all(normal_name(column.name).endswith("id") for column in ends)
+    if any(names_other(c.name) and not (ids and c.name.lower() == "id") for c in ends):
         yield OTHER_NAME
     if first.has_numbers != second.has_numbers:
         yield MIXED

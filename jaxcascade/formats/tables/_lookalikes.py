@@ -97,8 +97,8 @@ def _is_rectangular_matrix(table: Table) -> bool:
         return False
     if labelled and layout.names and not layout.names[0]:
         return True
-    if len(block[0]) <= (1 if labelled and layout.names else EDGE_LIST_WIDTH):
+    if table.width <= (2 if labelled and layout.names else EDGE_LIST_WIDTH):
         return False
-    opening = [cell for row in block for cell in row[:2]]
-    zeros = [sum(map(is_zero, part)) / len(part) for part in (opening, cells)]
+    first, second = ([cell for row in block for cell in row[i : i + 1]] for i in (0, 1))
+    zeros = [sum(map(is_zero, part)) / max(1, len(part)) for part in (first, second, cells)]
     return all(map(is_binary, cells)) or (min(zeros) >= 1 / 4 and len(block[0]) > 2)

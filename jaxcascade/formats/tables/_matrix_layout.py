@@ -39,7 +39,7 @@ def find_layout(table: Table, may_have_header: bool) -> Layout | None:
 
 def assumed_layout(table: Table) -> Layout:
     """The layout of a table that the user calls a matrix, although it does not look like one."""
-    labelled = bool(table.sample) and not is_entry(table.sample[-1][0])
+    labelled = _has_row_labels(table)
     if table.header is None and labelled:
         first = table.sample[0]
         if all(map(is_entry, first[1:])) and first[0]:
@@ -101,38 +101,70 @@ def _has_matching_labels(table: Table, layout: Layout) -> bool:
 
 
 def _is_square_of_entries(table: Table, layout: Layout) -> bool:
+    if (block := _square(table, layout)) is None:
+        return False
+    names, size = layout.names, len(block[0])
+    cells = [cell for row in block for cell in row]
+    hollow = all(is_zero(row[i]) for i, row in enumerate(block))
+    symmetric = all(row[j] == block[j][i] for i, row in enumerate(block) for j in range(i))
+    patterned, sparse = hollow or all(map(is_binary, cells)), any(map(is_zero, cells))
+    if layout == Layout() and size == 3 and patterned:
+        raise _three_by_three(table)
+    if hollow and symmetric:
+        return True
+    if names is None and layout.labels is not None and not _has_row_labels(table):
+        return False
+    if names is not None and layout.skip and not _count_up(names, EDGE_LIST_WIDTH):
+        return False
+    if size > EDGE_LIST_WIDTH:
+        return patterned or (not names_ends(names or ()) and (sparse or not table.header))
+    if not table.header:
+        return patterned
+    if names_ends(table.header) or any(map(names_other, table.header)):
+        return False
+    if sparse and size == 3 and not (patterned or symmetric):
+        raise _three_by_three(table)
+    return sparse
+
+
+def _square(table: Table, layout: Layout) -> list[list[str]] | None:
+    """The first rows of entries, if this layout leaves a square of them, of three or more."""
     names, rows = layout.names, table.sample[layout.skip : layout.skip + _GLANCE]
     if not rows or (table.comments and re.match(r"%\s*(sym|asym|bip)\b", table.comments[0])):
-        return False
-    if names is not None:
-        # Beside a blank corner, R and pandas number the rows.
-        if layout.labels is not None and (layout.labels or names[0] or not is_entry(rows[0][0])):
-            return False
-        usual = names_ends(names) or (
-            len(names) <= EDGE_LIST_WIDTH and any(map(names_other, names))
-        )
-        if usual or (layout.skip and not _count_up(names, EDGE_LIST_WIDTH)):
-            return False
-    elif layout.labels is not None and any(is_entry(row[0]) for row in rows):
-        return False
+        return None
+    # Labels that are not the names count only as the row numbers that R and pandas add.
+    if (
+        names
+        and layout.labels is not None
+        and (layout.labels or names[0] or not is_entry(rows[0][0]))
+    ):
+        return None
     start = int(layout.labels is not None)
     size = sum(map(bool, names)) if names else table.width - start - all(not r[-1] for r in rows)
-    block = [row[start : start + size] for row in rows if not any(row[start + size :])]
-    if size < 3 or len(block) < len(rows) or any(len(row) < size for row in block):
-        return False
-    cells = [cell for row in block for cell in row]
-    if not all(map(is_entry, cells)) or not _has_rows(table, size + layout.skip):
-        return False
-    bare, sparse = layout == Layout(), any(map(is_zero, cells))
-    if size > EDGE_LIST_WIDTH:
-        return bare or sparse or bool(layout.skip)
-    patterned = all(map(is_binary, cells)) or all(is_zero(row[i]) for i, row in enumerate(block))
-    if (bare and size == 3 and patterned) or (table.header and sparse and not patterned):
-        raise InputError(
-            f"{table.name} has {size} rows of {size} numbers, so it could be weighted edges or an "
-            "adjacency matrix; give --format edges or --format matrix."
-        )
-    return patterned
+    block = [row[start : start + size] for row in rows]
+    fits = all(len(row) >= start + size and not any(row[start + size :]) for row in rows)
+    if size < 3 or not fits or not all(is_entry(cell) for row in block for cell in row):
+        return None
+    return block if _has_rows(table, size + layout.skip) else None
+
+
+def _three_by_three(table: Table) -> InputError:
+    return InputError(
+        f"{table.name} has three rows of three numbers, so it could be weighted edges or an "
+        "adjacency matrix; give --format edges or --format matrix."
+    )
+
+
+def _has_row_labels(table: Table) -> bool:
+    """Words; or numbers that all differ, before too many zeros and ones for an edge list."""
+    rows = table.sample
+    if not rows or not is_entry(rows[-1][0]):
+        return bool(rows)
+    cells = [cell for row in rows[:_GLANCE] for cell in row[1:]]
+    distinct = len({row[0] for row in rows}) == len(rows) > 2
+    return (
+        distinct and table.width > EDGE_LIST_WIDTH and 2 * sum(map(is_binary, cells)) > len(cells)
+    )
 
 
 def _count_up(names: list[str], least: int = EDGE_LIST_WIDTH + 1) -> bool:

@@ -38,7 +38,7 @@ def read_network_table(text: Text, options: Options) -> Records:
     table = read_table(
         text,
         is_header=lambda cells: names_ends(cells) or _is_chosen(cells, options),
-        is_commented_header=lambda cells: bool(named_pairs(cells)) or _is_chosen(cells, options),
+        may_be_header=lambda cells: bool(named_pairs(cells)) or _is_chosen(cells, options),
         header=options.header,
         delimiter=options.delimiter,
     )

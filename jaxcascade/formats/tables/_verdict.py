@@ -6,12 +6,20 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.tables._columns import Pair, named_pairs, names_parties, names_time
+from jaxcascade.formats.tables._columns import (
+    Pair,
+    names_ends,
+    names_parties,
+    names_time,
+    usual_ends,
+)
 from jaxcascade.formats.tables._contents import Column
 from jaxcascade.formats.tables._ends import (
-    EDGE_LIST_WIDTH,
+    FIRST,
+    FIRST_OF_MORE,
     FRACTIONS,
     NOTABLE_SHARE,
+    ONLY_WORDS,
     Candidate,
     contenders,
     weigh,
@@ -89,10 +97,11 @@ def find_ends(sample: Sample, taken: Collection[int] = ()) -> tuple[Pair, list[s
         ]
         raise _refusal(sample, "several pairs could", f"give {' or '.join(offers)}")
     if objection := _objection(best, columns):
-        remedy = f"give a table of edges, or, if those are nodes, {sample.option(best.pair)}"
+        remedy = f"give a table of edges, or name its ends, as in {sample.option(best.pair)}"
         raise _refusal(sample, f"the likeliest pair has {objection}", remedy)
     free = [index for index in range(len(columns)) if index not in taken]
-    expected = (free[0], free[1]) if numbered else next(iter(named_pairs(sample.names)), None)
+    usual = usual_ends(sample.names) if names_ends(sample.names) else None
+    expected = (free[0], free[1]) if numbered else usual
     return best.pair, _notes(sample, candidates, expected)
 
 
@@ -114,15 +123,22 @@ def weight_columns(names: list[str]) -> list[int]:
 
 
 def _objection(best: Candidate, columns: list[Column]) -> str | None:
+    """Why even the heaviest pair is no pair of ends."""
     ends = [columns[index] for index in best.pair]
-    if any(names_time(column.name) and column.has_times for column in ends):
+    if all(names_time(column.name) and column.has_times for column in ends):
         return "times"
-    if not best.shared and len(columns) > EDGE_LIST_WIDTH and not any(c.name for c in columns):
-        return "no value in common"
+    if best.share or best.is_named:
+        return None
+    possible = [
+        c for c in columns if c.counts and not (c.has_fractions or c.has_dates or c.has_symbols)
+    ]
+    bare = len(columns) > 3 and not any(column.name for column in columns)
+    if (len(possible) > 2 or bare) and not {FIRST, FIRST_OF_MORE, ONLY_WORDS} & {*best.signs}:
+        return "no values in common"
     # Labels such as 1.1 and 1.2 are fractions on both sides.
-    alike = all(column.has_fractions and not column.name for column in ends)
+    alike = all(column.has_fractions for column in ends) and best.pair == (0, 1)
     doubts = [sign for sign in best.doubts if not (alike and sign == FRACTIONS)]
-    return doubts[0].meaning if doubts and not (best.shared or best.is_named) else None
+    return doubts[0].meaning if doubts and not best.shared else None
 
 
 def _notes(sample: Sample, candidates: list[Candidate], expected: Pair | None) -> list[str]:

@@ -5,6 +5,11 @@ import re
 from typing import Any
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,'\s]\d+)*[.,]?|[.,]\d+)(?:[eE][+-]?\d+)?%?")
+_DATE = re.compile(
+    r"(?:(?:1[89]|20)\d\d([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:19|20)\d\d|\d\d?/\d\d?/\d\d|"
+    r"\d\d?[- ][A-Za-z]{3}[- ]\d{2,4}|(?:19|20)\d\d-(?:0\d|1[012]|Q\d))(?:[T ]\d.*)?|"
+    r"\d\d?:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M)?"
+)
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 _BREAK, _AHEAD = r"(?<=[;\t\r\n])", r"(?=['\"\s]*+[=+\-@＝＋－＠])"
@@ -14,6 +19,11 @@ _INNER_FORMULA, _INNER_GUARD = re.compile(_BREAK + _AHEAD), re.compile(f"{_BREAK
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, with any decimal mark."""
     return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell looks like a date or a time of day."""
+    return _DATE.fullmatch(cell) is not None
 
 
 def dictionary_value(key: str) -> re.Pattern[bytes]:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._cells import is_number
+from jaxcascade.formats.text._cells import is_date, is_number
 from jaxcascade.formats.text._numbers import is_missing
 from jaxcascade.formats.text._table import Table
 
@@ -43,10 +43,19 @@ def find_header(
     return _unknown_header(table.width, rows, forced)
 
 
+def stands_alone(rows: list[Row], may_be_header: Callable[[Row], bool]) -> bool:
+    """Whether the first row may be a header, and has nothing in common with those below."""
+    return (
+        may_be_header(rows[0])
+        and not (any(map(is_number, rows[0])) or _recurs(rows, 0))
+        and not any(map(may_be_header, rows[1:_TITLE_ROWS]))
+    )
+
+
 def _unknown_header(width: int, rows: list[Row], forced: bool) -> tuple[int, bool]:
-    """Names that are not among the usual ones: words above a column of numbers."""
+    """Names that are not among the usual ones: words above a column of numbers or dates."""
     late = [row for row in rows[max(1, len(rows) // 2) :] if len(row) == width]
-    numeric = [c for c in range(width) if late and all(is_number(row[c]) for row in late)]
+    numeric = [c for c in range(width) if late and all(_is_value(row[c]) for row in late)]
     filled = min(map(_filled, late), default=0)
 
     def fits(row: Row) -> bool:
@@ -60,8 +69,8 @@ def _unknown_header(width: int, rows: list[Row], forced: bool) -> tuple[int, boo
             return False
         # Above rows of numbers only, even a row such as `Exported,2024` is not data.
         if len(numeric) == width:
-            return all(map(is_number, row[:2]))
-        return not numeric or any(is_number(row[c]) for c in numeric if c < len(row))
+            return all(map(_is_value, row[:2]))
+        return not numeric or any(_is_value(row[c]) for c in numeric if c < len(row))
 
     first = next((i for i in range(min(len(rows), _TITLE_ROWS)) if is_data(i)), 0)
     if headers := [index for index in range(first) if fits(rows[index])]:
@@ -75,6 +84,10 @@ def _names_numbers(row: Row, below: list[Row]) -> bool:
         not is_missing(name) and all(is_number("".join(other[c : c + 1])) for other in below)
         for c, name in enumerate(row)
     )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
 def _recurs(rows: list[Row], index: int) -> bool:

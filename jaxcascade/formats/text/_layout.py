@@ -11,7 +11,7 @@ from dataclasses import replace
 from jaxcascade._errors import InputError
 from jaxcascade.formats.text._decode import Text
 from jaxcascade.formats.text._delimiter import find_delimiter, given_delimiter
-from jaxcascade.formats.text._header import Row, find_header
+from jaxcascade.formats.text._header import Row, find_header, stands_alone
 from jaxcascade.formats.text._opening import read_text
 from jaxcascade.formats.text._table import SPACE, Table, split
 from jaxcascade.records import tidy
@@ -27,7 +27,7 @@ def read_table(
     source: str | os.PathLike[str] | Text,
     *,
     is_header: Callable[[Row], bool] = lambda cells: False,
-    is_commented_header: Callable[[Row], bool] | None = None,
+    may_be_header: Callable[[Row], bool] | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -36,7 +36,8 @@ def read_table(
 
     Args:
         is_header: recognises the usual column names. Otherwise words above numbers are a header.
-        is_commented_header: the same for a comment, which is sure to be no data.
+        may_be_header: recognises names that could be labels too. They count only in a comment,
+            and in the first row if no other is like it.
         header: whether there is a header, if that is known.
     """
     text = source if isinstance(source, Text) else read_text(source, encoding=encoding)
@@ -60,8 +61,11 @@ def read_table(
     if text.has_header:
         named = True
     elif header is not False:
-        titles, named = find_header(table, rows, is_header, forced=bool(header))
-        commented = None if titles else _commented_header(table, is_commented_header or is_header)
+        alone = may_be_header is not None and stands_alone(rows, may_be_header)
+        titles, named = find_header(
+            table, rows, lambda row: (alone and row is rows[0]) or is_header(row), bool(header)
+        )
+        commented = None if titles else _commented_header(table, may_be_header or is_header)
         if commented and not (named and is_header(rows[0])):
             table.header, named = commented, False
     if titles:

@@ -12,6 +12,7 @@ import typer
 from jaxcascade._caching import keep_compiled_programs
 from jaxcascade._errors import InputError
 from jaxcascade.cli._counts import taking_counts
+from jaxcascade.cli._hosts import Hosts
 from jaxcascade.cli._output import tell
 
 
@@ -34,7 +35,8 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         }
         warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
         try:
-            function(**options, **grouped)
+            with grouped.get("hosts", Hosts()).joined():
+                function(**options, **grouped)
         except InputError as error:
             tell(f"Error: {error}")
             raise typer.Exit(2) from None

@@ -1,6 +1,8 @@
 """The options that join processes on many hosts into one job."""
 
-import os
+import signal
+import socket
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,9 +11,12 @@ from typing import Annotated
 from typer import Option
 
 from jaxcascade._errors import InputError
+from jaxcascade.cli._last_words import speak_for_jax
 from jaxcascade.cli._output import tell
 
 _HOSTS = "Many hosts:"
+_QUIET_SECONDS, _JOINING_SECONDS = 30, 1800
+_SILENT_SECONDS = 20  # after which a process counts as dead
 
 
 @dataclass(frozen=True)
@@ -28,23 +33,22 @@ class Hosts:
 
     @contextmanager
     def joined(self) -> Iterator[None]:
+        """Around a whole command, so that slow reading or drawing on one host harms nobody."""
         if self == Hosts():
             yield
             return
         import jax
 
-        self._join()
-        # The CPU's collectives announce themselves on standard output, which is for results.
-        results = os.dup(1)
-        os.dup2(2, 1)
+        from jaxcascade.ensemble import failing_together
+
+        if not jax.distributed.is_initialized():
+            self._join()
         try:
-            yield
-        except (KeyboardInterrupt, jax.errors.JaxRuntimeError) as error:
-            # An orderly exit would wait for processes that are gone, or still at work.
-            tell(f"Error: process {jax.process_index()} stopped: {error or 'interrupted'}.")
-            os._exit(1)
-        finally:
-            os.dup2(results, 1)
+            with failing_together():
+                jax.devices()  # which all must start within minutes of each other
+                yield
+        except jax.errors.JaxRuntimeError as error:
+            raise OSError(f"This process stopped: {error}") from None
 
     def _join(self) -> None:
         import jax
@@ -53,19 +57,49 @@ class Hosts:
         remedy = "give --coordinator HOST:PORT, --processes N and --process-id from 0 to N − 1"
         is_complete = None not in given and 0 <= self.process_id < self.processes  # type: ignore[operator]
         host, _, port = (self.coordinator or "").rpartition(":")
-        if not (self.distributed or (is_complete and host and port.isdigit())):
+        is_address = host and port.isdecimal() and 0 < int(port) < 2**16
+        if not (self.distributed or (is_complete and is_address)):
             raise InputError(f"The hosts are described as {given}; {remedy}.")
         # Otherwise JAX would swallow the SIGTERM with which a scheduler ends a job.
         jax.config.update("jax_enable_preemption_service", False)
+        # No computation spans hosts, so Gloo need open no port.
+        jax.config.update("jax_cpu_collectives_implementation", None)
         is_loopback = host in ("localhost", "127.0.0.1", "[::1]")
+        if self.process_id == 0 and is_address:
+            _check_port(host if is_loopback else "", int(port))
+        speak_for_jax()
+        note = threading.Timer(_QUIET_SECONDS, tell, ["Waiting for the other processes to start."])
+        note.start()
+        # Python's own handler would not run before the wait is over.
+        handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
         try:
             jax.distributed.initialize(
                 *given,
-                heartbeat_timeout_seconds=20,
+                # Detection asks cloud metadata servers, among others.
+                cluster_detection_method=None if self.distributed else "deactivate",
+                initialization_timeout=_JOINING_SECONDS,
+                heartbeat_timeout_seconds=_SILENT_SECONDS,
                 coordinator_bind_address=self.coordinator if is_loopback else None,
             )
         except ValueError as error:
             raise InputError(f"Found no cluster ({error}); {remedy}.") from error
+        finally:
+            note.cancel()
+            signal.signal(signal.SIGINT, handler)
+
+
+def _check_port(host: str, port: int) -> None:
+    """JAX crashes on a port that another program holds, and shares one with another job."""
+    family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
+    try:
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((host.strip("[]"), port))
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on port {port}: {error.strerror}; give --coordinator another port, "
+            "and --process-id 0 to one process only."
+        ) from None
 
 
 def is_first_process() -> bool:

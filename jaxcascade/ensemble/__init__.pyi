@@ -18,6 +18,7 @@ from .running._driver import Outcome as Outcome
 from .running._driver import run_job as run_job
 from .running._driver import run_some as run_some
 from .running._graphs import Graphs as Graphs
+from .running._hosts import failing_together as failing_together
 from .running._plan import Plan as Plan
 from .running._plan import make_plan as make_plan
 from .running._threads import in_threads as in_threads

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -18,9 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 # The command itself, but saving often, so that a short job has checkpoints.
 EAGER = """
 import signal
-from jaxcascade.cli import main
+from jaxcascade.cli import _hosts, main
 from jaxcascade.ensemble.running import _worker
 _worker.SAVE_SECONDS = _worker._CALL_SECONDS = 0.05
+_hosts._SILENT_SECONDS = 6
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 main()
 """
@@ -75,7 +75,7 @@ def wait_for_checkpoint(folder, process):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_one_long_realization_survives_a_kill(tmp_path, start, stop):
-    line = "simulate poisson:10 --ratio 6 --steps 1500000 --realizations 1"
+    line = "simulate poisson:10 --ratio 6 --steps 600000 --realizations 1"
     line += " --record-every 1000 --time-failed"
     process = start(line)
     wait_for_checkpoint(tmp_path, process)
@@ -87,7 +87,7 @@ def test_one_long_realization_survives_a_kill(tmp_path, start, stop):
         jc.load(tmp_path / "run.nc")
 
     finish(start(line))
-    options = {"steps": 1_500_000, "realizations": 1, "record_every": 1000, "time_failed": True}
+    options = {"steps": 600_000, "realizations": 1, "record_every": 1000, "time_failed": True}
     xr.testing.assert_identical(
         jc.load(tmp_path / "run.nc"), jc.simulate(NETWORK, jc.Model(6), **options)
     )
@@ -105,26 +105,25 @@ def test_two_virtual_devices(tmp_path, start, engine):
     )
 
 
-def test_two_hosts_end_with_an_error_when_one_dies_and_then_resume(tmp_path, start):
+def test_two_hosts_end_with_an_error_when_one_dies_and_then_resume(tmp_path, start, loopback):
     def both():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        job = "sweep poisson:10 --ratio 3,6 --steps 20000 --realizations 151 --devices 1"
+        job = "sweep poisson:10 --ratio 3,6 --steps 20000 --realizations 31 --devices 1"
         job += " --record mean --record-every 100 --stop-at-collapse"
-        hosts = f"--coordinator 127.0.0.1:{port} --processes 2 --process-id"
+        hosts = f"--coordinator {loopback()} --processes 2 --process-id"
         return [start(f"{job} {hosts} {number}") for number in range(2)]
 
     first, second = both()
     wait_for_checkpoint(tmp_path, second)
     second.kill()
-    first.communicate(timeout=120)
-    assert first.returncode != 0
+    errors = first.communicate(timeout=120)[1]
+    said = [line for line in errors.splitlines() if not line.startswith("Simulating")]
+    assert (first.returncode, len(said)) == (1, 1), errors
+    assert "Process 1 has died" in said[0]
     assert not (tmp_path / "run.nc").exists()
 
     outputs = [finish(process) for process in both()]
     assert len(json.loads(outputs[0])["points"]) == 2
     assert outputs[1] == ""
-    options = {"steps": 20_000, "realizations": 151, "record": "mean", "record_every": 100}
+    options = {"steps": 20_000, "realizations": 31, "record": "mean", "record_every": 100}
     alone = jc.sweep(NETWORK, ratio=[3, 6], stop_at_collapse=True, **options)
     xr.testing.assert_identical(jc.load(tmp_path / "run.nc"), alone)

@@ -42,25 +42,23 @@ def run_job(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Outcome:
-    with ExitStack() as cleanup:
+    with _hosts.failing_together(), ExitStack() as cleanup:
         store = None
-        with _hosts.failing_together():
-            plan = make_plan(job, engine, devices, memory_gb)
-            _ = job.rules, job.parameters
-            if jax.process_index() == 0:
-                warn_if_out_of_reach(job.points, job.collapse_level)
-            if out is not None:
-                store = cleanup.enter_context(Store(Path(out).expanduser(), job, overwrite))
+        plan = make_plan(job, engine, devices, memory_gb)
+        _ = job.rules, job.parameters
+        if jax.process_index() == 0:
+            warn_if_out_of_reach(job.points, job.collapse_level)
+        if out is not None:
+            store = cleanup.enter_context(Store(Path(out).expanduser(), job, overwrite))
+        _hosts.wait_for_all()  # until process 0 has checked and claimed the file
         whole = Tally.blank(job, np.arange(job.runs))
-        with _hosts.failing_together():
-            paused = store.restore(whole) if store else []
+        paused = store.restore(whole) if store else []
         plan, share = _share_out(job, plan, whole, paused)
         worker = Worker(job, plan, store.save_paused if store else None)
         _run_share(worker, share, whole, store, progress)
         dataset = to_dataset(job, whole, plan.engine)
-        with _hosts.failing_together():
-            if store:
-                store.finish(dataset)
+        if store:
+            store.finish(dataset)
     seconds = {name: spent / plan.workers for name, spent in worker.stopwatch.seconds.items()}
     return Outcome(dataset, plan.engine, seconds)
 
@@ -90,12 +88,11 @@ def _run_share(
 ) -> None:
     """Run this host's batches, and add those of all hosts to `whole`."""
     job, mine = worker.job, whole
-    with _hosts.failing_together():
-        runs = [batch.runs if isinstance(batch, Tally) else batch for batch in share]
-        if jax.process_count() > 1:
-            mine = Tally.blank(job, np.sort(np.concatenate([np.empty(0, np.int64), *runs])))
-        tallies = (t if isinstance(t, Tally) else Tally.blank(job, t) for t in share)
-        work_through(tallies, sum(map(len, runs)), worker, mine, store, progress)
+    runs = [batch.runs if isinstance(batch, Tally) else batch for batch in share]
+    if jax.process_count() > 1:
+        mine = Tally.blank(job, np.sort(np.concatenate([np.empty(0, np.int64), *runs])))
+    tallies = (t if isinstance(t, Tally) else Tally.blank(job, t) for t in share)
+    work_through(tallies, sum(map(len, runs)), worker, mine, store, progress)
     if mine is not whole:
         for data in _hosts.gather(mine.to_bytes()):
             whole.add(Tally.from_bytes(data))

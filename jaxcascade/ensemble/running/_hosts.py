@@ -1,55 +1,114 @@
-"""What the processes of a `jax.distributed` job tell each other. With one process, nothing."""
+"""How the processes of a `jax.distributed` job keep together. With one process, nothing."""
 
+import atexit
+import functools
 import json
+import os
+import socket
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-
-import jax
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble.running._plan import Plan
+from jaxcascade.ensemble.running._exchange import Exchange
+
+if TYPE_CHECKING:
+    from jaxcascade.ensemble.running._plan import Plan
+
+_CHECK_SECONDS = 1.0
 
 
-def gather(data: bytes) -> list[bytes]:
-    """Every process's bytes, on every process. All must call it together."""
-    if jax.process_count() == 1:
-        return [data]
-    from jax.experimental.multihost_utils import process_allgather
+@dataclass
+class _Block:
+    """The outermost `failing_together` of a job on many hosts."""
 
-    # Bytes travel as they are, whereas JAX would cut 64-bit integers to 32.
-    lengths = np.asarray(process_allgather(np.array([len(data)], "<u8").view(np.uint8)))
-    lengths = np.ascontiguousarray(lengths).view("<u8").ravel()
-    if not lengths.any():
-        return [b""] * len(lengths)
-    rows = process_allgather(np.frombuffer(data.ljust(int(lengths.max())), np.uint8))
-    return [row[:length].tobytes() for row, length in zip(rows, lengths, strict=True)]
+    exchange: Exchange
+    neighbours: list[int] = field(default_factory=list)
+    checked_at: float = 0.0
+
+
+_block: _Block | None = None
 
 
 @contextmanager
 def failing_together() -> Iterator[None]:
-    """End with a barrier at which one process's error becomes every process's."""
-    try:
+    """A block that all processes leave together, and in which one's error becomes everyone's."""
+    global _block
+    state = _jax_state()
+    if _block or state is None or state.client is None or state.num_processes == 1:
         yield
-    except (InputError, OSError) as error:
-        gather(json.dumps([isinstance(error, InputError), str(error)]).encode())
+        return
+    _block = _Block(_exchange_through(state.client))
+    try:
+        # All meet before JAX starts its devices, for which it would wait only 2 minutes.
+        here = [socket.gethostname(), os.getpid()]
+        places = [json.loads(place) for place in gather(json.dumps(here).encode())]
+        _block.neighbours = [pid for host, pid in places if host == here[0] and pid != here[1]]
+        yield
+        wait_for_all()
+    except BaseException as error:
+        _block.exchange.fail(error)
         raise
-    for process, report in enumerate(gather(b"")):
-        if report:
-            is_input, message = json.loads(report)
-            raise (InputError if is_input else OSError)(f"Process {process}: {message}")
+    finally:
+        _block = None
 
 
-def agree(plan: Plan, work: str) -> Plan:
+def gather(data: bytes) -> list[bytes]:
+    """Every process's bytes, on every process. All must call it, within `failing_together`."""
+    return _block.exchange.gather(data) if _block else [data]
+
+
+def wait_for_all() -> None:
+    gather(b"")
+
+
+def stop_if_another_failed() -> None:
+    """For long work between exchanges. It is cheap enough to call at every turn."""
+    if _block and time.monotonic() - _block.checked_at > _CHECK_SECONDS:
+        _block.checked_at = time.monotonic()
+        _block.exchange.check()
+
+
+def neighbours() -> list[int]:
+    """The system's numbers for the job's other processes on this host."""
+    return _block.neighbours if _block else []
+
+
+def agree(plan: "Plan", work: str) -> "Plan":
     """Check that all processes see the same work, and settle on the smallest batches."""
-    mine = json.dumps([work, plan.width, plan.splits]).encode()
-    works, widths, splits = zip(*map(json.loads, gather(mine)), strict=True)
+    mine = json.dumps([work, len(plan.devices), plan.width, plan.splits])
+    works, devices, widths, splits = zip(*map(json.loads, gather(mine.encode())), strict=True)
     if len(set(works)) > 1:
         raise InputError(
             "The processes disagree about what is left to run; start the same command on each, "
             "and put the output file in a folder that all of them share."
         )
-    if jax.device_count() != jax.local_device_count() * jax.process_count():
-        raise InputError("The processes have different numbers of devices; give each as many.")
+    if len(set(devices)) > 1:
+        raise InputError(
+            f"The processes have different numbers of devices, {list(devices)}; give each as "
+            f"many, or use --devices {min(devices)} (devices={min(devices)})."
+        )
     return replace(plan, width=min(widths), splits=max(splits))
+
+
+def _jax_state() -> Any:
+    # JAX has no public way to its coordinator's store.
+    return getattr(sys.modules.get("jax._src.distributed"), "global_state", None)
+
+
+@functools.cache
+def _exchange_through(client: Any) -> Exchange:
+    state = _jax_state()
+    exchange = Exchange(client, state.process_id, state.num_processes)
+
+    # This runs before JAX's own farewell, which waits only 300 s. A program that has crashed
+    # keeps that limit, in case the others wait for it in code that is not ours.
+    @atexit.register
+    def leave() -> None:
+        if state.client is client:
+            exchange.leave(wait=not hasattr(sys, "last_value"))
+
+    return exchange

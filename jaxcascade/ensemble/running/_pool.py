@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 import jax
 import numpy as np
 
-from jaxcascade.ensemble.running import _worker
+from jaxcascade.ensemble.running import _hosts, _worker
 from jaxcascade.ensemble.running._progress import progress_bar
 from jaxcascade.ensemble.running._worker import Worker
 from jaxcascade.ensemble.storing._checkpoints import Store
@@ -48,6 +48,7 @@ def work_through(
                 if store and unsaved and time.monotonic() - saved_at > _worker.SAVE_SECONDS:
                     store.save_finished(unsaved)
                     unsaved, saved_at = [], time.monotonic()
+                _hosts.stop_if_another_failed()
                 report(done_runs * job.steps + sum(map(steps_done, running.values())))
         except BaseException:
             worker.stopping.set()

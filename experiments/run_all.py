@@ -26,6 +26,7 @@ FIGURES = (
     "fig5_steady_state",
     "fig6_collapse_time",
     "phase_diagram",
+    "hysteresis",
     "gradient",
     "fluctuations",
     "lifetime",

@@ -10,13 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, is_traced, one_of
 from jaxcascade._fractions import DOUBLE_ROUNDING, as_floats, as_fraction
+from jaxcascade._responses import Response
 
+
+class Default(int):
+    """A number that was not asked for, which a list of graphs or an earlier run may replace."""
+
+
+REALIZATIONS: int = Default(32)
+SEED: int = Default(0)
 TRIGGER_RATE = 0.0025
 THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
 STEPS = 2000
-# Of a type of its own, so that a job can tell the default from a 32 that was asked for.
-REALIZATIONS: int = type("Default", (int,), {})(32)
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
@@ -31,7 +37,9 @@ class Model:
     Args:
         ratio: R, the recovery rate over the trigger rate. `recovery_ratio` is its long spelling.
         trigger_rate: λ0, the probability that an active node fails by itself in a step.
-        threshold: θ. A node of degree k fails when more than θk neighbours have failed.
+        threshold: θ. A node of degree k fails when more than θk neighbours have failed. Or a
+            response such as `theory.gaussian_thresholds(0.5, 0.1)`, from which each realization
+            draws its nodes' thresholds.
         recovery_rate: λ1, the probability that a failed node recovers in a step. Give it in
             place of `ratio`.
         threshold_count: the number (or weight) of failed neighbours that a node survives. It
@@ -50,7 +58,7 @@ class Model:
 
     ratio: float | None
     trigger_rate: NodeValues
-    threshold: NodeValues
+    threshold: NodeValues | Response
     recovery_rate: NodeValues | None
     threshold_count: NodeValues | None
     protected: Collection[Hashable] | str | None
@@ -60,7 +68,7 @@ class Model:
         self,
         ratio: float | None = None,
         trigger_rate: NodeValues = TRIGGER_RATE,
-        threshold: NodeValues = THRESHOLD,
+        threshold: NodeValues | Response = THRESHOLD,
         *,
         recovery_rate: NodeValues | None = None,
         threshold_count: NodeValues | None = None,
@@ -76,7 +84,7 @@ class Model:
         vars(self).update(
             ratio=None if ratio is None else one_value("ratio", ratio),
             trigger_rate=_normalized("trigger_rate", trigger_rate),
-            threshold=_normalized("threshold", threshold),
+            threshold=threshold if callable(threshold) else _normalized("threshold", threshold),
             recovery_rate=_optional("recovery_rate", recovery_rate),
             threshold_count=_optional("threshold_count", threshold_count),
             protected=list(protected) if isinstance(protected, Iterator) else protected,

@@ -71,6 +71,11 @@ def lifetime(
         )
     copies = whole_number("copies", copies, 16, 2**24)
     repeats = whole_number("realizations", realizations, 4, (2**32 - 1) // copies)
+    if callable(model.threshold):
+        raise InputError(
+            "The thresholds are random, and sets of them differ in lifetime by orders of "
+            "magnitude; give one value for each node."
+        )
     system = prepare(graph, model, collapse_level=options.collapse_level, stop_at_collapse=True)
     steps, engine = whole_number("steps", steps, 4), choose_engine(options.engine, model.scheme)
     job = options.job([Point(graph, model)], steps, repeats)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from jaxcascade._errors import InputError
 from jaxcascade.analysis._intervals import BOUNDS, likely_counts, share_interval
+from jaxcascade.ensemble import last_step
 
 
 def survival(run: xr.Dataset) -> xr.Dataset:
@@ -31,7 +32,7 @@ def survival(run: xr.Dataset) -> xr.Dataset:
     if not (is_run and "realization" in run.collapse_time.dims):
         raise InputError("run has no collapse times; give the result of simulate or sweep.")
     given = run.collapse_time.transpose(..., "realization")
-    axes, runs, last = given.dims[:-1], run.sizes["realization"], int(run.attrs["steps"])
+    axes, runs, last = given.dims[:-1], run.sizes["realization"], last_step(run)
     times = np.sort(given.values)  # NaN, for a censored run, sorts last
     steps = np.union1d([0, last], times[~np.isnan(times)]).astype(np.int64)
     alive = runs - np.apply_along_axis(np.searchsorted, -1, times, steps, side="right")

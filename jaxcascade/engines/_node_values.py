@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxcascade import model as rule
 from jaxcascade._errors import InputError
 from jaxcascade.engines._node_sets import attribute, check_length, node_mask
+from jaxcascade.engines._random_thresholds import drawn_counts
 from jaxcascade.engines._state import SLACK_LIMIT
 from jaxcascade.model import Model, is_keyed
 from jaxcascade.networks._network import Network
@@ -27,13 +28,21 @@ def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[
     return trigger, np.asarray(recovery)
 
 
-def tolerated(network: Network, model: Model) -> NDArray[np.int32]:
-    """How many failed neighbours, or how much of their whole-number weight, each node survives."""
+def tolerated(
+    network: Network, model: Model, drawn_for: tuple[int, int] | None = None
+) -> NDArray[np.int32]:
+    """How many failed neighbours, or how much of their whole-number weight, each node survives.
+
+    Random thresholds are `drawn_for` a seed and a realization.
+    """
     totals, scales = network.degrees, np.ones(1)
     if network.weighted:
         weights, scales = whole_weights(network)
         totals = np.bincount(network._targets, weights, network.nodes).astype(np.int64)
-    counts = rule.tolerated(node_values(network, "threshold", model.threshold), totals)
+    if callable(model.threshold):
+        counts = drawn_counts(network, model.threshold, drawn_for)
+    else:
+        counts = rule.tolerated(node_values(network, "threshold", model.threshold), totals)
     if model.threshold_count is not None:
         own = node_values(network, "threshold_count", model.threshold_count, may_lack=True)
         # A limit on weight is rounded as the weights were, so that equal numbers tie.

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, whole_number
+from jaxcascade._seeds import as_seed
 from jaxcascade.engines import _node_values
+from jaxcascade.engines._aligned import aligned
 from jaxcascade.engines._rates import Rate, rate_table
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks._convert import as_network
@@ -61,12 +63,15 @@ def prepare(
     network: Any,
     model: Model,
     *,
-    collapse_level: float = COLLAPSE_LEVEL,
+    collapse_level: float | None = COLLAPSE_LEVEL,
     stop_at_collapse: bool = False,
+    seed: int | None = None,
+    realization: int | None = None,
 ) -> System:
     """Check a model against one graph and turn both into arrays. Call it outside `jit`.
 
     Systems for new rates and thresholds have the same shapes, and so reuse compiled code.
+    Random thresholds need the `seed` and the `realization` of `simulate` to draw them for.
     """
     if isinstance(network, RandomNetwork | Degrees):
         ensemble = "network" if isinstance(network, RandomNetwork) else "RandomNetwork(degrees)"
@@ -78,7 +83,10 @@ def prepare(
     rules = rules_of(graph, model, collapse_level, stop_at_collapse)
     edges = edges_of([graph], batched=False)
     edges = edges._replace(digest=_digest(edges))
-    return System(edges, _node_values.tolerated(graph, model), rules)
+    drawn_for = None
+    if seed is not None and realization is not None:
+        drawn_for = as_seed(seed), whole_number("realization", realization, 0, 2**32 - 1)
+    return System(edges, _node_values.tolerated(graph, model, drawn_for), rules)
 
 
 def stack(systems: Sequence[System]) -> System:
@@ -118,16 +126,20 @@ def padded_length(entries: int) -> int:
     return unit * math.ceil((entries + RUN) / unit)
 
 
-def rules_of(graph: Network, model: Model, collapse_level: float, stop_at_collapse: bool) -> Rules:
+def rules_of(
+    graph: Network, model: Model, collapse_level: float | None, stop_at_collapse: bool
+) -> Rules:
     check_is_model(model)
-    if one_value("collapse_level", collapse_level) == 0:
+    if collapse_level is not None and one_value("collapse_level", collapse_level) == 0:
         raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
     trigger, recovery = (
         rate_table(rates, graph.nodes, model.scheme == "continuous")
         for rates in _node_values.rates(graph, model)
     )
-    count = np.int32(math.ceil(as_fraction(collapse_level) * graph.nodes))
-    return Rules(trigger, recovery, count, np.bool_(stop_at_collapse), model.scheme)
+    count = graph.nodes + 1
+    if collapse_level is not None:
+        count = math.ceil(as_fraction(collapse_level) * graph.nodes)
+    return Rules(trigger, recovery, np.int32(count), np.bool_(stop_at_collapse), model.scheme)
 
 
 def _digest(edges: Edges) -> Any:
@@ -138,10 +150,7 @@ def _digest(edges: Edges) -> Any:
 
 
 def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:
-    # JAX uses memory that is aligned to 64 bytes without copying it.
-    size = len(arrays) * length * np.dtype(dtype).itemsize
-    memory = np.empty(size + 64, np.uint8)
-    rows = memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(len(arrays), length)
+    rows = aligned((len(arrays), length), dtype)
     for row, array in zip(rows, arrays, strict=True):
         row[: len(array)], row[len(array) :] = array, 0
     return rows

@@ -1,6 +1,8 @@
 from ._api import simulate as simulate
 from ._api import sweep as sweep
 from ._cascade import cascade as cascade
+from ._cautions import caution as caution
+from ._cautions import warn_if_drifting as warn_if_drifting
 from ._grid import grid as grid
 from ._job import Job as Job
 from ._job import Point as Point
@@ -23,6 +25,6 @@ from .running._plan import Plan as Plan
 from .running._plan import make_plan as make_plan
 from .running._threads import in_threads as in_threads
 from .storing._dataset import check_is_ensemble as check_is_ensemble
+from .storing._dataset import last_step as last_step
 from .storing._dataset import provenance as provenance
-from .storing._dataset import warn_if_drifting as warn_if_drifting
 from .storing._files import load as load

@@ -1,5 +1,6 @@
 """`simulate` and `sweep`."""
 
+from collections.abc import Mapping
 from inspect import signature
 from os import PathLike
 from typing import Any, TypeAlias
@@ -8,11 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxcascade._keywords import check_keywords, with_shared_keywords
+from jaxcascade.ensemble._cautions import caution
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Job, Point, as_networks
 from jaxcascade.ensemble.running._driver import run_job
-from jaxcascade.ensemble.storing._dataset import warn_if_drifting
-from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, STEPS, Model
+from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, SEED, STEPS, Model
 
 Values: TypeAlias = ArrayLike | None
 
@@ -24,11 +25,13 @@ def simulate(
     *,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    seed: int = 0,
+    seed: int = SEED,
     start: Any = None,
+    changes: Mapping[int, Mapping[str, Any] | Model] | None = None,
+    shocks: Mapping[int, Any] | None = None,
     record: str = "realizations",
     record_every: int = 1,
-    collapse_level: float = COLLAPSE_LEVEL,
+    collapse_level: float | None = COLLAPSE_LEVEL,
     stop_at_collapse: bool = False,
     final_state: bool = False,
     time_failed: bool = False,
@@ -44,16 +47,20 @@ def simulate(
     Args:
         network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
             anything that `as_network` takes.
-        start: the nodes that are failed at first, as labels or a mask, or an earlier run's
-            `final_state`. Their cascade runs before step 0 is recorded. Draws begin anew, so
-            use another seed than that run's.
+        start: an earlier result with final states, which this run continues on the same graphs
+            and draws. Or the nodes that are failed at first, as labels, a mask or a
+            `final_state`; their cascade runs before step 0 is recorded.
+        changes: new values from given steps on, such as `{500: {"ratio": 3}}`.
+        shocks: nodes that fail at given steps: a share, drawn at random, or a list of labels,
+            such as `{500: 0.1, 900: ["a", "b"]}`. The result then has `recovery_time`.
         record: keep curves for all `realizations`, only their `mean`, or none (`summary`).
         record_every: keep every k-th step. Collapse times and ρ̄ still use every step.
-        collapse_level: a run has collapsed at the first step with this failed fraction.
+        collapse_level: a run has collapsed at the first step with this failed fraction. With
+            None, no run ever counts as collapsed.
         stop_at_collapse: end each run at its collapse. Its curves are NaN from then on.
         final_state: also return every node's last state.
         time_failed: also return every node's share of time failed.
-        engine: `auto`, `event`, `frontier` or `dense`. All give the same result.
+        engine: `auto`, `event`, `onepass`, `cuda`, `frontier` or `dense`. All give the same result.
         devices: how many local devices to use, or cores of a CPU; by default all.
         memory_gb: the memory budget; by default 80% of what is free.
         out: a NetCDF file for the result. The run then saves checkpoints beside it, resumes
@@ -80,13 +87,15 @@ def simulate(
         record=record,
         record_every=record_every,
         start=start,
+        changes=changes,
+        shocks=shocks,
         collapse_level=collapse_level,
         stop_at_collapse=stop_at_collapse,
         final_state=final_state,
         time_failed=time_failed,
     )
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
-    warn_if_drifting(dataset)
+    caution(job, dataset)
     return dataset
 
 
@@ -105,7 +114,7 @@ def sweep(
     max_degree: Values = None,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    seed: int = 0,
+    seed: int = SEED,
     record: str = "summary",
     engine: str = "auto",
     devices: int | None = None,
@@ -136,5 +145,5 @@ def sweep(
     points, axes = grid(as_networks(network), model, values)
     job = Job(points, steps, realizations, seed, axes, record, **options)
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
-    warn_if_drifting(dataset)
+    caution(job, dataset)
     return dataset

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._node_values import node_values
 from jaxcascade.ensemble._job import Point
+from jaxcascade.ensemble._points import MODEL_AXES
 from jaxcascade.model import Model, as_floats, check_is_model
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 _NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
-# The ratio varies fastest, so that successive points share their networks and thresholds.
-_MODEL_AXES = ("threshold", "trigger_rate", "ratio")
 _MOST_POINTS = 10**5
 _MOST_DEGREES = 3 * 10**7  # in all networks' distributions together: about a gigabyte
 _PROBES = 8
@@ -27,7 +26,7 @@ def grid(
 ) -> tuple[list[Point], dict[str, NDArray[Any]]]:
     """All combinations of the values. A list makes an axis, and a single number is just set."""
     given = {
-        n: _numbers(n, values[n]) for n in _NETWORK_AXES + _MODEL_AXES if values.get(n) is not None
+        n: _numbers(n, values[n]) for n in _NETWORK_AXES + MODEL_AXES if values.get(n) is not None
     }
     axes = {name: numbers for name, numbers in given.items() if numbers.ndim}
     if not axes:
@@ -47,13 +46,13 @@ def grid(
     networks = _networks(network, combinations(_NETWORK_AXES))
     if model is not None:
         _check_that_values_matter(nodes_of(networks[0]), model, given)
-    models = [replace(model, **c) if model else Model(**c) for c in combinations(_MODEL_AXES)]
+    models = [replace(model, **c) if model else Model(**c) for c in combinations(MODEL_AXES)]
     return [Point(*pair) for pair in itertools.product(networks, models)], axes
 
 
 def _check_that_values_matter(graph: Network, model: Model, names: Iterable[str]) -> None:
     overriding = {"threshold": "threshold_count", "ratio": "recovery_rate"}
-    for name in set(names) & set(_MODEL_AXES):
+    for name in set(names) & set(MODEL_AXES):
         if not isinstance(getattr(model, name), float | None):
             raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
         if name in overriding and (own := getattr(model, other := overriding[name])) is not None:
@@ -84,7 +83,7 @@ def _networks(
     if isinstance(network, Network) or names - allowed:
         raise InputError(
             f"There is no {min(names - allowed)} to vary in {network.name}; sweep "
-            f"{', '.join((*allowed, *_MODEL_AXES))}, or use a random network that has one, or a "
+            f"{', '.join((*allowed, *MODEL_AXES))}, or use a random network that has one, or a "
             "function with an argument of that name."
         )
     family = network._family

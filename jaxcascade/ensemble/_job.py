@@ -1,54 +1,34 @@
 """What was asked for, checked in full before any work starts."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, one_of, warn, whole_number
+from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade._seeds import as_seed
-from jaxcascade._writing import storable
-from jaxcascade.engines import _node_values
-from jaxcascade.engines._advance import MAX_STEPS
-from jaxcascade.engines._node_sets import check_unprotected, node_mask, node_states
-from jaxcascade.engines._system import Rules, rules_of
+from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
 from jaxcascade.ensemble._own_graphs import realizations_on
-from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
-from jaxcascade.networks import Network, RandomNetwork, nodes_of
+from jaxcascade.ensemble._points import Point as Point
+from jaxcascade.ensemble._points import node_coordinate as node_coordinate
+from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
+from jaxcascade.ensemble._timeline import Timeline
+from jaxcascade.model import COLLAPSE_LEVEL, as_fraction, one_value
 from jaxcascade.networks import as_networks as as_networks
+from jaxcascade.networks import nodes_of
 
 RECORDS = ("realizations", "mean", "summary")
-
-
-def node_coordinate(graph: Network) -> NDArray[Any]:
-    """Labels that NetCDF can hold: integers, or else text."""
-    if graph.labels.dtype.kind in "iu":
-        return graph.labels
-    labels = graph.labels.tolist()
-    texts = [storable(str(label)) for label in labels]
-    # Only their representations tell 7 from "7".
-    return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    network: Network | RandomNetwork
-    model: Model
-
-    def __post_init__(self) -> None:
-        check_is_model(self.model)
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A model, and the rules made from it."""
-
-    model: Model
-    rules: Rules
+#: The parameters that only some jobs have.
+OPTIONAL_PARAMETERS = (
+    *("ratio", "recovery_rate", "threshold_count", "protected"),
+    *("first_step", "graph_seed", "changes", "shocks"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +43,9 @@ class Job:
     record: str = "realizations"
     record_every: int = 1
     start: Any = None
-    collapse_level: float = COLLAPSE_LEVEL
+    changes: Any = None
+    shocks: Any = None
+    collapse_level: float | None = COLLAPSE_LEVEL
     stop_at_collapse: bool = False
     final_state: bool = False
     time_failed: bool = False
@@ -71,14 +53,17 @@ class Job:
     downtime: bool = False
 
     def __post_init__(self) -> None:
+        level, asked = self.collapse_level, inherited(self.start, "realizations", self.realizations)
         vars(self).update(
             steps=whole_number("steps", self.steps, 1, MAX_STEPS),
-            realizations=realizations_on(self.points[0].network, self.realizations),
-            seed=as_seed(self.seed),
-            collapse_level=one_value("collapse_level", self.collapse_level),
+            realizations=realizations_on(self.points[0].network, asked),
+            seed=as_seed(inherited(self.start, "seed", self.seed)),
+            collapse_level=None if level is None else one_value("collapse_level", level),
             record=one_of("record", self.record, RECORDS),
             record_every=whole_number("record_every", self.record_every, 1, MAX_STEPS),
         )
+        if self.stop_at_collapse and level is None:
+            raise InputError("stop_at_collapse needs a collapse_level; give one, or leave it out.")
         if "nodes" in self.axes and (self.has_node_results or self.start is not None):
             raise InputError(
                 "start, final_state and time_failed need one number of nodes; "
@@ -98,10 +83,14 @@ class Job:
         return self.final_state or self.time_failed
 
     @property
+    def has_events(self) -> bool:
+        return any(len(getattr(given, "keys", dict)()) for given in (self.changes, self.shocks))
+
+    @property
     def retires(self) -> bool:
         """Whether runs end at their collapse: on request, or when nothing later is reported."""
         reports_on = self.record != "summary" or self.has_node_results or self.downtime
-        return bool(self.stop_at_collapse) or not reports_on
+        return bool(self.stop_at_collapse) or not (reports_on or self.has_events)
 
     @property
     def is_covered_by_theory(self) -> bool:
@@ -109,6 +98,7 @@ class Job:
         network, model = self.points[0].network, self.points[0].model
         is_plain = not ((graph := nodes_of(network)).directed or graph.weighted)
         is_uniform = not self.node_parameters and model.threshold_count is None
+        is_uniform = is_uniform and not (callable(model.threshold) or self.has_events)
         has_ratio = model.ratio is not None or self.implied_ratios is not None
         is_one = network is self.points[-1].network
         return is_plain and is_uniform and is_one and self.start is None and has_ratio
@@ -124,52 +114,54 @@ class Job:
         return np.array([float(as_fraction(up) / as_fraction(down)) for up, down in rates])
 
     @property
+    def level(self) -> float:
+        """The collapse level as a number: ∞ if it is turned off."""
+        return math.inf if self.collapse_level is None else self.collapse_level
+
+    @property
+    def first_step(self) -> int:
+        """That of the first record: 0, unless the job continues a run."""
+        return self.origin.step
+
+    @property
+    def last_step(self) -> int:
+        return self.first_step + self.steps
+
+    @property
     def quarters(self) -> tuple[int, int, int]:
         """The steps that bound the third and the fourth quarter, over which ρ̄ is averaged."""
-        half = self.steps // 2
-        return half, half + (self.steps - half) // 2, self.steps
+        half = self.first_step + self.steps // 2
+        return half, (half + self.last_step) // 2, self.last_step
 
     @cached_property
-    def rules(self) -> list[Rules]:
-        graphs = {network: nodes_of(network) for network in {p.network for p in self.points}}
-        for graph in graphs.values():
-            _node_values.tolerated(graph, self.points[0].model)  # for its checks
-        ending = (self.collapse_level, self.retires)
-        return [rules_of(graphs[point.network], point.model, *ending) for point in self.points]
-
-    @cached_property
-    def settings(self) -> list[Setting]:
-        return [Setting(p.model, rules) for p, rules in zip(self.points, self.rules, strict=True)]
-
-    @cached_property
-    def start_states(self) -> NDArray[np.int8] | None:
-        """Node states to start from: one row for all realizations, or one for each."""
+    def origin(self) -> Start:
+        first = self.points[0]
         if self.start is None:
-            return None
-        graph = nodes_of(self.points[0].network)
-        states = node_states(graph, self.start, self.realizations)
-        check_unprotected(graph, states.any(axis=0), self.node_parameters.get("protected", False))
-        if str(getattr(self.start, "attrs", {}).get("seed")) == str(self.seed):
-            message = (
-                f"start comes from a run with seed {self.seed}, so this run repeats that one's "
-                "draws and does not continue it. Use another seed, or one run of more steps."
-            )
-            warn(message)
-        return states
+            return Start(self.seed)
+        if isinstance(self.start, xr.Dataset):
+            ending = (self.level, self.stop_at_collapse)
+            return from_result(self.start, first, self.axes, self.realizations, *ending)
+        origin = from_states(self.start, first, self.seed, self.realizations)
+        failed = np.any(origin.states, axis=(0, 1))
+        protected = self.node_parameters.get("protected", False)
+        check_unprotected(nodes_of(first.network), failed, protected)
+        return origin
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        whole_number("steps", self.steps, 1, MAX_STEPS - self.first_step)
+        steps = range(self.first_step + 1, self.last_step + 1)
+        ending = (self.collapse_level, self.retires)
+        return Timeline(self.points, steps, self.changes, self.shocks, *ending)
+
+    @property
+    def rules(self) -> list[Rules]:
+        """Each point's, before any change."""
+        return [setting.rules for setting in self.timeline.settings[0]]
 
     @cached_property
     def node_parameters(self) -> dict[str, NDArray[Any]]:
-        """The parameters that differ from node to node."""
-        graph, model, found = nodes_of(self.points[0].network), self.points[0].model, {}
-        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
-            given = getattr(model, name)
-            if given is not None and np.ndim(
-                values := _node_values.node_values(graph, name, given, True)
-            ):
-                found[name] = values
-        if model.protected is not None:
-            found["protected"] = node_mask(graph, "protected", model.protected)
-        return found
+        return self.points[0].node_parameters()
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -179,19 +171,15 @@ class Job:
             "network_fingerprint": fingerprint(first.network),
             "nodes": first.network.nodes,
         }
-        for name, value in vars(first.model).items():
-            if name in self.node_parameters:
-                values[name] = f"per node, {digest(self.node_parameters[name])}"
-            elif value is not None:
-                values[name] = value if name == "scheme" else float(value)
+        values |= first.plain_values()
         values |= {name: axis.tolist() for name, axis in self.axes.items()}
         values |= {
             name: getattr(self, name) for name in ("steps", "seed", "record", "record_every")
         }
-        values["collapse_level"] = self.collapse_level
+        values["collapse_level"] = self.level
         for name in ("stop_at_collapse", "final_state", "time_failed"):
             values[name] = int(bool(getattr(self, name)))
-        values["start"] = "all active" if self.start_states is None else digest(self.start_states)
+        values |= self.origin.plain_values(self.seed) | self.timeline.plain_values()
         if self.has_node_results or self.node_parameters:
             values["labels_fingerprint"] = digest(node_coordinate(nodes_of(first.network)).tolist())
         values["swept"] = ",".join(self.axes)

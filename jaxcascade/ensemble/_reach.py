@@ -22,8 +22,10 @@ class Reach(NamedTuple):
     isolated: float
 
 
-def warn_if_out_of_reach(points: list[Point], collapse_level: float) -> None:
+def warn_if_out_of_reach(points: list[Point], collapse_level: float | None) -> None:
     """Warn if protected and isolated nodes take up half of the room above the level, or more."""
+    if collapse_level is None:
+        return
     # Of points that differ only in their ratio, the highest leaves the fewest nodes down.
     ascending = sorted(points, key=lambda point: point.model.ratio or 0)
     distinct = {(p.network, _identity(p.model.threshold)): p for p in ascending}
@@ -82,7 +84,7 @@ def _can_be_held_down(
         if graph.weighted:
             weights = weights * _node_values.whole_weights(graph)[0]
         failable = np.bincount(graph._targets, weights, graph.nodes)
-    return failable > _node_values.tolerated(graph, model)
+    return failable > _node_values.tolerated(graph, model, drawn_for=(0, 0))
 
 
 def _identity(threshold: object) -> object:

@@ -34,7 +34,8 @@ def pass_bytes(job: Job, network: Network | RandomNetwork, scenarios: int, chunk
     slack = 4 if nodes_of(network).weighted or highest >= 2**15 else 1 + (highest >= 2**7)
     # Slack, thresholds as they are gathered, and node states on their way into a checkpoint.
     column = slack + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
-    rates = [rate for rules in job.rules for rate in (rules.trigger, rules.recovery)]
+    every = [setting.rules for era in job.timeline.settings for setting in era]
+    rates = [rate for rules in every for rate in (rules.trigger, rules.recovery)]
     column += 16 * any(rate.acceptance is not None for rate in rates)
     candidates = 40 * max(int(rate.fewest) for rate in rates)
     return float(columns_for(scenarios) * (column * network.nodes + 16 * chunk) + candidates)
@@ -74,4 +75,9 @@ def table_bytes(job: Job, nodes: int) -> float:
     is_even = model.protected is None and all(
         isinstance(rate, Real | None) for rate in (model.trigger_rate, model.recovery_rate)
     )
-    return 32.0 * len(job.points) * (24 * math.sqrt(nodes) + 128 + (0 if is_even else nodes))
+    return (
+        32.0
+        * len(job.points)
+        * len(job.timeline.models)
+        * (24 * math.sqrt(nodes) + 128 + (0 if is_even else nodes))
+    )

@@ -42,7 +42,7 @@ class Launcher:
 
         def tolerated() -> Any:
             rows = graphs.tolerated(model, realizations)
-            return self.place(rows if graphs.is_random else rows[0], graphs.is_random)
+            return self.place(rows if graphs.vary(model) else rows[0], graphs.vary(model))
 
         with self.timing("networks"):
             return System(
@@ -66,11 +66,12 @@ class Launcher:
 @functools.lru_cache(maxsize=64)
 def _compile(function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, shapes: Any) -> Any:
     arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
-    own_graphs = arguments[0]._tolerated.ndim == 2
+    system = arguments[0]
+    own_graphs, own_thresholds = (a.ndim == 2 for a in (system._edges.offsets, system._tolerated))
 
     def layout(each: Any, shared: Any) -> tuple[Any, ...]:
-        graph = each if own_graphs else shared
-        return System(graph, graph, shared), shared, each
+        parts = each if own_graphs else shared, each if own_thresholds else shared
+        return System(*parts, shared), shared, each
 
     batched = jax.vmap(functools.partial(function, *options), in_axes=layout(0, None))
     if mesh.size > 1:

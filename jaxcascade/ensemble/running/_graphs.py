@@ -1,5 +1,6 @@
 """The one place where a job's graphs are drawn, and meet the model."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
@@ -36,15 +37,21 @@ class Graphs:
         return [self._drawn[number] for number in numbers]
 
     def tolerated(self, model: Model, realizations: Iterable[int]) -> NDArray[np.int32]:
-        """A row for each graph of `of`."""
-        graphs = self.of(realizations)
+        """A row for each realization, or one for all unless they `vary`."""
+        numbers = [int(number) for number in realizations]
+        graphs = self.of(numbers)
         for graph in graphs if is_own(self.network) else ():
             check_shared_values(self.network, graph, model)
-        return np.stack([engines.tolerated(graph, model) for graph in graphs])
+        pairs = zip(itertools.cycle(graphs), numbers if self.vary(model) else [0])
+        return np.stack([engines.tolerated(graph, model, (self.seed, n)) for graph, n in pairs])
+
+    def vary(self, model: Model | None = None) -> bool:
+        """Whether realizations differ in their graphs, or with a model, in their thresholds."""
+        return self.is_random or (model is not None and callable(model.threshold))
 
     def key(self, realizations: Iterable[int], model: Model | None = None) -> Hashable:
         """Equal keys mean equal graphs; and with a model, equal thresholds on them."""
-        numbers = tuple(map(int, realizations)) if self.is_random else ()
+        numbers = tuple(map(int, realizations)) if self.vary(model) else ()
         if model is None:
             return numbers
         given = (model.threshold, model.threshold_count, model.protected)

@@ -19,7 +19,8 @@ from jaxcascade.engines import (
     seed_words,
     status_of,
 )
-from jaxcascade.ensemble._job import Job, Setting
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._timeline import Setting
 from jaxcascade.ensemble.running._devices import Launcher, padded, room_for
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._plan import Plan

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.engines import onepass
-from jaxcascade.ensemble._job import Job, Setting
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._timeline import Setting
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._runner import Position
 from jaxcascade.ensemble.running._stopwatch import Stopwatch
@@ -21,8 +22,9 @@ _KEPT_SCENARIO_BYTES = 2**26
 def bundles(job: Job, most: int) -> list[NDArray[np.int64]]:
     """The sets of points that share a pass. Those on one network come in a row."""
     alike: dict[Any, list[int]] = defaultdict(list)
-    for number, (point, rules) in enumerate(zip(job.points, job.rules, strict=True)):
-        alike[point.network, onepass.sharing_key(rules)].append(number)
+    for number, point in enumerate(job.points):
+        keys = (onepass.sharing_key(era[number].rules) for era in job.timeline.settings)
+        alike[point.network, *keys].append(number)
     # Even parts have rows of one width, and so share compiled code.
     return [part for p in alike.values() for part in np.array_split(p, math.ceil(len(p) / most))]
 

@@ -29,7 +29,8 @@ def work_through(
     done_runs, saved_at = 0, time.monotonic()
 
     def steps_done(tally: Tally) -> int:
-        return int(np.where(tally.finished(job), job.steps, tally.rows["step"]).sum())
+        begun = np.maximum(tally.rows["step"] - job.first_step, 0)
+        return int(np.where(tally.finished(job), job.steps, begun).sum())
 
     shown = progress and jax.process_index() == 0
     with ThreadPoolExecutor(workers) as pool, progress_bar(runs * job.steps, shown) as report:

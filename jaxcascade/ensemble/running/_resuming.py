@@ -1,14 +1,15 @@
 """Where runs take off from, and what a pause must note so that they can take off again."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import ResultWarning
+from jaxcascade._errors import warn
+from jaxcascade.engines import ACTIVE, SPONTANEOUS
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._own_graphs import is_own, run_digest
+from jaxcascade.ensemble._start import of_runs
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._runner import Group, Position
 from jaxcascade.ensemble.storing._tally import Tally
@@ -16,15 +17,23 @@ from jaxcascade.networks import Network
 
 
 def position_of(job: Job, tally: Tally, rows: NDArray[Any]) -> Position:
-    """Of some unfinished runs, all at one step."""
+    """Of some unfinished runs, all at one step and on one network."""
     steps_failed = tally.rows["steps_failed"][rows] if job.time_failed else None
-    if step := int(tally.rows["step"][rows[0]]):
-        states = np.stack([tally.paused[row] for row in rows])
-        return Position(step, states, steps_failed, tally.rows["collapse_time"][rows])
-    start = job.start_states
-    if start is not None:
-        start = start[tally.runs[rows] // len(job.points) % len(start)]
-    return Position(0, start, steps_failed, None)
+    realizations, points = np.divmod(tally.runs[rows], len(job.points))
+    if rows[0] not in tally.paused:
+        origin = job.origin
+        states, times = (
+            of_runs(a, realizations, points) for a in (origin.states, origin.collapse_times)
+        )
+        return Position(origin.step, states, steps_failed, times)
+
+    step, states = int(tally.rows["step"][rows[0]]), np.stack([tally.paused[row] for row in rows])
+    if shock := job.timeline.shocks.get(step + 1):
+        protected = job.timeline.protected(step + 1, job.points[points[0]].network)
+        for number in np.unique(realizations).tolist():
+            struck = np.ix_(realizations == number, shock.struck(protected, job.seed, number))
+            states[struck] = np.where(states[struck] == ACTIVE, SPONTANEOUS, states[struck])
+    return Position(step, states, steps_failed, tally.rows["collapse_time"][rows])
 
 
 def note_nodes(job: Job, tally: Tally, rows: NDArray[Any], group: Group, graphs: Graphs) -> None:
@@ -53,19 +62,19 @@ def restart_if_redrawn(job: Job, tally: Tally) -> None:
         (job.points[points[row]].network, int(realizations[row]), tally.rows["graph_digest"][row])
         for row in tally.paused
     }
-    model = job.points[0].model
+    model, seed = job.points[0].model, job.origin.graph_seed
     for network, realization, digest in paused:
         if isinstance(network, Network):
             continue  # the job's fingerprint covers a given graph
         if digest:
-            may_differ = run_digest(network.sample(job.seed, realization), model) != digest
+            may_differ = run_digest(network.sample(seed, realization), model) != digest
         else:  # a checkpoint of format 1
-            may_differ = network._family.had_near_tie(job.seed, realization)
+            may_differ = network._family.had_near_tie(seed, realization)
         if may_differ:
             message = (
                 f"Realization {realization} was paused on a graph that may differ from the one "
                 "drawn here, so its batch starts again. The result is not affected."
             )
-            warnings.warn(message, ResultWarning, stacklevel=1)
+            warn(message)
             tally.clear()
             return

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.ensemble._job import Setting
+from jaxcascade.ensemble._timeline import Setting
 from jaxcascade.ensemble.running._graphs import Graphs
 
 

@@ -38,7 +38,7 @@ class Worker:
             if plan.engine == ONEPASS
             else LaneRunner(job, plan, self.stopwatch)
         )
-        first = Graphs(job.points[0].network, job.seed)
+        first = Graphs(job.points[0].network, job.origin.graph_seed)
         self.given = None if first.is_random else first  # which all threads share
         # Steps in a call, for each point: a cautious guess, then what takes _CALL_SECONDS.
         self.strides = [_CALL_SECONDS * self.runner.speed / p.network.nodes for p in job.points]
@@ -68,44 +68,45 @@ class _Batch:
                     rows = self._run_group(rows)
 
     def _run_group(self, rows: Rows) -> Rows:
-        """Advance some runs while that pays. Returns those that are paused, and must go on."""
+        """Advance some runs to the next event, or while that pays. Returns the unfinished."""
         job, tally, runner = self.job, self.tally, self.worker.runner
         network = job.points[self.points[rows[0]]].network
         if self.graphs is None or self.graphs.network is not network:
-            self.graphs = Graphs(network, job.seed)
-        position = position_of(job, tally, rows)
-        settings = [job.settings[point] for point in self.points[rows]]
-        group = runner.start(self.graphs, self.realizations[rows], settings, position)
-        if (step := position.step) == 0:
-            tally.note_steps(job, rows, 0, group.counts()[..., None], group.collapse_times())
-        while True:
-            step += self._advance(rows, group, step)
-            live = rows[~tally.finished(job)[rows]]
-            is_over = not len(live) or runner.is_wasteful(len(rows), len(live))
+            self.graphs = Graphs(network, job.origin.graph_seed)
+        is_resumed, position = rows[0] in tally.paused, position_of(job, tally, rows)
+        # The first record is made under the job's own model, whatever happens in the next step.
+        step, era = position.step, position.step + is_resumed
+        settings, end = job.timeline.settings_at(era), job.timeline.era_end(era)
+        chosen = [settings[point] for point in self.points[rows]]
+        group = runner.start(self.graphs, self.realizations[rows], chosen, position)
+        if not is_resumed:
+            tally.note_steps(job, rows, step, group.counts()[..., None], group.collapse_times())
+        while step < end:
+            step += self._advance(rows, group, step, end)
+            live = int((~tally.finished(job)[rows]).sum())
             is_stopping = self.worker.stopping.is_set()
-            is_due = self.worker.save and (is_stopping or time.monotonic() > self.save_at)
-            if is_over or is_due:
+            if self.worker.save and (is_stopping or time.monotonic() > self.save_at):
                 note_nodes(job, tally, rows, group, self.graphs)
-            if is_due:
-                self._save()
+                self._save(self.worker.save)
             if is_stopping:
                 raise Stopped
-            if is_over:
-                return live
+            if not live or runner.is_wasteful(len(rows), live):
+                break
+        note_nodes(job, tally, rows, group, self.graphs)
+        return rows[~tally.finished(job)[rows]]
 
-    def _advance(self, rows: Rows, group: Group, step: int) -> int:
+    def _advance(self, rows: Rows, group: Group, step: int, end: int) -> int:
         worker, point = self.worker, self.points[rows[0]]
         stride = worker.strides[point]
-        steps = int(min(max(1, stride), worker.plan.chunk, self.job.steps - step))
+        steps = int(min(max(1, stride), worker.plan.chunk, end - step))
         counts = group.advance(steps)
         worker.strides[point] = _next_stride(stride, steps, worker.stopwatch.latest.seconds)
         self.tally.note_steps(self.job, rows, step + 1, counts, group.collapse_times())
         return steps
 
-    def _save(self) -> None:
+    def _save(self, save: Callable[[Tally], None]) -> None:
         began = time.monotonic()
-        if self.worker.save:
-            self.worker.save(self.tally)
+        save(self.tally)
         ended = time.monotonic()
         self.save_at = ended + max(SAVE_SECONDS, _WORK_A_SAVE * (ended - began))
 

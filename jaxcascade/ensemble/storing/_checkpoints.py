@@ -19,7 +19,7 @@ import xarray as xr
 from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
 from jaxcascade.ensemble._fingerprints import digest
-from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
 from jaxcascade.ensemble._own_graphs import is_own, run_digest
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._dataset import to_tally
@@ -190,7 +190,7 @@ class Store:
 
         @cache
         def digest_now(network: Any, realization: int) -> int:
-            return run_digest(network.sample(job.seed, realization), model)
+            return run_digest(network.sample(job.origin.graph_seed, realization), model)
 
         for tally in tallies:
             for run, stored in zip(tally.runs.tolist(), tally.rows["graph_digest"], strict=True):
@@ -202,7 +202,7 @@ class Store:
                     )
 
     def _check_same_job(self, place: Path, stored: dict[str, Any]) -> None:
-        unset = dict.fromkeys(("ratio", "recovery_rate", "threshold_count", "protected"))
+        unset = dict.fromkeys(OPTIONAL_PARAMETERS)
         if self.job.implied_ratios is not None:  # which a result gives beside its recovery rate
             del unset["ratio"]
         for name, wanted in (unset | self.job.parameters).items():

@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxcascade import __version__
-from jaxcascade._errors import InputError, warn
-from jaxcascade.ensemble._job import Job, node_coordinate
+from jaxcascade._errors import InputError
+from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._own_graphs import is_own, read_from_each_graph
+from jaxcascade.ensemble._points import MODEL_AXES, node_coordinate
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 from jaxcascade.ensemble.storing._tally import Tally
 from jaxcascade.networks import nodes_of
@@ -31,6 +32,10 @@ _MEANINGS = {
     "steady_standard_error": "its standard error across realizations",
     "drift": "mean change in failed fraction from the third quarter to the fourth",
     "drifting": "the drift differs from 0, at p < 0.001",
+    "recovery_time": "steps after a shock until 90% of its rise were gone; NaN if censored",
+    "recovery_censored": "the realization had not recovered from the shock by its last step",
+    "recovered_fraction": "share of realizations that recovered from the shock",
+    "median_recovery_time": "steps by which half had recovered; NaN if fewer did",
     "graph_digest": "tells the graph that the run used from any other",
     "final_state": "0 active, 1 failed by a trigger, 2 failed by the threshold rule",
     "time_failed": "share of steps after which the node was failed",
@@ -58,7 +63,7 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         drifting = _is_significant(np.abs(drift) / drift_error, censored.sum(axis=-1))
     coords["quarter"] = [3, 4]
     times = np.where(censored, np.nan, rows["collapse_time"])
-    median = np.sort(times)[..., (job.realizations - 1) // 2]  # NaN sorts last
+    median = _median(times, axis=-1)
     variables |= {
         "collapse_time": (each, times),
         "median_collapse_time": (axes, median),
@@ -71,6 +76,15 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         "drift": (axes, drift),
         "drifting": (axes, drifting),
     }
+    if job.timeline.shocks:
+        coords["shock"], is_open = list(job.timeline.shocks), rows["recovery_time"] < 0
+        waits = np.where(is_open, np.nan, rows["recovery_time"])
+        variables |= {
+            "recovery_time": ((*each, "shock"), waits),
+            "recovery_censored": ((*each, "shock"), is_open),
+            "recovered_fraction": ((*axes, "shock"), (~is_open).mean(axis=-2)),
+            "median_recovery_time": ((*axes, "shock"), _median(waits, axis=-2)),
+        }
     if job.is_covered_by_theory:
         degrees = job.points[0].network.degree_distribution()
         coords["degree"] = list(degrees.support)
@@ -79,9 +93,14 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
     if is_own(first.network):
         variables["graph_digest"] = (each, rows["graph_digest"])
     if job.final_state:
-        variables["final_state"] = ((*each, "node"), rows["final_state"], {"seed": job.seed})
+        names = ("seed", "graph_seed", "network_fingerprint")
+        if job.axes.keys() - MODEL_AXES:
+            names = names[:-1]  # the fingerprint is that of the first network only
+        origin = {name: job.parameters[name] for name in names if name in job.parameters}
+        variables["final_state"] = ((*each, "node"), rows["final_state"], origin)
     if job.time_failed:
-        steps_run = np.where(rows["step"] > 0, rows["step"], np.nan)[..., None]
+        steps_run = (rows["step"] - job.first_step)[..., None]
+        steps_run = np.where(steps_run > 0, steps_run, np.nan)
         variables["time_failed"] = ((*each, "node"), rows["steps_failed"] / steps_run)
     if "nodes" not in job.axes:
         shared = job.node_parameters.keys() - read_from_each_graph(first.network, first.model)
@@ -93,7 +112,7 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
 
     attributes = {name: value for name, value in job.parameters.items() if name not in job.axes}
     network = job.points[0].network.name
-    if job.axes.keys() - {"nodes", "ratio", "trigger_rate", "threshold", "recovery_rate"}:
+    if job.axes.keys() - {"nodes", *MODEL_AXES}:
         network = network.partition(":")[0]  # the family, since its parameters vary
     attributes |= {"network": network, "realizations": job.realizations}
     if (ratios := job.implied_ratios) is not None:
@@ -118,16 +137,8 @@ def check_is_ensemble(run: Any) -> None:
         raise InputError("This is not a whole result of simulate or sweep; give one of those.")
 
 
-def warn_if_drifting(dataset: xr.Dataset) -> None:
-    if count := int(dataset.drifting.sum()):
-        drifts = dataset.drift.values[dataset.drifting.values]
-        where = f" at {count} of {dataset.drifting.size} points" if dataset.drifting.ndim else ""
-        message = (
-            f"The failed fraction is still drifting{where}: it moved by "
-            f"{drifts[np.abs(drifts).argmax()]:+.2g} from the third quarter of the run to the "
-            "fourth, so steady_failed_fraction is no steady state yet. Run more steps."
-        )
-        warn(message)
+def last_step(run: xr.Dataset) -> int:
+    return int(run.attrs.get("first_step", 0) + run.attrs["steps"])
 
 
 def to_tally(job: Job, dataset: xr.Dataset) -> Tally:
@@ -143,10 +154,12 @@ def to_tally(job: Job, dataset: xr.Dataset) -> Tally:
     rows, kinds = tally.rows, ("failed_fraction", "spontaneous_fraction")
     rows["collapse_time"][:] = np.nan_to_num(by_run("collapse_time"), nan=-1)
     stopped = job.retires & (rows["collapse_time"] >= 0)
-    rows["step"][:] = np.where(stopped, rows["collapse_time"], job.steps)
+    rows["step"][:] = np.where(stopped, rows["collapse_time"], job.last_step)
     rows["quarter_sums"][:] = by_run("quarter_sums")
     if is_own(job.points[0].network):
         rows["graph_digest"][:] = by_run("graph_digest")
+    if job.timeline.shocks:
+        rows["recovery_time"][:] = np.nan_to_num(by_run("recovery_time"), nan=-1)
     if job.record == "realizations":
         for kind, name in enumerate(kinds):
             counts = np.rint(by_run(name) * np.tile(nodes, realizations)[:, None])
@@ -159,7 +172,7 @@ def to_tally(job: Job, dataset: xr.Dataset) -> Tally:
         rows["final_state"][:] = by_run("final_state")
     if job.time_failed:
         rows["steps_failed"][:] = np.rint(
-            np.nan_to_num(by_run("time_failed")) * rows["step"][:, None]
+            np.nan_to_num(by_run("time_failed")) * (rows["step"] - job.first_step)[:, None]
         )
     return tally
 
@@ -169,7 +182,7 @@ def _curves(
 ) -> dict[str, Any]:
     if job.record == "summary":
         return {}
-    coords["step"] = steps = np.arange(0, job.steps + 1, job.record_every)
+    coords["step"] = steps = np.arange(job.first_step, job.last_step + 1, job.record_every)
     if job.record == "realizations":
         dims, counts = (*job.axes, "realization", "step"), rows["curves"]
         scale, is_missing = nodes[..., None], counts[..., 0, :] < 0
@@ -185,6 +198,11 @@ def _curves(
     for values in curves.values():
         values[is_missing] = np.nan
     return {name: (dims, values) for name, values in curves.items()}
+
+
+def _median(times: NDArray[Any], axis: int) -> Any:
+    """The time by which half had come; NaN, which sorts last, if fewer did."""
+    return np.sort(times, axis).take((times.shape[axis] - 1) // 2, axis)
 
 
 def _mean_and_error(values: NDArray[Any], counted: NDArray[np.bool_]) -> tuple[Any, Any]:

@@ -26,6 +26,10 @@ _PARAMETERS = (
         "protected",
         "scheme",
         "start",
+        "first_step",
+        "graph_seed",
+        "changes",
+        "shocks",
         "collapse_level",
         "steps",
         "record_every",
@@ -37,6 +41,7 @@ _TABLES = {
     "summary": SUMMARY,
     "realizations": ("collapse_time", "censored", "late_failed_fraction"),
     "curves": ("failed_fraction", "spontaneous_fraction", "cascade_fraction"),
+    "shocks": ("recovery_time", "recovery_censored"),
     "nodes": ("final_state", "time_failed"),
 }
 
@@ -51,7 +56,8 @@ def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
     check_is_ensemble(run)
     names = [name for name in _TABLES[one_of("table", kind, _TABLES)] if name in run]
     if not names:
-        remedy = "--record realizations" if kind == "curves" else "--final-state or --time-failed"
+        remedies = {"curves": "--record realizations", "shocks": "--shock"}
+        remedy = remedies.get(kind, "--final-state or --time-failed")
         raise InputError(f"The result has no {kind}; run it with {remedy}.")
     chosen = run[names]
     if chosen.dims:

@@ -11,8 +11,10 @@ from jaxcascade.ensemble._job import Job
 
 #: Of checkpoints. Format 1 has no digests of graphs.
 CHECKPOINT_FORMAT = 2
+#: A run has recovered from a shock when only one part in this many of the rise is left.
+_RISE_LEFT = 10
 Arrays = dict[str, NDArray[Any]]
-_BLANKS = {"collapse_time": -1, "curves": -1}
+_BLANKS = {"collapse_time": -1, "curves": -1, "recovery_time": -1}
 
 
 def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -25,7 +27,11 @@ def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
         "graph_digest": ((), np.int64),  # of a random graph, where it matters; otherwise 0
     }
     if job.downtime:
-        layout |= {"failed_sum": ((), np.int64), "last_failed": ((), np.int32)}
+        layout["failed_sum"] = ((), np.int64)
+    if shocks := len(job.timeline.shocks):
+        layout["recovery_time"] = layout["recovery_level"] = ((shocks,), np.int32)
+    if job.downtime or shocks:
+        layout["last_failed"] = ((), np.int32)
     if job.record == "realizations":
         layout["curves"] = ((2, job.recorded_steps), np.int32)
     if job.final_state:
@@ -75,7 +81,7 @@ class Tally:
 
     def finished(self, job: Job) -> NDArray[np.bool_]:
         retired = job.retires & (self.rows["collapse_time"] >= 0)
-        return retired | (self.rows["step"] == job.steps)
+        return retired | (self.rows["step"] == job.last_step)
 
     def note_steps(
         self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any], collapse_times: Any
@@ -84,15 +90,31 @@ class Tally:
         is_retired = job.retires & (collapse_times >= 0)
         self.rows["collapse_time"][rows] = collapse_times
         self.rows["step"][rows] = np.where(is_retired, collapse_times, first + counts.shape[2] - 1)
-        self._note_curves(job, rows, first, counts)
+        if first == job.first_step:  # a continued run may have been retired before it
+            counts = np.where((is_retired & (collapse_times < first))[:, None, None], -1, counts)
+        self._note_curves(job, rows, first - job.first_step, counts)
+        self._note_recoveries(job, rows, first, counts[:, 0])
         failed = np.maximum(counts[:, 0], 0) if is_retired.any() else counts[:, 0]
         bounds = [max(0, step + 1 - first) for step in job.quarters]
         for quarter in range(2):
             within = failed[:, bounds[quarter] : bounds[quarter + 1]]
             self.rows["quarter_sums"][rows, quarter] += within.sum(axis=1, dtype=np.int64)
-        if job.downtime and first:
+        if job.downtime and first > job.first_step:
             self.rows["failed_sum"][rows] += failed.sum(axis=1, dtype=np.int64)
+        if "last_failed" in self.rows:
             self.rows["last_failed"][rows] = failed[:, -1]
+
+    def _note_recoveries(self, job: Job, rows: NDArray[Any], first: int, failed: Any) -> None:
+        """A call begins at every shock, so none falls within these steps."""
+        for column, step in enumerate(job.timeline.shocks):
+            times, levels = (self.rows[f"recovery_{name}"][:, column] for name in ("time", "level"))
+            if step == first:
+                before = self.rows["last_failed"][rows]
+                levels[rows] = before + np.maximum(failed[:, 0] - before, 0) // _RISE_LEFT
+            if step <= first and (is_open := times[rows] < 0).any():
+                is_back = (failed >= 0) & (failed <= levels[rows, None])
+                ends = is_open & is_back.any(axis=1)
+                times[rows[ends]] = first - step + is_back[ends].argmax(axis=1)
 
     def _note_curves(self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any]) -> None:
         kept = counts[:, :, -first % job.record_every :: job.record_every]

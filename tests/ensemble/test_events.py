@@ -1,0 +1,203 @@
+"""Changes and shocks at given steps, against the plain reference."""
+
+import json
+
+import numpy as np
+import pytest
+import reference
+import xarray as xr
+from typer.testing import CliRunner
+
+import jaxcascade as jc
+from jaxcascade.cli import build_app
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+
+NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
+MODEL = jc.Model(9, 0.01)
+SHORT = {"steps": 60, "realizations": 2, "final_state": True, "time_failed": True}
+CHANGES = {1: {"ratio": 6}, 20: {"threshold": 0.25, "trigger_rate": 0.02}, 22: {"threshold": 1}}
+SHOCKS = {1: [0, 1, 2], 20: list(range(50, 70)), 60: [7, 8, 9]}
+
+
+def plain_history(number, scheme):
+    inputs = reference.undirected(120, NETWORK.sample(0, number).to_networkx().edges)
+    values, stream = (
+        {"ratio": 9, "trigger_rate": 0.01, "threshold": 0.5},
+        reference.Stream(0, number, 120),
+    )
+    history = [status := [0] * 120]
+    for step in range(1, 61):
+        values |= CHANGES.get(step, {})
+        status = [state or int(node in SHOCKS.get(step, ())) for node, state in enumerate(status)]
+        rates = values["trigger_rate"], values["ratio"] * values["trigger_rate"]
+        drawn = [
+            set(stream.candidates(k, step, [r] * 120)) for k, r in zip((0, 3), rates, strict=True)
+        ]
+        limits = reference.fractional_limits(inputs, values["threshold"])
+        reference.step(inputs, limits, status, *drawn, scheme)
+        history.append(status)
+    return history
+
+
+@pytest.mark.parametrize(
+    ("engine", "scheme"),
+    [("event", "alternating"), ("dense", "alternating")]
+    + [("onepass", scheme) for scheme in ("alternating", "simultaneous", "effective")],
+)
+def test_events_against_the_plain_reference(engine, scheme):
+    model = jc.Model(9, 0.01, scheme=scheme)
+    run = jc.simulate(NETWORK, model, changes=CHANGES, shocks=SHOCKS, engine=engine, **SHORT)
+    states = np.array([plain_history(number, scheme) for number in range(2)])
+    failed = (states > 0).mean(axis=2)
+    np.testing.assert_allclose(run.failed_fraction, failed)
+    np.testing.assert_allclose(run.spontaneous_fraction, (states == 1).mean(axis=2))
+    np.testing.assert_allclose(run.time_failed, (states[:, 1:] > 0).mean(axis=1))
+    np.testing.assert_array_equal(run.final_state, states[:, -1])
+    collapses = [next((t for t, x in enumerate(curve) if x >= 0.8), np.nan) for curve in failed]
+    np.testing.assert_array_equal(run.collapse_time, collapses)
+    assert "degree_probability" not in run
+
+
+def test_a_random_shock_strikes_its_share_of_unprotected_nodes_evenly():
+    frozen = jc.Model(0, 0, 1, protected=range(20))
+    options = {"steps": 5, "realizations": 200, "final_state": True, "engine": "onepass"}
+    small, large = (
+        jc.simulate(NETWORK, frozen, shocks={3: size}, **options) for size in (0.1, 0.25)
+    )
+    np.testing.assert_array_equal(large.failed_fraction, [[0, 0, 0, 0.25, 0.25, 0.25]] * 200)
+    assert (small.final_state <= large.final_state).all()
+    hits = large.final_state.mean("realization").values
+    assert not hits[:20].any()
+    assert np.abs(hits[20:] - 0.3).max() < 4 * np.sqrt(0.3 * 0.7 / 200)
+
+
+def test_recovery_time_is_that_of_nine_tenths_of_the_rise():
+    options = {"steps": 250, "realizations": 12, "shocks": {100: 0.15, 245: 0.1}}
+    run = jc.simulate(NETWORK, jc.Model(6.5, 0.01), **options)
+    for step in (100, 245):
+        counts = np.rint(120 * run.failed_fraction.values)
+        before, rise = counts[:, step - 1], np.maximum(counts[:, step] - counts[:, step - 1], 0)
+        is_back = counts[:, step:] <= (before + rise / 10)[:, None]
+        times = np.where(is_back.any(axis=1), is_back.argmax(axis=1), np.nan)
+        found = run.sel(shock=step)
+        np.testing.assert_array_equal(found.recovery_time, times)
+        np.testing.assert_array_equal(found.recovery_censored, np.isnan(times))
+        np.testing.assert_array_equal(found.median_recovery_time, np.sort(times)[5])
+        assert found.recovered_fraction == np.isfinite(times).mean()
+    assert 0 < run.recovered_fraction.mean() < 1
+    summary = jc.simulate(NETWORK, jc.Model(6.5, 0.01), record="summary", **options)
+    xr.testing.assert_equal(summary.recovery_time, run.recovery_time)
+
+
+def test_without_cascades_recovery_takes_the_exponential_time():
+    network, model = (
+        jc.RandomNetwork(jc.poisson(2), 20_000),
+        jc.Model(None, 0, 1, recovery_rate=0.02),
+    )
+    run = jc.simulate(network, model, steps=200, realizations=8, shocks={5: 0.5}, engine="onepass")
+    times = run.recovery_time.values.ravel()
+    # The first whole step after the crossing lies half a step beyond it, on average.
+    assert abs(times.mean() - np.log(0.1) / np.log(0.98) - 0.5) < 4 * times.std(ddof=1) / 8**0.5
+
+
+def test_a_change_replaces_the_other_way_of_saying_it():
+    options = {"steps": 60, "realizations": 2}
+    by_rate = jc.Model(None, 0.01, recovery_rate=0.09)
+    expected = jc.simulate(NETWORK, MODEL, changes={9: {"ratio": 50}}, **options).failed_fraction
+    for model, change in [
+        (by_rate, {"ratio": 50}),
+        (MODEL, {"recovery_rate": 0.5}),
+        (MODEL, jc.Model(50, 0.01)),
+    ]:
+        found = jc.simulate(NETWORK, model, changes={9: change}, **options).failed_fraction
+        xr.testing.assert_equal(found, expected)
+
+
+def test_a_sweep_whose_points_stop_sharing_their_draws():
+    options = {"ratio": [3, 5, 50], "trigger_rate": 0.01, "steps": 60, "realizations": 2}
+    options |= {"changes": {30: {"trigger_rate": 0.02}}, "shocks": {40: 0.2}, "record": "mean"}
+    shared, alone = (jc.sweep(NETWORK, engine=e, **options) for e in ("onepass", "event"))
+    xr.testing.assert_equal(shared, alone)
+
+
+def test_a_network_that_comes_back_is_not_passed_off_as_collapsed():
+    network, options = jc.RandomNetwork(jc.poisson(10), 120), {"steps": 250, "realizations": 2}
+    options["start"] = np.ones(120, bool)
+    for record in ("mean", "summary"):
+        with pytest.warns(jc.ResultWarning, match="collapse_level=None"):
+            jc.simulate(network, jc.Model(390), record=record, **options)
+    run = jc.simulate(network, jc.Model(390), collapse_level=None, **options)
+    assert run.collapsed_fraction == 0
+    assert run.steady_failed_fraction == pytest.approx(float(run.failed_fraction[:, 126:].mean()))
+    assert run.steady_failed_fraction < 0.01
+
+
+def test_a_late_event_or_an_early_shock_is_pointed_out():
+    with pytest.warns(jc.ResultWarning, match="event at step 200"):
+        jc.simulate(NETWORK, MODEL, steps=250, realizations=2, changes={200: {"ratio": 12}})
+    with pytest.warns(jc.ResultWarning, match="had not settled"):
+        jc.simulate(NETWORK, MODEL, steps=250, realizations=2, shocks={2: 0.02})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"changes": {0: {"ratio": 3}}}, "step in changes is 0; give a whole number from 1 to 60"),
+        ({"shocks": {61: 0.1}}, "step in shocks is 61"),
+        ({"changes": {5: 3}}, "give a Model, or new values"),
+        ({"changes": {5: {"nodes": 3}}}, "new values for some of ratio"),
+        ({"changes": {5: {"ratio": 500}}}, "At step 5: The recovery rate"),
+        ({"changes": {5: {"threshold": [0.5, 0.5]}}}, "one value a node"),
+        ({"changes": {5: jc.Model(3, scheme="continuous")}}, "keep one scheme"),
+        ({"shocks": [(5, 0.1)]}, "give a mapping from steps"),
+        ({"shocks": {5: 7}}, r"such as \[7\]"),
+        ({"shocks": {5: 0.001}}, "which is 0 of 120 nodes"),
+        ({"shocks": {5: [500]}}, "no node 500"),
+        ({"shocks": {5: []}}, "names no node"),
+        ({"shocks": {5: [3]}, "changes": {5: {"protected": [3]}}}, "which is protected"),
+    ],
+)
+def test_impossible_events(options, message):
+    with pytest.raises(jc.InputError, match=message):
+        jc.simulate(NETWORK, MODEL, steps=60, **options)
+
+
+def invoke(line):
+    common = (
+        "simulate poisson:8 --nodes 120 --ratio 9 --trigger-rate 0.01 --steps 60 --realizations 2"
+    )
+    return CliRunner().invoke(build_app(), f"{common} {line}".split())
+
+
+def test_the_command_line(float64):
+    line = "--change 20:threshold=1/4,trigger-rate=0.02 --change 22:threshold=1 --change 22:ratio=7"
+    done = invoke(
+        f"{line} --shock 5:0.1 --shock 30:fail=4,5 --shock 30:fail=6 --collapse-level none --json"
+    )
+    changes = {20: CHANGES[20], 22: {"threshold": 1, "ratio": 7}}
+    options = {"steps": 60, "realizations": 2, "collapse_level": None}
+    run = jc.simulate(NETWORK, MODEL, changes=changes, shocks={5: 0.1, 30: [4, 5, 6]}, **options)
+    printed = json.loads(done.stdout)
+    np.testing.assert_allclose(printed["failed_fraction"], run.failed_fraction.mean("realization"))
+    assert [each["step"] for each in printed["recoveries"]] == [5, 30]
+    times = np.array([each["recovery_times"] for each in printed["recoveries"]], float)
+    np.testing.assert_array_equal(times.T, run.recovery_time)
+    assert "shock at 5" in invoke("--shock 5:0.1").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--change 5", "STEP:NAME=VALUE"),
+        ("--change 5:ratio=fast", "STEP:NAME=VALUE"),
+        ("--change 5:ratio=3 --change 5:ratio=4", "twice"),
+        ("--shock 5:7", "fail=7"),
+        ("--shock 5:0.1 --shock 5:0.2", "twice"),
+        ("--shock soon:0.1", "STEP:SIZE"),
+    ],
+)
+def test_bad_flags(float64, line, message):
+    done = invoke(line)
+    assert done.exit_code == 2
+    assert message in done.stderr

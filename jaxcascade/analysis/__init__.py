@@ -1,14 +1,9 @@
 """Estimates from simulation, each with its uncertainty. Every interval is a 95% interval."""
 
-from jaxcascade.analysis._critical import critical_ratio
-from jaxcascade.analysis._fluctuations import fluctuations
-from jaxcascade.analysis._gradient import steady_gradient, steady_state
-from jaxcascade.analysis._lifetime import lifetime
-from jaxcascade.analysis._node_table import node_table
-from jaxcascade.analysis._sizes import fit_sizes
-from jaxcascade.analysis._survival import survival
-from jaxcascade.analysis.protection import protect
+import lazy_loader
 
+# What other packages may use is listed in __init__.pyi, and loads on first use. These are public.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "critical_ratio",
     "fit_sizes",

@@ -1,67 +1,71 @@
-"""The simulated critical ratio: the least repair that keeps the risk of collapse at a target."""
+"""The simulated critical ratio: the least repair that meets a target, and what is down at it."""
 
 import math
-import warnings
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.analysis._intervals import BOUNDS, TAIL, likely_counts, share_interval
-from jaxcascade.analysis._runner import at_ratios, attributes, model_without_ratio, which_collapse
-from jaxcascade.analysis._search import RATIOS_AT_ONCE, Search
-from jaxcascade.engines import node_values
-from jaxcascade.ensemble import ONEPASS, Job, Point, as_networks, make_plan, nodes_of
-from jaxcascade.model import (
-    COLLAPSE_LEVEL,
-    STEPS,
-    THRESHOLD,
-    TRIGGER_RATE,
-    Model,
-    NodeValues,
-    as_fraction,
-    checked,
+from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._keywords import varying_the_ratio
+from jaxcascade.analysis._downtime import Outcomes, repair_time
+from jaxcascade.analysis._intervals import standard_error
+from jaxcascade.analysis._options import Options, with_free_ratio
+from jaxcascade.analysis._runner import at_ratios, attributes
+from jaxcascade.analysis._targets import HORIZON_EFFECT, Ratios, for_downtime, for_risk
+from jaxcascade.ensemble import (
+    Point,
+    as_networks,
+    failed_alone,
+    nodes_of,
+    warn_if_out_of_reach,
 )
-from jaxcascade.networks._network import Network
+from jaxcascade.model import STEPS, Model, as_fraction, checked
 
+_RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
-_HORIZON_EFFECT = 0.15  # the change in R_c, on halving the steps, that deserves a warning
 _RARE_OUTCOMES = 10  # expected among the default number of realizations
+# A network decays if its surviving runs end this far on the way to the collapse level, and with
+# this many times the failures that there would be if none spread. Those that jump stay below 1.6.
+_DECAYED_WAY, _DECAYED_FACTOR = 0.5, 2
+_AT_THE_ANSWER = (
+    "repair_time",
+    "collapse_risk",
+    "final_failed_fraction",
+    "downtime",
+    "downtime_standard_error",
+)
 
 
+@varying_the_ratio
 def critical_ratio(
     network: Any,
+    model: Model,
     *,
-    risk: float = 0.5,
-    trigger_rate: NodeValues = TRIGGER_RATE,
-    threshold: NodeValues = THRESHOLD,
+    risk: float = _RISK,
+    downtime: float | None = None,
     steps: int = STEPS,
     realizations: int | None = None,
-    seed: int = 0,
-    collapse_level: float = COLLAPSE_LEVEL,
-    engine: str = "auto",
-    devices: int | None = None,
-    progress: bool = True,
-    **parameters: Any,
+    options: Options,
 ) -> xr.Dataset:
-    """The least R at which at most a share `risk` of the runs collapse within `steps`.
+    """The least R at which at most a share `risk` of the runs collapse, or that meets a `downtime`.
+
+    A run has collapsed once a share `collapse_level` of its nodes is down. Downtime is the failed
+    fraction, averaged over steps 1 to `steps` and over all runs. It is the better target for a
+    network that decays little by little, as most real ones do.
 
     Args:
         risk: the chance of collapse to allow.
+        downtime: the downtime to allow, in place of a risk.
         realizations: by default 128, or 10 / risk if that is more.
-        parameters: any other keywords of `Model`, such as `protected`.
 
     Returns:
-        `critical_ratio`, and its `interval`, which assumes nothing about the shape of the risk
-        curve. They are ∞ where no R is enough. Also `collapsed_fraction` and `collapsed_interval`
-        at each `ratio` that the search tried.
+        `critical_ratio` and its `interval`, which are ∞ where no R is enough. At that ratio: the
+        mean `repair_time` in steps, `collapse_risk`, `final_failed_fraction` and `downtime`. At
+        each `ratio` that the search tried: `collapsed_fraction` and `collapsed_interval`, and for
+        a downtime target `downtime_curve` and `downtime_interval`.
 
-    Draws are nested in R, so a run that survives at one ratio is never repeated at a higher one,
-    nor a run that collapses at a lower one. On a CPU, 15 ratios share each pass over the graph.
+    Draws are nested in R, so in the search for a risk, a run that survives at one ratio is never
+    repeated at a higher one, nor a run that collapses at a lower one.
 
     >>> import jaxcascade as jc
     >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
@@ -69,75 +73,39 @@ def critical_ratio(
     >>> 4 < lower < float(found.critical_ratio) < upper < 5
     True
     """
-    if checked("risk", risk).ndim or risk in (0, 1):
-        raise InputError(f"risk is {risk!r}; give one number between 0 and 1, such as 0.01.")
-    network, model = as_networks(network), model_without_ratio(trigger_rate, threshold, parameters)
+    name, target = ("risk", risk) if downtime is None else ("downtime", downtime)
+    if checked(name, target).ndim or target in (0, 1):
+        raise InputError(f"{name} is {target!r}; give one number between 0 and 1, such as 0.01.")
+    if downtime is not None and risk != _RISK:
+        raise InputError("Both risk and downtime are given; choose one target.")
+    network, model = as_networks(network), with_free_ratio(model)
     runs = _default_realizations(risk) if realizations is None else realizations
-    point = Point(network, model)
-    job = Job([point], steps, runs, seed, record="summary", collapse_level=collapse_level)
-    runs = job.realizations
-    fewest, most = likely_counts(runs, float(risk))
-    if fewest == 0 or most == runs:
-        needed = math.floor(math.log(TAIL) / math.log1p(-min(risk, 1 - risk))) + 1
-        raise InputError(
-            f"realizations is {runs:,}, too few for an interval at a risk of {float(risk):g}; "
-            f"give at least {needed:,}."
+    if downtime is not None:
+        runs = whole_number("realizations", runs, 4)
+    job = options.job([Point(network, model)], steps, runs, record="summary")
+    ratios = Ratios(job, options.engine, options.devices, options.progress)
+    found, depends_on_horizon = (for_risk if downtime is None else for_downtime)(ratios, target)
+    found.attrs = attributes(job, ratios.engine, without="ratio")
+    found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
+
+    estimate = float(found.critical_ratio)
+    messages = [_about_the_ends(name, estimate, ratios)]
+    if math.isfinite(estimate):
+        (point,), reached = at_ratios(job, [estimate]).points, ratios.outcomes([estimate])
+        found = found.assign(_at_the_answer(point, reached))
+        warn_if_out_of_reach([point], job.collapse_level)
+        messages += [_about_decay(point, reached, job.collapse_level)] * (downtime is None)
+    else:
+        found = found.assign(dict.fromkeys(_AT_THE_ANSWER, math.nan))
+    if depends_on_horizon:
+        messages.append(
+            f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
+            f"over {HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
+            "to the time for which the network must last."
         )
-    highest = _highest_ratio(nodes_of(network), model)
-
-    ahead = at_ratios(job, np.linspace(0, min(1, highest / 2), RATIOS_AT_ONCE).tolist())
-    chosen = make_plan(ahead, engine, devices, None).engine
-    about = attributes(job, chosen, without="ratio")
-    engine = chosen if chosen == ONEPASS else engine
-
-    def collapses(
-        ratios: Sequence[float], wanted: NDArray[np.bool_], steps: int = job.steps
-    ) -> Any:
-        trial = at_ratios(replace(job, steps=steps), ratios)
-        return which_collapse(trial, wanted, engine, devices, progress)
-
-    # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
-    nested = model.scheme == "alternating" and model.recovery_rate is None
-    search = Search(collapses, runs, highest, nested, looks_ahead=chosen == ONEPASS)
-    allowed = math.floor(as_fraction(risk) * runs)
-    estimate = search.bracket(allowed)[1]
-    interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
-    message = _about_the_ends(estimate, job.steps, highest)
-    if not message and job.steps > 1:
-        less = (1 - _HORIZON_EFFECT) * estimate
-        early = collapses([less], (search.survived_at > less)[:, None], job.steps // 2)
-        if early.sum() <= allowed:
-            message = (
-                f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
-                f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
-                "to the time for which the network must last."
-            )
-    if message:
-        warnings.warn(message, ResultWarning, stacklevel=2)
-
-    ratios, counts = map(np.array, zip(*sorted(search.counts.items()), strict=True))
-    variables = {
-        "critical_ratio": estimate,
-        "interval": ("bound", interval),
-        "collapsed_fraction": ("ratio", counts / runs),
-        "collapsed_interval": (("ratio", "bound"), share_interval(counts, runs)),
-    }
-    return xr.Dataset(variables, {"ratio": ratios, "bound": BOUNDS}, about | {"risk": float(risk)})
-
-
-def _highest_ratio(graph: Network, model: Model) -> float:
-    """Where the recovery rate reaches 1."""
-    fastest = float(np.max(node_values(graph, "trigger_rate", model.trigger_rate)))
-    if fastest == 0:
-        raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
-    if model.recovery_rate is not None:
-        own = node_values(graph, "recovery_rate", model.recovery_rate, may_lack=True)
-        if not np.isnan(own).any():
-            raise InputError(
-                "recovery_rate is given for every node, so the ratio changes nothing; leave it "
-                "out for the nodes whose repair is to be found."
-            )
-    return 1 / fastest
+    for message in filter(None, messages):
+        warn(message)
+    return found
 
 
 def _default_realizations(risk: float) -> int:
@@ -150,17 +118,45 @@ def _default_realizations(risk: float) -> int:
     return max(runs, _FEWEST_BY_DEFAULT)
 
 
-def _about_the_ends(estimate: float, steps: int, highest: float) -> str:
+def _at_the_answer(point: Point, reached: Outcomes) -> dict[str, float]:
+    return {
+        "repair_time": repair_time(point),
+        "collapse_risk": reached.collapsed.mean(),
+        "final_failed_fraction": reached.final_failed_fraction.mean(),
+        "downtime": reached.downtime.mean(),
+        "downtime_standard_error": standard_error(reached.downtime.ravel()),
+    }
+
+
+def _about_decay(point: Point, reached: Outcomes, collapse_level: float) -> str:
+    final = reached.final_failed_fraction[~reached.collapsed].mean()
+    alone = failed_alone(nodes_of(point.network), point.model).mean()
+    if final < max(_DECAYED_WAY * collapse_level, _DECAYED_FACTOR * alone):
+        return ""
+    return (
+        f"This network decays little by little, and does not just jump to collapse: at this ratio "
+        f"even the runs that never collapse end with {final:.0%} of their nodes down, and downtime "
+        f"is {reached.downtime.mean():.0%}. A low risk of collapse does not make it healthy; ask "
+        "for a downtime instead, as in --downtime 0.1 or downtime=0.1."
+    )
+
+
+def _about_the_ends(target: str, estimate: float, ratios: Ratios) -> str:
     if estimate == 0:
+        harm = "reach the collapse level" if target == "risk" else "do that much damage"
         return (
-            f"The risk is met with no repair at all, but only because {steps:,} steps are too few "
-            "to reach the collapse level, or because too many nodes cannot fail."
+            f"The {target} is met with no repair at all, but only because {ratios.job.steps:,} "
+            f"steps are too few to {harm}, or because too many nodes cannot fail."
         )
     if estimate == math.inf:
-        return f"The risk is not met even at R = {highest:g}, where the recovery rate reaches 1."
-    if estimate > highest / 2:
         return (
-            f"The risk is met only at a recovery rate of {estimate / highest:.2g}, where most "
-            "failures are repaired before a step is recorded. Read this as: no repair is enough."
+            f"The {target} is not met even at R = {ratios.highest:g}, where the recovery rate "
+            "reaches 1."
+        )
+    if estimate > ratios.highest / 2:
+        return (
+            f"The {target} is met only at a recovery rate of {estimate / ratios.highest:.2g}, "
+            "where most failures are repaired before a step is recorded. Read this as: no repair "
+            "is enough."
         )
     return ""

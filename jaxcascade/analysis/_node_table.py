@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble._job import as_networks, node_coordinate, nodes_of
+from jaxcascade.ensemble import as_networks, node_coordinate, nodes_of
 from jaxcascade.networks import Network
 
 _FROM_PROTECT = ("value", "value_standard_error", "value_realizations")

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError
 from jaxcascade.ensemble import Job, Point, provenance, run_some
-from jaxcascade.model import Model, NodeValues
 
 _ABOUT_RECORDING = (
     "record",
@@ -41,16 +39,3 @@ def which_collapse(
     """Run only wanted[realization, point], and mark those that collapse."""
     tally = run_some(job, wanted.ravel(), engine, devices, progress)
     return np.reshape(tally.rows["collapse_time"] >= 0, wanted.shape)
-
-
-def model_without_ratio(
-    trigger_rate: NodeValues, threshold: NodeValues, others: dict[str, Any]
-) -> Model:
-    """The model of an analysis that varies R itself."""
-    allowed = ("recovery_rate", "threshold_count", "protected", "scheme")
-    if unknown := others.keys() - set(allowed):
-        raise InputError(
-            f"{min(unknown)} is no option here, since the analysis varies the ratio itself; "
-            f"describe the model with trigger_rate, threshold, {', '.join(allowed)}."
-        )
-    return Model(0, trigger_rate, threshold, **others)

@@ -9,8 +9,18 @@ from jaxcascade._errors import InputError
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
-from jaxcascade.cli._options import Devices, Engine, Json, Plot, Seed, Steps, Threshold, TriggerRate
-from jaxcascade.cli._output import print_json, print_table, tell
+from jaxcascade.cli._options import (
+    CollapseLevel,
+    Devices,
+    Engine,
+    Json,
+    Plot,
+    Seed,
+    Steps,
+    Threshold,
+    TriggerRate,
+)
+from jaxcascade.cli._output import print_json, print_table, tell, with_error
 from jaxcascade.cli._runs import Scheme, check_outputs
 from jaxcascade.cli._source import Source
 
@@ -26,6 +36,10 @@ def critical(
     source: Source,
     *,
     risk: Annotated[float, Option(help="The chance of collapse to allow within the steps.")] = 0.5,
+    downtime: Annotated[
+        float | None,
+        Option(metavar="D", help="In place of a risk: the mean failed fraction to allow."),
+    ] = None,
     trigger_rate: TriggerRate = 0.0025,
     threshold: Threshold = 0.5,
     scheme: Scheme = "alternating",
@@ -34,19 +48,21 @@ def critical(
         int | None, Option(help="Independent runs. [default: 128, or 10 / risk if that is more]")
     ] = None,
     seed: Seed = 0,
-    collapse_level: Annotated[
-        float, Option(help="The failed fraction that counts as collapse.")
-    ] = 0.8,
+    collapse_level: CollapseLevel = 0.8,
     engine: Engine = "auto",
     devices: Devices = None,
     theory: Annotated[
-        bool, Option("--theory/--no-theory", help="Also solve both theories.")
+        bool, Option("--theory/--no-theory", help="For a risk, also solve both theories.")
     ] = True,
     plot: Plot = None,
     json: Json = False,
     nodes: Nodes,
 ) -> None:
-    """Find by simulation the least repair, R, that keeps the risk of collapse at a target."""
+    """Find by simulation the least repair, R, that meets a risk of collapse or a downtime.
+
+    Downtime is the failed fraction, averaged over all steps and realizations. Use it for a network
+    that decays little by little, as most real ones do.
+    """
     from jaxcascade.analysis import critical_ratio
 
     use_float64()
@@ -58,6 +74,7 @@ def critical(
     found = critical_ratio(
         network,
         risk=risk,
+        downtime=downtime,
         steps=steps,
         realizations=realizations,
         seed=seed,
@@ -67,10 +84,12 @@ def critical(
         scheme=scheme,
         **values,
     )
-    theories = {method: _predicted(network, found, method) for method in _NAMES if theory}
+    methods = _NAMES if theory and downtime is None else {}  # they say where collapse begins
+    theories = {method: _predicted(network, found, method) for method in methods}
     if json:
-        results = {name: found[name].values for name in ("critical_ratio", "interval")}
-        settings = {name: found.attrs[name] for name in ("risk", "collapse_level", "engine")}
+        results = {name: each.values for name, each in found.items() if "ratio" not in each.dims}
+        names = ("risk", "downtime_target", "collapse_level", "engine")
+        settings = {name: found.attrs.get(name) for name in names}
         print_json(_summaries.parameters(found) | settings | results | {"theory": theories})
     else:
         print_table(_rows(found, theories).items())
@@ -80,11 +99,11 @@ def critical(
             "random graph with no short loops, and an even risk; plan with the simulated value."
         )
     if plot:
-        from jaxcascade.plot import _analysis, _style
+        from jaxcascade import plot as plots
 
-        figure, (ax,) = _style.new_figure()
-        _analysis.critical_ratio(found, ax=ax)
-        _style.save(figure, plot)
+        figure, (ax,) = plots.new_figure()
+        plots.critical_ratio(found, ax=ax)
+        plots.save(figure, plot)
 
 
 def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]:
@@ -120,15 +139,32 @@ def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]
 def _rows(found: "xr.Dataset", theories: dict[str, dict[str, Any]]) -> dict[str, str]:
     about, estimate = found.attrs, float(found.critical_ratio)
     lower, upper = found.interval.values.tolist()
+    if "risk" in about:
+        target = f"a {100 * about['risk']:.6g}% risk of collapse within"
+    else:
+        target = f"a downtime of {about['downtime_target']:.6g} over"
     rows = {
         "network": f"{about['network']}, {about['nodes']:,} nodes",
-        "target": f"a {100 * about['risk']:.6g}% risk of collapse within {about['steps']:,} steps",
+        "target": f"{target} {about['steps']:,} steps",
+        "collapse": f"{100 * about['collapse_level']:.6g}% of the nodes or more are down at once",
         "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
-        "critical ratio": f"{estimate:.4g} (95% interval: {lower:.4g} to {upper:.4g})"
-        if math.isfinite(estimate)
-        else "none: no ratio is enough",
+        "critical ratio": "none: no ratio is enough",
     }
+    if math.isfinite(estimate):
+        rows["critical ratio"] = f"{estimate:.4g} (95% interval: {lower:.4g} to {upper:.4g})"
+        rows |= _at_the_answer(found)
     for method, answer in theories.items():
         ratio, note = answer["critical_ratio"], answer["note"]
         rows[_NAMES[method]] = f"{ratio:.4g}: {note}" if math.isfinite(ratio) else note
     return rows
+
+
+def _at_the_answer(found: "xr.Dataset") -> dict[str, str]:
+    repair, runs = float(found.repair_time), found.attrs["realizations"]
+    downtime = with_error(float(found.downtime), float(found.downtime_standard_error))
+    return {
+        "mean repair time": f"{repair:,.1f} steps" if math.isfinite(repair) else "no repair",
+        "collapsed": f"{round(runs * float(found.collapse_risk)):,} of {runs:,}",
+        "final failed fraction": f"{float(found.final_failed_fraction):.4f}",
+        "downtime": f"{downtime} (the failed fraction, averaged over all steps and runs)",
+    }

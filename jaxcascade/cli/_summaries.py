@@ -59,7 +59,7 @@ def described(result: "xr.Dataset") -> str:
 
 def write_nodes(network: Any, result: "xr.Dataset", path: Path) -> None:
     from jaxcascade.analysis import node_table
-    from jaxcascade.ensemble.storing._tables import write_frame
+    from jaxcascade.ensemble import write_frame
 
     write_frame(node_table(network, result).reset_index(), path)
 

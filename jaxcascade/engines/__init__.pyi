@@ -4,12 +4,15 @@ from ._advance import init as init
 from ._advance import settle as settle
 from ._arguments import MAX_STEPS as MAX_STEPS
 from ._arguments import seed_words as seed_words
+from ._node_sets import attribute as attribute
+from ._node_sets import check_length as check_length
 from ._node_sets import check_unprotected as check_unprotected
 from ._node_sets import node_mask as node_mask
 from ._node_sets import node_states as node_states
 from ._node_values import node_values as node_values
 from ._node_values import rates as rates
 from ._node_values import tolerated as tolerated
+from ._node_values import whole_weights as whole_weights
 from ._rates import Rate as Rate
 from ._state import ACTIVE as ACTIVE
 from ._state import CASCADE as CASCADE

@@ -9,6 +9,7 @@ from ._job import Point as Point
 from ._job import as_networks as as_networks
 from ._job import node_coordinate as node_coordinate
 from ._job import nodes_of as nodes_of
+from ._reach import failed_alone as failed_alone
 from ._reach import warn_if_out_of_reach as warn_if_out_of_reach
 from .running._budget import spare_bytes as spare_bytes
 from .running._budget import working_bytes as working_bytes
@@ -23,8 +24,10 @@ from .running._graphs import Graphs as Graphs
 from .running._hosts import failing_together as failing_together
 from .running._plan import Plan as Plan
 from .running._plan import make_plan as make_plan
+from .running._progress import progress_bar as progress_bar
 from .running._threads import in_threads as in_threads
 from .storing._dataset import check_is_ensemble as check_is_ensemble
 from .storing._dataset import last_step as last_step
 from .storing._dataset import provenance as provenance
 from .storing._files import load as load
+from .storing._tables import write_frame as write_frame

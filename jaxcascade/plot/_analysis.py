@@ -15,29 +15,34 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 
 
 def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The risk of collapse at the ratios that a search tried, around the answer."""
+    """The risk of collapse, or the downtime, at the ratios that a search tried."""
     _require(found, "collapsed_interval", "critical_ratio")
     ax, estimate = axes_or_new(ax), float(found.critical_ratio)
-    shares, ratios = found.collapsed_fraction.values, found.ratio.values
-    # From the last ratio at which all collapse to the first at which none does.
-    first = max(np.flatnonzero(shares == 1), default=0)
-    last = min(np.flatnonzero(shares == 0), default=len(shares) - 1)
-    shown = found.isel(ratio=slice(min(first, last), max(first, last) + 1))
+    ratios, steps = found.ratio.values, f"{found.attrs['steps']:,} steps"
+    if "downtime_curve" in found:
+        shown = found.rename(downtime_curve="y", downtime_interval="bounds")
+        name, target, label = "downtime", found.attrs["downtime_target"], f"downtime over {steps}"
+    else:
+        # From the last ratio at which all collapse to the first at which none does.
+        first = max(np.flatnonzero(found.collapsed_fraction.values == 1), default=0)
+        last = min(np.flatnonzero(found.collapsed_fraction.values == 0), default=len(ratios) - 1)
+        shown = found.isel(ratio=slice(min(first, last), max(first, last) + 1))
+        shown = shown.rename(collapsed_fraction="y", collapsed_interval="bounds")
+        name, target, label = "risk", found.attrs["risk"], f"risk of collapse within {steps}"
     # Bisection crowds its last ratios together, and one of those stands for all.
     places = 60 * shown.ratio.values / (np.ptp(shown.ratio.values) or 1)
     shown = shown.isel(ratio=np.unique(places.round(), return_index=True)[1])
-    errors = abs(shown.collapsed_interval - shown.collapsed_fraction).values.T
-    points = (shown.ratio, shown.collapsed_fraction, errors)
+    points = (shown.ratio, shown.y, abs(shown.bounds - shown.y).values.T)
     ax.errorbar(*points, fmt="o", markersize=3.5, color=BLUE, label="simulated, with 95% intervals")
-    ax.axhline(found.attrs["risk"], color=GREY, linestyle=":", label="target risk")
+    ax.axhline(target, color=GREY, linestyle=":", label=f"target {name}")
     if np.isfinite(estimate):
         ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}")
         ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
-    if found.attrs["risk"] < 0.1:
+    if name == "risk" and target < 0.1:
         finest = 10 ** -np.ceil(np.log10(found.attrs["realizations"]))
         ax.set_yscale("symlog", linthresh=finest, linscale=0.4)
         ax.set_ylim(0, 1.3)
-    ax.set(xlabel="ratio, R", ylabel=f"risk of collapse within {found.attrs['steps']:,} steps")
+    ax.set(xlabel="ratio, R", ylabel=label)
     return _finished(ax, found)
 
 

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.engines._node_sets import attribute, check_length
+from jaxcascade.engines import attribute, check_length
 from jaxcascade.model import is_keyed, is_labelled
 from jaxcascade.networks import Network, RandomNetwork, as_network, node_titles
 from jaxcascade.plot._layout import layout

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from jaxcascade._errors import InputError
 from jaxcascade.plot._style import BLUE, GREY, axes_or_new, plain
@@ -25,7 +25,7 @@ def protect(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="nodes protected" if is_count else "spent on protection", ylabel="downtime")
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=is_count))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
     ax.set_title(plain(plan.attrs["network"]), fontsize="medium")
     ax.legend(frameon=False, reverse=True)
     return ax

@@ -34,6 +34,14 @@ class Chain:
     def risk(self, steps):
         return self.collapse_chances(steps).sum()
 
+    def failed_fractions(self, steps):
+        """The mean at each step from 1."""
+        state, means = np.eye(len(self.matrix))[0], []
+        for _ in range(steps):
+            state = state @ self.matrix
+            means.append(state @ self.failed / self.failed.max())
+        return np.array(means)
+
     def mean_lifetime(self):
         staying, leaving = self._alive()
         # The diagonal is built from the ways out, since 1 − staying would lose a tiny rate.

@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from scipy.stats import binom
 
 import jaxcascade as jc
-from jaxcascade.analysis import _critical, critical_ratio
+from jaxcascade.analysis import _targets, critical_ratio
+from jaxcascade.ensemble import Job, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*depends on the horizon")
 SMALL = {"trigger_rate": 0.02, "steps": 100, "devices": 1}
@@ -30,13 +31,13 @@ def test_a_scheme_without_nested_draws_finds_the_exact_ratio(tiny):
 
 
 def test_skipping_runs_changes_no_count_and_saves_most_work(monkeypatch):
-    network, runs, real = jc.RandomNetwork(jc.poisson(10), 200), [], _critical.which_collapse
+    network, runs, real = jc.RandomNetwork(jc.poisson(10), 200), [], _targets.which_collapse
 
     def counting(job, wanted, *rest):
         runs.append(wanted.any(axis=1).sum())
         return real(job, wanted, *rest)
 
-    monkeypatch.setattr(_critical, "which_collapse", counting)
+    monkeypatch.setattr(_targets, "which_collapse", counting)
     found = critical_ratio(network, realizations=64, seed=3, engine="event", **SMALL)
     everything = jc.sweep(network, ratio=found.ratio.values, realizations=64, seed=3, **SMALL)
     np.testing.assert_array_equal(found.collapsed_fraction, everything.collapsed_fraction)
@@ -56,14 +57,16 @@ def test_the_interval_covers_a_known_quantile(monkeypatch, risk, runs):
     """Each run collapses below a ratio of its own, which is exponentially distributed."""
     own, trials = np.zeros(runs), 60
     monkeypatch.setattr(
-        _critical,
+        _targets,
         "which_collapse",
         lambda job, wanted, *_: wanted & ([p.model.ratio for p in job.points] < own[:, None]),
     )
+    job = Job([Point(jc.as_network([(0, 1)]), jc.Model(0))], 2000, runs, 0, record="summary")
+    ratios = _targets.Ratios(job, "auto", None, progress=False)
     covered, rng = 0, np.random.default_rng(0)
     for _ in range(trials):
         own[:] = rng.exponential(size=runs)
-        found = critical_ratio([(0, 1)], risk=risk, realizations=runs)
+        found, _ = _targets.for_risk(ratios, risk)
         covered += bool(found.interval[0] < -np.log(risk) < found.interval[1])
         descending = np.sort(own)[::-1]
         assert found.critical_ratio == pytest.approx(descending[round(risk * runs)], rel=2e-4)
@@ -102,6 +105,10 @@ def test_says_when_no_repair_is_needed_or_none_is_enough(clique):
         ({"risk": [0.1, 0.2]}, "one number"),
         ({"risk": 0.01, "realizations": 100}, "at least 368"),
         ({"risk": 1e-9}, "analysis.lifetime"),
+        ({"downtime": 10}, "downtime is 10"),
+        ({"downtime": 0}, "downtime is 0"),
+        ({"downtime": 0.1, "risk": 0.05}, "choose one target"),
+        ({"downtime": 0.1, "realizations": 1}, "at least 4"),
         ({"trigger_rate": 0}, "nothing ever fails"),
         ({"recovery_rate": {0: 0.1, 1: 0.2}}, "ratio changes nothing"),
         ({"engine": "fast"}, "engine is 'fast'"),

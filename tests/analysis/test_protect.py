@@ -106,7 +106,7 @@ def test_stated_figures_are_simulates_on_draws_that_the_search_never_saw(monkeyp
 
     def simulated(nodes):
         model = jc.Model(RATIO, protected=[7, *nodes], **rates)
-        return jc.simulate(network, model, seed=5, time_failed=True, **QUICK)
+        return jc.simulate(network, model, seed=5, time_failed=True, engine="onepass", **QUICK)
 
     def downtime(nodes):
         return simulated(nodes).failed_fraction.values[:, 1:].mean(axis=1)

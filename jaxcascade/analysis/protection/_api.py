@@ -1,22 +1,19 @@
 """`protect`: which nodes a budget should keep from ever failing."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxcascade._errors import InputError, ResultWarning, whole_number
+from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._measure import doubts, measure, measuring_passes
 from jaxcascade.analysis.protection._search import search
 from jaxcascade.analysis.protection._trials import FIRST_SEARCHED, Trials
-from jaxcascade.ensemble._job import Job, Point, as_networks
-from jaxcascade.ensemble._reach import failed_alone
-from jaxcascade.ensemble.running._choice import resources
-from jaxcascade.ensemble.running._progress import progress_bar
+from jaxcascade.ensemble import Job, Point, as_networks, failed_alone, progress_bar, resources
 from jaxcascade.model import STEPS, Model, NodeValues
 from jaxcascade.networks import Network
 
@@ -24,6 +21,7 @@ _SEARCH_PASSES = 16  # for each realization of the measurement
 _WITHOUT_SHARING = 8  # times as many, if a pass runs one plan and not 64
 
 
+@with_shared_keywords
 def protect(
     network: Any,
     model: Model,
@@ -96,7 +94,7 @@ def protect(
     about = attributes(job, trials.engine.name, without="collapse_level")
     result.attrs = about | {"budget": allowed.total, "candidates": len(allowed.candidates)}
     for message in doubts(result):
-        warnings.warn(message, ResultWarning, stacklevel=2)
+        warn(message)
     return result
 
 

@@ -11,7 +11,7 @@ from jaxcascade.analysis._intervals import standard_error, student_factor
 from jaxcascade.analysis.protection._budget import Budget
 from jaxcascade.analysis.protection._search import Found, by_degree
 from jaxcascade.analysis.protection._trials import Trials
-from jaxcascade.ensemble._job import node_coordinate
+from jaxcascade.ensemble import node_coordinate
 from jaxcascade.networks import Network
 
 _MEANINGS = {

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxcascade import engines
 from jaxcascade.engines.onepass import MOST_SCENARIOS, OnePass, Scenarios, Wiring, sharing_key
-from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble import Job
 
 #: Positions of the nodes that are protected beyond those of the model.
 Plan = Sequence[int]

@@ -1,0 +1,114 @@
+"""`protect` beside the usual rankings, and its cost as a whole command.
+
+    python benchmarks/protection.py [rankings] [commands] [large]
+
+JAXCASCADE_NETWORKS names the folder with the real networks; those that it lacks are left out.
+"""
+
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import igraph
+import networkx as nx
+import numpy as np
+from _yardstick import command, print_header, print_row
+from graph_tiger.attacks import run_attack_method
+
+import jaxcascade as jc
+
+FOLDER = Path(os.environ.get("JAXCASCADE_NETWORKS", "."))
+#: File, ratio and budget.
+CASES = [
+    ("Cogentco.graphml", 10, 10),
+    ("USAir97.net", 8, 5),
+    ("out.opsahl-powergrid", 20, 50),
+    ("CA-GrQc.txt", 20, 50),
+]
+JUDGING_SEED = 1  # `protect` runs with seed 0
+
+
+def betweenness(graph: nx.Graph, budget: int, recalculated: bool) -> list[Any]:
+    """In igraph, since graph-tiger takes an hour to recalculate it exactly on 5,000 nodes."""
+    remaining, chosen = igraph.Graph.from_networkx(graph), []
+    while len(chosen) < budget:
+        best = np.argsort(remaining.betweenness())[::-1][: 1 if recalculated else budget].tolist()
+        chosen += remaining.vs[best]["_nx_name"]
+        remaining.delete_vertices(best)
+    return chosen
+
+
+def inverse_degrees(graph: nx.Graph, budget: int) -> list[Any]:
+    """The sum of the neighbours' inverse degrees."""
+    return sorted(graph, key=lambda v: -sum(1 / graph.degree(u) for u in graph[v]))[:budget]
+
+
+def from_tiger(method: str, graph: nx.Graph, budget: int) -> list[Any]:
+    return run_attack_method(graph, method, budget)
+
+
+RANKINGS: dict[str, Callable[[nx.Graph, int], list[Any]]] = {
+    "none": lambda graph, budget: [],
+    "degree": partial(from_tiger, "id_node"),
+    "adaptive degree": partial(from_tiger, "rd_node"),
+    "PageRank": partial(from_tiger, "pr_node"),
+    "NetShield": partial(from_tiger, "ns_node"),
+    "betweenness": partial(betweenness, recalculated=False),
+    "recalculated betweenness": partial(betweenness, recalculated=True),
+    "inverse degrees": inverse_degrees,
+}
+
+
+def downtime(network: jc.Network, ratio: float, protected: Any) -> str:
+    runs = 2048 if network.nodes < 1000 else 256
+    model = jc.Model(ratio, protected=protected)
+    run = jc.simulate(network, model, realizations=runs, seed=JUDGING_SEED, progress=False)
+    each = run.failed_fraction.values[:, 1:].mean(axis=1)
+    return f"{each.mean():.4f} ± {each.std(ddof=1) / np.sqrt(runs):.4f}"
+
+
+def cases() -> Iterator[tuple[Path, int, int]]:
+    return ((FOLDER / name, *rest) for name, *rest in CASES if (FOLDER / name).exists())
+
+
+def rankings() -> None:
+    print_header("network", "R", "K", *RANKINGS, "protect")
+    for file, ratio, budget in cases():
+        network = jc.as_network(file)
+        plans = [choose(network.to_networkx(), budget) for choose in RANKINGS.values()]
+        ours = jc.analysis.protect(network, jc.Model(ratio), budget, progress=False).protected
+        print_row(file.name, ratio, budget, *(downtime(network, ratio, p) for p in (*plans, ours)))
+
+
+def timed(*lines: str) -> None:
+    print_header("command", "seconds", "peak memory, GB")
+    for line in lines:
+        seconds, peak = command(line)
+        print_row(line, f"{seconds:.0f}", f"{peak / 1e9:.2f}")
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for file, ratio, budget in cases():
+            timed(
+                f"protect {file} --ratio {ratio} --budget {budget}",
+                f"report {file} --ratio {ratio} --out {folder}/report.html",
+            )
+
+
+def large() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        jc.RandomNetwork(jc.powerlaw(3, 2), 10**5).sample().write_edges(f"{folder}/large.csv")
+        timed(f"protect {folder}/large.csv --ratio 20 --budget 100")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", jc.ResultWarning)
+    parts = {part.__name__: part for part in (rankings, commands, large)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

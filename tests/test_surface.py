@@ -30,7 +30,7 @@ PUBLIC = {
     "engines": ("Record State System advance init prepare stack"),
 }
 LAYERS = [
-    *("cli", "plot", "analysis", "ensemble", "engines", "theory"),
+    *("cli", "report", "plot", "analysis", "ensemble", "engines", "theory"),
     *("networks", "formats", "records", "model"),
 ]
 

@@ -15,7 +15,7 @@ from jaxcascade.cli._command import as_command
 
 # Each is the function of that name in the module of that name.
 _COMMANDS = (
-    *("simulate", "sweep", "critical", "protect", "cascade", "theory", "fit"),
+    *("simulate", "sweep", "critical", "protect", "report", "cascade", "theory", "fit"),
     *("info", "plot", "export", "benchmark"),
 )
 _START_UP_SECONDS = 3

@@ -77,9 +77,9 @@ class Nodes:
         if self.node_sheet is not None and self.node_values is None:
             raise InputError("--node-sheet names a sheet of --node-values; give that file too.")
         if self.node_values is not None:
-            table = _with_table(
-                replace(graph, attributes={}), self.node_values, self.node_sheet, source
-            )
+            table = _with_table(graph, self.node_values, self.node_sheet, source)
+            added = {k: v for k, v in table.attributes.items() if v is not graph.attributes.get(k)}
+            table = replace(table, attributes=added)
             sources = {name: (table, name) for name in usable if name in table.attributes}
             if not sources:
                 raise InputError(f"{self.node_values} has no usable column; name one of {choices}.")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from jaxcascade._errors import InputError
 from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
 from jaxcascade.cli._options import Devices, Ratio, Seed, Steps, Threshold, TriggerRate
 from jaxcascade.cli._runs import Scheme
@@ -36,6 +37,15 @@ class Planning:
     ] = None
     seed: Seed = 0
     devices: Devices = None
+
+    def graph(self, source: Source) -> Any:
+        if source.is_random:
+            raise InputError(
+                f"{source.network} is a random ensemble, with another graph in each realization, "
+                "so no node is the same in two; give a file. In Python, "
+                "RandomNetwork(...).sample().write_edges(path) writes one."
+            )
+        return source.load()
 
     def arguments(
         self, source: Source, network: Any, nodes: Nodes

@@ -38,7 +38,7 @@ def protect(
 
     use_float64()
     check_outputs(node_csv, plot, source.network, nodes.node_values)
-    network = source.load()
+    network = planning.graph(source)
     model, options = planning.arguments(source, network, nodes)
     plan = analysis.protect(network, model, budget, **options)
     if json:
@@ -49,12 +49,11 @@ def protect(
         _summaries.write_nodes(network, plan, node_csv)
     if plot:
         from jaxcascade import plot as plots
-        from jaxcascade.plot import _style
 
-        figure, (left, right) = _style.new_figure(2)
+        figure, (left, right) = plots.new_figure(2)
         plots.protect(plan, ax=left)
         plots.network(network, plan.time_failed, marked=plan.protected, ax=right)
-        _style.save(figure, plot)
+        plots.save(figure, plot)
 
 
 def _print(network: Any, plan: "xr.Dataset", has_costs: bool) -> None:

@@ -1,0 +1,91 @@
+"""The simulations behind the page."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxcascade.analysis import outcomes, protect, repair_time
+from jaxcascade.engines import rates
+from jaxcascade.ensemble import Job, Point, run_some, warn_if_out_of_reach
+from jaxcascade.model import Model
+from jaxcascade.networks import Network
+
+BAND = (0.05, 0.95)
+CASES = ("unprotected", "protected")
+_SPEEDS = 2 ** (np.arange(-5, 10) / 3)  # of repair, as multiples of the given one
+_CURVE_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Findings:
+    network: Network
+    model: Model
+    plan: xr.Dataset
+    #: By `case`: the `mean`, `low` and `high` failed fraction at each `step`, the
+    #: `final_failed_fraction` and `collapsed_fraction`, and `downtime` at each `repair_time`.
+    cases: xr.Dataset
+
+    @property
+    def repair_time(self) -> float:
+        return repair_time(Point(self.network, self.model))
+
+    @property
+    def equivalent_repair_time(self) -> float:
+        """The repair time that does as much as the plan; NaN if beyond the times that were run."""
+        downtime = self.cases.downtime.sel(case="unprotected").sortby("repair_time")
+        rising, times = np.maximum.accumulate(downtime.values), downtime.repair_time.values
+        if not len(times) or self.plan.downtime >= self.plan.downtime_unprotected:
+            return math.nan
+        return float(np.interp(self.plan.downtime, rising, times, math.nan, math.nan))
+
+
+def investigate(
+    network: Network, model: Model, budget: float, collapse_level: float, **options: Any
+) -> Findings:
+    """`options` are those of `protect`. All figures come from the same realizations."""
+    given = Job([Point(network, model)], options["steps"], 1, 0, collapse_level=collapse_level)
+    _ = given.rules  # for their checks, before the search
+    warn_if_out_of_reach(given.points, given.collapse_level)
+    plan = protect(network, model, budget, **options)
+    protected = given.node_parameters.get("protected", np.zeros(network.nodes, bool)).copy()
+    protected[network.positions(plan.protected.values)] = True
+    job = replace(given, realizations=plan.attrs["realizations"], seed=options["seed"])
+    job = replace(job, record_every=math.ceil(job.steps / _CURVE_POINTS))
+    speeds, how = _other_speeds(network, model), (plan.attrs["engine"], options["devices"])
+    planned = [replace(each, protected=protected) for each in (model, *speeds)]
+    cases = [_case(job, [model, *speeds], *how), _case(job, planned, *how)]
+    both = xr.concat(cases, xr.DataArray(list(CASES), dims="case"))
+    times = [repair_time(Point(network, each)) for each in speeds]
+    return Findings(network, model, plan, both.assign_coords(repair_time=times))
+
+
+def _case(job: Job, models: list[Model], engine: str, devices: int | None) -> xr.Dataset:
+    """Of a model, which is followed by the same at other speeds of repair."""
+    network = job.points[0].network
+    job = replace(job, points=[Point(network, models[0])])
+    tally = run_some(job, np.ones(job.runs, bool), engine, devices, progress=True)
+    curves = tally.rows["curves"][:, 0] / network.nodes
+    found = outcomes(job, models, engine, devices, progress=True)
+    variables = {
+        "mean": ("step", curves.mean(axis=0)),
+        "low": ("step", np.quantile(curves, BAND[0], axis=0)),
+        "high": ("step", np.quantile(curves, BAND[1], axis=0)),
+        "final_failed_fraction": found.final_failed_fraction[:, 0].mean(),
+        "collapsed_fraction": found.collapsed[:, 0].mean(),
+        "downtime": ("repair_time", found.downtime[:, 1:].mean(axis=0)),
+    }
+    steps = np.arange(0, job.steps + 1, job.record_every)
+    return xr.Dataset(variables, {"step": steps}, {"collapse_level": job.collapse_level})
+
+
+def _other_speeds(network: Network, model: Model) -> list[Model]:
+    """The model with every node's repair slower or quicker, as far as it stays a probability."""
+    trigger, recovery = rates(network, replace(model, protected=None))
+    if not recovery.any():  # with no repair at all, start from one as quick as failure
+        recovery = trigger
+    speeds = _SPEEDS[_SPEEDS * recovery.max() <= 1]
+    models = [replace(model, ratio=None, recovery_rate=speed * recovery) for speed in speeds]
+    return models if models and math.isfinite(repair_time(Point(network, models[0]))) else []

@@ -44,11 +44,11 @@ class Listed(Own):
         return float(np.mean([graph.mean_degree for graph in self._graphs]))
 
     @cached_property
-    def most_arcs(self) -> int:  # type: ignore[override]
+    def most_arcs(self) -> int:
         return max(len(graph._targets) for graph in self._graphs)
 
     @cached_property
-    def highest_degree(self) -> int:  # type: ignore[override]
+    def highest_degree(self) -> int:
         return max(int(graph.degrees.max()) for graph in self._graphs)
 
     def _first(self) -> Network:

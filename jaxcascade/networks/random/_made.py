@@ -34,6 +34,8 @@ class _Shelf:
 
 
 class Made(Own):
+    """`settings` are keywords for the function, such as `nodes`."""
+
     def __init__(
         self,
         function: Callable[..., Any],
@@ -66,7 +68,7 @@ class Made(Own):
 
     def varied(self, changes: Mapping[str, Any]) -> Family:
         # A sweep's values are floats, and most generators want a whole degree as an int.
-        whole = {n: int(v) for n, v in changes.items() if n != "exponent" and v == int(v)}
+        whole = {n: int(v) for n, v in changes.items() if n != "exponent" and v % 1 == 0}
         return Made(self._function, {**self._settings, **changes, **whole}, self._shelf)
 
     def for_a_job(self) -> Family:
@@ -99,9 +101,9 @@ class Made(Own):
 
     def _called(self, seed: int) -> Network:
         keywords = {name: v for name, v in self._settings.items() if name in self.sweepable}
-        arguments, keywords = (
-            ((), keywords | {"seed": seed}) if self._takes_keyword else ((seed,), keywords)
-        )
+        arguments = [seed]
+        if self._takes_keyword:
+            keywords["seed"] = arguments.pop()
         try:
             if self._signature:
                 self._signature.bind(*arguments, **keywords)
@@ -127,6 +129,5 @@ def _name_of(function: Any) -> str:
 
 def _bytes_of(graph: Network) -> int:
     """With its degrees, its labels and an index of them, and attributes that may be objects."""
-    return graph.nodes * (120 + 60 * len(graph.attributes)) + len(graph._targets) * (
-        4 + 8 * graph.weighted
-    )
+    node, arc = 120 + 60 * len(graph.attributes), 4 + 8 * graph.weighted
+    return graph.nodes * node + len(graph._targets) * arc

@@ -40,8 +40,10 @@ def poisson(mean_degree: Any, *, max_degree: int | None = None) -> Degrees:
         highest = whole_number("max_degree", max_degree, 1, MAX_DEGREE)
         if mean is None:
             jax.debug.callback(functools.partial(_warn_if_cut, highest=highest), mean_degree)
-        elif _warn_if_cut(mean, highest) and not is_traced(mean_degree):
-            return _shortened(mean, highest)
+        else:
+            _warn_if_cut(mean, highest)
+            if _tail(mean, highest) > _NEGLIGIBLE_TAIL and not is_traced(mean_degree):
+                return _shortened(mean, highest)
     support, log_factorials = _tables(highest)
     if is_traced(mean_degree):
         logs = np.arange(highest + 1.0) * jnp.log(mean_degree) - log_factorials
@@ -81,18 +83,21 @@ def _tables(highest: int) -> tuple[tuple[int, ...], Any]:
     return support, np.array([math.lgamma(k + 1) for k in support])
 
 
-def _warn_if_cut(mean: Any, highest: int) -> bool:
+def _tail(mean: float, highest: int) -> float:
     from scipy.special import pdtrc
 
+    return float(pdtrc(highest, mean))
+
+
+def _warn_if_cut(mean: Any, highest: int) -> None:
     mean = float(mean)
-    if is_cut := (tail := pdtrc(highest, mean)) > _NEGLIGIBLE_TAIL:
+    if (tail := _tail(mean, highest)) > _NEGLIGIBLE_TAIL:
         message = (
             f"max_degree={highest} cuts off {100 * tail:.3g}% of poisson({mean:g}), so the degrees "
             f"are not Poisson and their mean is {_shortened(mean, highest).mean:.5g}; "
             f"max_degree={_end_of_tail(mean)} keeps the whole tail."
         )
         warn(message)
-    return bool(is_cut)
 
 
 def _shortened(mean: float, highest: int) -> Degrees:

@@ -29,7 +29,7 @@ def draw_degrees(
         start(stream)
     ends = 0
     for turn in range(len(degrees) + 1):
-        node, row = turn, 2
+        node, row = np.int64(turn), 2
         if turn == len(degrees):
             if not ends & 1:
                 break

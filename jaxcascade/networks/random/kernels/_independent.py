@@ -111,7 +111,7 @@ def _draw(
                         doubts[doubted, 1] = np.int64(estimates[i])
                     jump = np.int64(doubts[doubted, 1])
                 doubted += 1
-            v += jump + 1
+            v += jump + 1  # type: ignore[assignment]
             overshot = (u - 1 - v) >> 63  # all ones or zero, since a branch would be mispredicted
             v, u = v - (u & overshot), u - overshot
             while v >= u and u < nodes:
@@ -120,11 +120,10 @@ def _draw(
                 break
             pairs[np.uint64(edges)] = u << 32 | v
             edges += 1
+            # Node u's degree is counted at u + 2. Its cursor, at u + 1, ends as the next offset.
+            offsets[np.uint64(u + 2)] += 1
+            offsets[np.uint64(v + 2)] += 1
     if edges <= room:
-        # Node u's degree is counted at u + 2. Its cursor, at u + 1, ends as the next offset.
-        for i in range(edges):
-            offsets[np.uint64((pairs[i] >> 32) + 2)] += 1
-            offsets[np.uint32(pairs[i] + 2)] += 1
         for node in range(nodes):
             offsets[node + 2] += offsets[node + 1]
         for i in range(edges):

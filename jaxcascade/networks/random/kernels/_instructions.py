@@ -3,9 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
+_intrinsic: Any = extending.intrinsic  # whose annotation counts the typing context as an argument
 _I32, _I64, _I128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
 _PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 
@@ -14,7 +14,7 @@ def _data(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.make_array(signature.args[0])(context, builder, arguments[0]).data
 
 
-@intrinsic
+@_intrinsic
 def next_bits(_: Any, stream: Any) -> Any:
     """One step of PCG64 (O'Neill 2014), and its 64 bits of output."""
 
@@ -34,7 +34,7 @@ def next_bits(_: Any, stream: Any) -> Any:
     return types.int64(stream), build
 
 
-@intrinsic
+@_intrinsic
 def uniform(_: Any, bits: Any) -> Any:
     """A number in [0, 1) from the top 53 of 64 bits."""
 
@@ -45,7 +45,7 @@ def uniform(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), build
 
 
-@intrinsic
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching `array[index]` for a write. Any index is safe."""
 

@@ -6,6 +6,8 @@ a round each chosen edge draws a partner by number, and all switches that clash 
 made at once.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -66,7 +68,7 @@ def _survey(
     suspect: Indices,
     firsts: Indices,
     bad: NDArray[np.int64],
-) -> int:
+) -> np.int64:
     """Sort the changed rows, note each node's first edge in `firsts`, and list the bad edges."""
     count = np.int64(0)  # a literal would be compiled for separately
     for node in range(len(owned)):
@@ -82,7 +84,7 @@ def _survey(
                 if not loop_ends or loop_ends & 1:
                     bad[count] = firsts[node] + own
                     count += (neighbour == node) | (neighbour == previous)
-                    own, previous = own + 1, neighbour
+                    own, previous = own + 1, neighbour  # type: ignore[assignment]
             owned[node], suspect[node] = own, count > before
         firsts[node + 1] = firsts[node] + owned[node]
     return count
@@ -152,7 +154,7 @@ def _switch(
 
 
 @inner
-def _edge(offsets: Indices, targets: Indices, firsts: Indices, number: int) -> tuple[int, ...]:
+def _edge(offsets: Indices, targets: Indices, firsts: Indices, number: int) -> tuple[Any, ...]:
     """An edge's higher and lower node, and where it stands in the row of each."""
     high = _first_above(firsts, np.int64(0), len(firsts), number) - 1
     place = offsets[high] + number - np.int64(firsts[high])

@@ -25,6 +25,7 @@ class Case(NamedTuple):
     delimiter: str = "\t"
     weighted: bool = False
     suffix: str = ".txt"
+    timed: bool = False
 
 
 CASES = {
@@ -34,6 +35,8 @@ CASES = {
     "distinct": Case("ids up to 10^12, nearly all distinct", "distinct", " "),
     "weighted": Case("ids below N and weights, CSV", "small", ",", weighted=True),
     "huge-weighted": Case("ids up to 10^12 and weights, spaces", "huge", " ", weighted=True),
+    "contacts": Case("a time, then ids below N, spaces", delimiter=" ", timed=True),
+    "parquet": Case("ids below N, Parquet", suffix=".parquet"),
     "text": Case("text labels of up to 17 characters, CSV", "text", ","),
 }
 
@@ -43,7 +46,7 @@ def write(case: Case, edges: int, path: Path) -> tuple[int, int]:
     import numpy as np
     import pyarrow as pa
     import pyarrow.compute as pc
-    from pyarrow import csv
+    from pyarrow import csv, parquet
 
     random = np.random.default_rng(0)
     ends = random.integers(10**12 if case.ids == "distinct" else edges // 10, size=(2, edges))
@@ -59,6 +62,11 @@ def write(case: Case, edges: int, path: Path) -> tuple[int, int]:
     if case.weighted:
         columns.append(pa.array(random.random(edges).round(6)))
     table = pa.table(columns, names=["source", "target", "weight"][: len(columns)])
+    if case.timed:
+        table = table.add_column(0, "time", pa.array(20 * np.arange(edges)))
+    if case.suffix == ".parquet":
+        parquet.write_table(table, path)
+        return int(nodes), int(simple)
     options = csv.WriteOptions(include_header=False, delimiter=case.delimiter, quoting_style="none")
     with pa.output_stream(path) as stream:
         csv.write_csv(table, stream, options)

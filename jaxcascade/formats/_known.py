@@ -93,8 +93,7 @@ def detect(text: Text) -> str | None:
     if not any(re.search(GRAPHS[xml].signature or b"", head) for xml in ("graphml", "gexf")):
         refuse_foreign(text.name, head)
     for format, known in GRAPHS.items():
-        if (known.signature and re.search(known.signature, head)) or (
-            known.fits and known.fits(text)
-        ):
+        signed = known.signature is not None and re.search(known.signature, head)
+        if signed or (known.fits is not None and known.fits(text)):
             return format
     return next((format for format, known in GRAPHS.items() if name.endswith(known.suffixes)), None)

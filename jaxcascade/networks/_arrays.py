@@ -1,4 +1,4 @@
-"""Edge arrays, lists of pairs, dense matrices and pandas tables."""
+"""Edge arrays, lists of pairs and dense matrices."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,29 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, one_of
-from jaxcascade.formats import (
-    SAMPLE_ROWS,
-    Sample,
-    chosen_ends,
-    dependence_notes,
-    find_ends,
-    usual_ends,
-    weight_columns,
-)
 from jaxcascade.records import (
     Options,
     Records,
     by_name,
     from_dense,
-    given_labels,
     label_array,
-    listed,
     matrix_labels,
     place_among,
     ranked,
     shown,
     take_weights,
-    weight_name,
 )
 
 _EDGES = "give one row for each edge: (source, target) or (source, target, weight)"
@@ -45,7 +33,7 @@ def from_array(array: NDArray[Any], options: Options, name: str) -> Records:
         turn = ", which its transpose has" if array.ndim == 2 and len(array) in (2, 3) else ""
         raise InputError(f"{name} has shape {array.shape}; {_EDGES}{turn}.")
     values = {"weight": array[:, 2]} if array.shape[1] == 3 else {}
-    return _from_ends(array[:, 0], array[:, 1], values, options, name)
+    return from_ends(array[:, 0], array[:, 1], values, options, name)
 
 
 def from_rows(edges: Iterable[Any], options: Options, name: str) -> Records:
@@ -69,56 +57,7 @@ def from_rows(edges: Iterable[Any], options: Options, name: str) -> Records:
         for row in rows
     ]
     sources, targets = (label_array(row[end] for row in rows) for end in (0, 1))
-    return _from_ends(sources, targets, by_name(data), options, name)
-
-
-def from_frame(frame: Any, options: Options, name: str) -> Records:
-    """An edge table, or a matrix whose index and columns hold the same labels."""
-    options.allow_only("a DataFrame", "nodes", "format", "columns", "weight")
-    names = list(frame.columns)
-    labelled = len(names) == len(frame) and set(names) == set(frame.index)
-    numbered = names == list(range(len(names)))
-    if options.columns is None and (labelled or options.format == "matrix"):
-        if labelled and not numbered and options.format != "edges":
-            options.allow_only("a labelled matrix", "format")
-            matrix = frame[list(frame.index)].to_numpy()
-            return from_dense(matrix, given_labels(frame.index), options, name)
-        return from_array(frame.to_numpy(), options, name)
-
-    notes: list[str] = []
-    if options.columns is not None:
-        ends = chosen_ends(options.columns, names, name)
-    else:
-        ends, notes = _found_ends(frame, options, name)
-    others = {key: frame.iloc[:, i].to_numpy() for i, key in enumerate(names) if i not in ends}
-    if numbered and len(names) == 3 and options.weight is None:
-        others = {"weight": others.popitem()[1]}
-    pair = frame.iloc[:, list(ends)]
-    if (missing := pair.isna().any(axis=1)).any():
-        raise InputError(
-            f"{name} lacks a source or target in row {shown(missing.idxmax())}; drop the row, and "
-            "list isolated nodes in nodes. If the label is NA, read with keep_default_na=False."
-        )
-    sources, targets = (pair.iloc[:, end].to_numpy() for end in (0, 1))
-    records = _from_ends(sources, targets, others, options, name)
-    records.notes[:0] = notes
-    if len(frame) and (unused := [k for k in others if k != weight_name(others, options, name)]):
-        records.notes.append(f"ignored the columns {listed(unused)}")
-    return records
-
-
-def _found_ends(frame: Any, options: Options, name: str) -> tuple[tuple[int, int], list[str]]:
-    """By the rule for files, except that any two columns are ends."""
-    names = [str(column) for column in frame.columns]
-    part = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS) if len(names) > 2 else len(frame) + 1]
-    rows = [[str(cell) for cell in row] for row in part.itertuples(index=False, name=None)]
-    sample = Sample(name, names, rows, len(rows) / max(1, len(frame)), is_file=False)
-    if len(names) == 2 or (len(names) > 2 and not rows):
-        ends, notes = usual_ends(names), list[str]()
-    else:
-        taken = [index for index, column in enumerate(names) if column == options.weight]
-        ends, notes = find_ends(sample, taken + weight_columns(names))
-    return ends, notes + dependence_notes(sample, ends, options)
+    return from_ends(sources, targets, by_name(data), options, name)
 
 
 def _is_matrix(array: NDArray[Any], options: Options, name: str) -> bool:
@@ -139,7 +78,7 @@ def _is_matrix(array: NDArray[Any], options: Options, name: str) -> bool:
     return False
 
 
-def _from_ends(
+def from_ends(
     sources: NDArray[Any],
     targets: NDArray[Any],
     values: Mapping[Any, Any],

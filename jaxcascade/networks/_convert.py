@@ -121,7 +121,9 @@ def _records(source: Any, options: Options) -> tuple[Records, str]:
     if _is_instance(source, "scipy.sparse", "sparray", "spmatrix"):
         return from_sparse(source, options, "matrix"), "matrix"
     if _is_instance(source, "pandas", "DataFrame"):
-        return _arrays.from_frame(source, options, "table"), "table"
+        from jaxcascade.networks._frames import from_frame
+
+        return from_frame(source, options, "table"), "table"
     if hasattr(source, "shape") and hasattr(source, "__array__"):
         return _arrays.from_array(np.asarray(source), options, "array"), "array"
     if _is_instance(source, "networkx.classes.reportviews", "OutEdgeView"):

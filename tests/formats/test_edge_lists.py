@@ -211,6 +211,8 @@ def test_a_number_that_reads_two_ways_needs_its_decimal_mark(read, edges, decima
         ("", {}, "is empty"),
         ("# nothing\n", {}, "only comments"),
         ("source,target\n", {}, "no nodes"),
+        ("source\n", {"header": True}, "one cell"),
+        ("1 {}\n2 {}\n", {}, "one cell"),
         ("1 2\n2 3\n4\n", {}, "line 3 lacks"),
         (CLEAN + "Total,,3.75\n", {}, "line 5 lacks"),
         ("from,to\na,b\nLee, A,c\n", {}, "line 3 has 3 cells"),

@@ -16,7 +16,7 @@ _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3})?")
 _SYMBOLS = re.compile(r"[-+<>=~:;|→←↔–—]+")
 _SERIAL = re.compile(r"\D*(\d{1,18})")
 _WHOLE = re.compile(r"[+-]?\d+|[1-9]\d{0,2}[.,]\d{3}")
-_FLOAT = re.compile(r"[+-]?\d*[.,]?\d+(?:[eE][+-]?\d{1,2})?")
+_FLOAT = re.compile(r"[+-]?(?:\d*+[.,])?\d++(?:[eE][+-]?\d{1,2})?")
 
 
 class Column:
@@ -58,6 +58,10 @@ class Column:
         if may_name_time(self.name):
             return self._are_all(_YEAR) or self._are_all(_UNIX_TIME)
         return names_time(self.name) and self.has_numbers
+
+    @property
+    def could_hold_labels(self) -> bool:
+        return bool(self.counts) and not (self.has_fractions or self.has_dates or self.has_symbols)
 
     @cached_property
     def counts_rows(self) -> bool:

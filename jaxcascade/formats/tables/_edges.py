@@ -161,7 +161,8 @@ def _lookalikes(labels: NDArray[Any]) -> list[str]:
     """Point out labels that may be one node, typed in two ways."""
     seen: dict[str, str] = {}
     for label in labels.tolist() if labels.dtype == object else ():
-        key = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".")
+        plain = label if label.isascii() else unicodedata.normalize("NFKC", label)
+        key = plain.casefold().removesuffix(".0").rstrip(".")
         if (len(key) > 1 or key.isdigit()) and seen.setdefault(key, label) != label:
             return [f"kept {seen[key]!r} and {label!r} as different nodes, though they look alike"]
     return []

@@ -15,7 +15,7 @@ from jaxcascade.formats.tables._columns import Naming, Pair, named_pairs, names_
 from jaxcascade.formats.tables._contents import Column
 from jaxcascade.records import normal_name
 
-SAMPLE_ROWS = 2**13
+SAMPLE_ROWS = 2**12
 # Source, target, weight and time.
 EDGE_LIST_WIDTH = 4
 _UNNAMED_COLUMNS = 24
@@ -87,7 +87,7 @@ def weigh(columns: Sequence[Column], sampled: float = 1) -> list[Candidate]:
     Args:
         sampled: the share of the table's rows that the columns hold.
     """
-    named = named_pairs([column.name for column in columns])
+    named = named_pairs([column.name if column.cells else "" for column in columns])
     usable = [i for i, column in enumerate(columns) if column.counts and not column.has_symbols]
     usable = usable[:_UNNAMED_COLUMNS]
     unnamed = [

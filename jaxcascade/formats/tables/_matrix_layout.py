@@ -17,7 +17,7 @@ from jaxcascade.formats.text import Table, is_missing, is_number
 NO_EDGE = frozenset(["0", "", "0.0", "-", "FALSE", "False", "false"])
 TRUE = frozenset(["TRUE", "True", "true"])
 _GLANCE = 20
-_ZERO = re.compile(r"-?0*[.,]?0*(?:[eE][+-]?\d+)?")
+_ZERO = re.compile(r"-?0*+[.,]?0*+(?:[eE][+-]?\d+)?")
 _ONE = re.compile(r"1(?:[.,]0*)?(?:[eE]\+?0+)?")
 
 

@@ -42,7 +42,7 @@ def find_roles(table: Table, options: Options, declared: Pair | None = None) -> 
     if options.columns is not None:
         ends = chosen_ends(options.columns, names, table.name)
     else:
-        ends = declared or _found_ends(table, names, options)
+        ends = declared if declared and len(names) > 1 else _found_ends(table, names, options)
         table.notes += dependence_notes(Sample(table.name, names, []), ends, options)
     rest = [index for index in range(len(names)) if index not in ends]
     weight = _weight(table, names, ends, options)
@@ -62,6 +62,10 @@ def find_roles(table: Table, options: Options, declared: Pair | None = None) -> 
 
 
 def _found_ends(table: Table, names: list[str], options: Options) -> Pair:
+    if not table.sample and len(names) < 2:
+        raise InputError(
+            f"{table.name} has one cell only; give a source and a target on each line."
+        )
     if not table.sample:
         return usual_ends(names)
     check_is_edge_list(table, options)
@@ -70,7 +74,10 @@ def _found_ends(table: Table, names: list[str], options: Options) -> Pair:
         taken = [find_column(options.weight, names, table.name), *taken]
     if table.header and not names[0] and Column("", table.column(0)).has_numbers:
         taken.append(0)  # The rows' numbers, as R and pandas write them.
-    rows, share = table.spread(SAMPLE_ROWS if len(names) - len(taken) > 2 else 0)
+    # The first rows are enough if no column after the first two could hold labels.
+    glance = [Column(name, table.column(i)) for i, name in enumerate(names) if i not in taken]
+    choice = any(column.could_hold_labels for column in glance[2:])
+    rows, share = table.spread(SAMPLE_ROWS) if choice else (table.sample, 1.0)
     rows = [(row + [""] * len(names))[: len(names)] for row in rows]
     sample = Sample(
         table.text.at(max(1, table.first_line - 1)) if table.header else table.at_row(0),

@@ -129,9 +129,7 @@ def _objection(best: Candidate, columns: list[Column]) -> str | None:
         return "times"
     if best.share or best.is_named:
         return None
-    possible = [
-        c for c in columns if c.counts and not (c.has_fractions or c.has_dates or c.has_symbols)
-    ]
+    possible = [column for column in columns if column.could_hold_labels]
     bare = len(columns) > 3 and not any(column.name for column in columns)
     if (len(possible) > 2 or bare) and not {FIRST, FIRST_OF_MORE, ONLY_WORDS} & {*best.signs}:
         return "no values in common"

@@ -98,38 +98,40 @@ _BINARY = [
     ),
 ]
 _COMMENTS = rb"(?:\s++|(?://|#|--|%).*+|/\*(?s:.*?)\*/;?)*+"
+# No format with a signature starts with two plain cells.
+_TABLE = rb'\d+[ \t]+\d|"?[\w .]+"?[,;\t] ?"?[\w .]+"?[,;\t\n]'
 _TEXT = [
     Foreign(
         "Graphviz DOT",
-        _COMMENTS + rb"(?i:(?:strict\s+)?(?:di)?graph)\b[^\n{]{0,200}\s*\{(?!['}])",
+        rb"(?i:(?:strict\s+)?(?:di)?graph)\b[^\n{]{0,200}\s*\{(?!['}])",
         "convert it with Graphviz: `gv2gml -o network.gml FILE`",
     ),
     Foreign(
         "a Mermaid diagram",
-        _COMMENTS + rb"(?:graph|flowchart) (?:T[BD]|BT|LR|RL);?\s*\n",
+        rb"(?:graph|flowchart) (?:T[BD]|BT|LR|RL);?\s*\n",
         "write its edges as CSV, one a line",
     ),
-    Foreign("UCINET DL", rb"(?i)\s*dl[\s,]+(?:n\w?\s*=|n \d|format\s*=)", _igraph("Read_DL(FILE)")),
-    Foreign("LEDA", _COMMENTS + rb"LEDA\.GRAPH", _networkx("networkx.read_leda(FILE)")),
+    Foreign("UCINET DL", rb"(?i)dl[\s,]+(?:n\w?\s*=|n \d|format\s*=)", _igraph("Read_DL(FILE)")),
+    Foreign("LEDA", rb"LEDA\.GRAPH", _networkx("networkx.read_leda(FILE)")),
     Foreign("graph6", rb">>graph6<<", _networkx("networkx.read_graph6(FILE)"), (".g6",)),
     Foreign("sparse6", rb">>sparse6<<", _networkx("networkx.read_sparse6(FILE)"), (".s6",)),
     Foreign("LGL", None, _igraph("Read_Lgl(FILE, directed=False)"), (".lgl",)),
     Foreign(
         "Netdraw VNA",
-        rb"(?i)\s*\*(?:node|tie) (?:data|properties)",
+        rb"(?i)\*(?:node|tie) (?:data|properties)",
         "keep only the lines below *Tie data",
     ),
-    Foreign("a Tulip file", rb'\s*\(tlp\s+"', "export it from Tulip as GML"),
+    Foreign("a Tulip file", rb'\(tlp\s+"', "export it from Tulip as GML"),
     Foreign(
         "an SQL dump",
-        _COMMENTS + rb"(?i:CREATE (?:TABLE|DATABASE)|INSERT INTO|"
+        rb"(?i:CREATE (?:TABLE|DATABASE)|INSERT INTO|"
         rb"DROP TABLE|BEGIN(?: TRANSACTION)?;|PRAGMA \w+=|"
         rb"SET [\w@]+ ?=|COPY \S+ \()",
         "load it into its database, and export the table of edges as CSV",
     ),
     Foreign(
         "a MATPOWER case",
-        _COMMENTS + rb"function\s+(?:mpc|\[baseMVA)",
+        rb"function\s+(?:mpc|\[baseMVA)",
         "save the first two columns of mpc.branch as CSV",
     ),
     Foreign(
@@ -139,12 +141,12 @@ _TEXT = [
     ),
     Foreign(
         "RDF",
-        _COMMENTS + rb"(?:@prefix|@base|PREFIX \w*:|<\w+:\S+>\s+<\w+:\S+>\s+\S.*\.\s*\n)",
+        rb"(?:@prefix|@base|PREFIX \w*:|<\w+:\S+>\s+<\w+:\S+>\s+\S.*\.\s*\n)",
         "export the subjects and objects that you mean as CSV",
     ),
     Foreign(
         "a TSPLIB problem",
-        rb"\s*NAME\s*:.*\n(?:.*\n){0,3}TYPE\s*:",
+        rb"NAME\s*:.*\n(?:.*\n){0,3}TYPE\s*:",
         "write the edges that you mean as CSV, one a line",
     ),
     Foreign("a Harwell-Boeing matrix", None, _scipy("scipy.io.hb_read(FILE)"), (".hb", ".rua")),
@@ -157,21 +159,19 @@ _TEXT = [
     Foreign("YAML", None, _EXPORT, (".yaml", ".yml")),
     Foreign(
         "JSON Lines",
-        rb'\s*\{".*\}[ \t]*\n\s*\{"',
+        rb'\{".*\}[ \t]*\n\s*\{"',
         _pandas("read_json(FILE, lines=True, dtype=False)"),
     ),
-    Foreign(
-        "a web page", rb"(?i)\s*<(?:!doctype html|html)", "download the raw file that it shows"
-    ),
-    Foreign("XGMML", rb"(?s)\s*<.{0,2000}(?i:xgmml)", "export it from Cytoscape as GraphML"),
+    Foreign("a web page", rb"(?i)<(?:!doctype html|html)", "download the raw file that it shows"),
+    Foreign("XGMML", rb"(?s)<.{0,2000}(?i:xgmml)", "export it from Cytoscape as GraphML"),
     Foreign(
         "an OpenStreetMap extract",
-        rb"(?s)\s*<.{0,500}(?<=<)osm\b",
+        rb"(?s)<.{0,500}(?<=<)osm\b",
         "build its streets with OSMnx, and save them as GraphML",
     ),
     Foreign(
         "XML, but neither GraphML nor GEXF",
-        rb"\s*<(?:[?!]|\w+[^<>]*>\s*<)",
+        rb"<(?:[?!]|\w+[^<>]*>\s*<)",
         "export it as one of those, or as CSV",
     ),
 ]
@@ -184,11 +184,14 @@ JSON_MAPPING = _networkx(
 
 
 def refuse_binary(name: str, data: bytes) -> None:
-    _refuse(name, data, _BINARY)
+    # Compiling the signatures takes longer than reading a small file, so plain text skips it.
+    if re.search(rb"[^\t\n\r -~]|\A(?:version |%PDF)", data[:256]):
+        _refuse(name, data, _BINARY)
 
 
 def refuse_foreign(name: str, head: bytes) -> None:
-    _refuse(name, head, _TEXT)
+    start = re.sub(_COMMENTS, b"", head, count=1)
+    _refuse(name, b"" if re.match(_TABLE, start) else start, _TEXT)
 
 
 def refusal(name: str, kind: str, remedy: str) -> InputError:
@@ -198,5 +201,5 @@ def refusal(name: str, kind: str, remedy: str) -> InputError:
 def _refuse(name: str, data: bytes, formats: list[Foreign]) -> None:
     bare = re.sub(r"\.(?:gz|bz2|xz)$", "", name.lower())
     for kind, signature, remedy, suffixes in formats:
-        if (signature and re.match(signature, data)) or bare.endswith(suffixes):
+        if (data and signature and re.match(signature, data)) or bare.endswith(suffixes):
             raise refusal(name, kind, remedy)

@@ -12,7 +12,7 @@ from jaxcascade.formats.text._numbers import is_missing
 from jaxcascade.formats.text._table import Table
 
 _TITLE_ROWS = 20
-_SERIAL = re.compile(r"(?:\d+|(?<![^\W\d_])[a-z])$")
+_SERIAL = re.compile(r"(?:(?<!\d)\d+|(?<![^\W\d_])[a-z])$")
 
 Row = list[str]
 

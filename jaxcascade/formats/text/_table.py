@@ -78,8 +78,6 @@ class Table:
     def spread(self, count: int) -> tuple[list[list[str]], float]:
         """About `count` tidied rows from all over the file, in order, and their share of all."""
         data, start = self.text.data, self.body().tell()
-        if count == 0:
-            return self.sample, 1
         if len(data) < _FEW_BYTES and data.count(b"\n") <= 2 * count:
             return [list(map(tidy, cells)) for _, cells in self.rows()], 1
         lines = {}

@@ -78,6 +78,8 @@ def critical_ratio(
         raise InputError(f"{name} is {target!r}; give one number between 0 and 1, such as 0.01.")
     if downtime is not None and risk != _RISK:
         raise InputError("Both risk and downtime are given; choose one target.")
+    if downtime is None and options.collapse_level is None:
+        raise InputError("A risk of collapse needs a collapse_level; give one, or a downtime.")
     network, model = as_networks(network), with_free_ratio(model)
     runs = _default_realizations(risk) if realizations is None else realizations
     if downtime is not None:
@@ -94,7 +96,7 @@ def critical_ratio(
         (point,), reached = at_ratios(job, [estimate]).points, ratios.outcomes([estimate])
         found = found.assign(_at_the_answer(point, reached))
         warn_if_out_of_reach([point], job.collapse_level)
-        messages += [_about_decay(point, reached, job.collapse_level)] * (downtime is None)
+        messages += [_about_decay(point, reached, job.level)] * (downtime is None)
     else:
         found = found.assign(dict.fromkeys(_AT_THE_ANSWER, math.nan))
     if depends_on_horizon:

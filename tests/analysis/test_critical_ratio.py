@@ -106,6 +106,7 @@ def test_says_when_no_repair_is_needed_or_none_is_enough(clique):
         ({"risk": 0.01, "realizations": 100}, "at least 368"),
         ({"risk": 1e-9}, "analysis.lifetime"),
         ({"downtime": 10}, "downtime is 10"),
+        ({"collapse_level": None}, "needs a collapse_level"),
         ({"downtime": 0}, "downtime is 0"),
         ({"downtime": 0.1, "risk": 0.05}, "choose one target"),
         ({"downtime": 0.1, "realizations": 1}, "at least 4"),

@@ -93,6 +93,17 @@ def test_continuous_time():
     assert abs(plan.downtime - min(exact.values())) < 3.5 * plan.downtime_standard_error
 
 
+@pytest.mark.parametrize("scheme", ["simultaneous", "continuous"])
+def test_random_thresholds_are_drawn_as_simulate_draws_them(scheme):
+    options = {"steps": STEPS, "realizations": 8, "scheme": scheme, "ratio": RATIO}
+    options |= {"trigger_rate": RATE, "threshold": jc.theory.gaussian_thresholds(0.4, 0.3)}
+    edges = [(0, 1), (0, 2), (0, 3), (3, 4)]
+    plan = protect(edges, budget=1, candidates=[0, 4], **options)
+    engine = "auto" if scheme == "continuous" else "onepass"
+    run = jc.simulate(edges, protected=plan.protected, engine=engine, **options)
+    assert plan.downtime == pytest.approx(run.failed_fraction.values[:, 1:].mean())
+
+
 def test_stated_figures_are_simulates_on_draws_that_the_search_never_saw(monkeypatch):
     graph = nx.gnm_random_graph(30, 90, seed=1, directed=True)
     nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 3 for edge in graph.edges}, "weight")

@@ -1,6 +1,5 @@
 """Downtime with different sets of nodes protected, on shared draws."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -23,6 +22,7 @@ Runner = Callable[[int], Any]
 #: The search draws its realizations from here on, and the measurement from 0.
 FIRST_SEARCHED = 2**31
 _LEG = 4096  # steps in one call, which bounds the memory of its record
+_LARGE = 50_000  # nodes, from which a pass's memory matters more than the time to compile it
 _TASK_NODE_STEPS = 10**8  # about 50 ms, so that Ctrl-C and the progress bar are prompt
 
 
@@ -88,18 +88,27 @@ class _SideBySide:
     name, width = "onepass", MOST_SCENARIOS
 
     def __init__(self, job: Job) -> None:
-        graph, model = job.points[0].network, job.points[0].model
-        self._job, self._wiring = job, Wiring(graph, engines.tolerated(graph, model))
-        self._scenarios = Scenarios.of(job.rules, graph.nodes)
+        self._job, self._scenarios = job, Scenarios.of(job.rules, job.points[0].network.nodes)
+        is_drawn = callable(job.points[0].model.threshold)
+        self._wiring = None if is_drawn else self._wired(0)
 
     def runner(self, plans: Sequence[Plan]) -> Runner:
-        started = functools.partial(OnePass, self._wiring, self._widened(plans), self._job.seed)
-        return lambda number: self._finish(started(number))[: len(plans)]
+        scenarios = self._widened(plans)
+        return lambda number: self._finish(self._start(scenarios, number))[: len(plans)]
 
     def steps_failed(self, number: int) -> NDArray[np.int32]:
-        run = OnePass(self._wiring, self._widened([()]), self._job.seed, number, steps_failed=0)
+        is_large = self._job.points[0].network.nodes > _LARGE
+        run = self._start(self._scenarios if is_large else self._widened([()]), number, 0)
         self._finish(run)
         return run.steps_failed()[0].copy()
+
+    def _start(self, scenarios: Scenarios, number: int, steps_failed: int | None = None) -> OnePass:
+        wiring = self._wiring or self._wired(number)
+        return OnePass(wiring, scenarios, self._job.seed, number, steps_failed=steps_failed)
+
+    def _wired(self, number: int) -> Wiring:
+        graph, model = self._job.points[0].network, self._job.points[0].model
+        return Wiring(graph, engines.tolerated(graph, model, (self._job.seed, number)))
 
     def _widened(self, plans: Sequence[Plan]) -> Scenarios:
         # A narrower pass would be little quicker, and take seconds to compile.
@@ -117,22 +126,26 @@ class _OneByOne:
 
     def __init__(self, job: Job) -> None:
         self._job, self._point = job, job.points[0]
-        self._system = self._prepared(())
-        self._seed = engines.seed_words(job.seed)
+        self._seed, self._unprotected = engines.seed_words(job.seed), self._systems(())
 
     def runner(self, plans: Sequence[Plan]) -> Runner:
-        system = self._prepared(plans[0])
-        return lambda number: [self._steps_failed(system, number).sum(dtype=np.int64)]
+        system = self._systems(plans[0])
+        return lambda number: [self._steps_failed(system(number), number).sum(dtype=np.int64)]
 
     def steps_failed(self, number: int) -> NDArray[np.int32]:
-        return self._steps_failed(self._system, number)
+        return self._steps_failed(self._unprotected(number), number)
 
-    def _prepared(self, plan: Plan) -> engines.System:
-        protected = np.zeros(self._point.network.nodes, bool)
+    def _systems(self, plan: Plan) -> Callable[[int], engines.System]:
+        """By realization, since each draws its own thresholds if they are random."""
+        graph, model = self._point.network, self._point.model
+        protected = np.zeros(graph.nodes, bool)
         protected[list(plan)] = True
         protected |= self._job.node_parameters.get("protected", False)
-        model = replace(self._point.model, protected=protected)
-        return jax.device_put(engines.prepare(self._point.network, model))
+        model = replace(model, protected=protected)
+        if callable(model.threshold):
+            return lambda n: engines.prepare(graph, model, seed=self._job.seed, realization=n)
+        system = jax.device_put(engines.prepare(graph, model))
+        return lambda number: system
 
     def _steps_failed(self, system: engines.System, number: int) -> NDArray[np.int32]:
         state = _start(system, self._seed, np.uint32(number))

@@ -9,7 +9,7 @@ from inspect import Parameter
 from typing import Any, TypeVar
 
 from jaxcascade._errors import InputError
-from jaxcascade.model import Model, check_is_model, is_keyed, is_labelled
+from jaxcascade.model import Model, check_is_model, is_keyed, is_labelled, with_values
 
 Result = TypeVar("Result")
 
@@ -76,7 +76,9 @@ def with_shared_keywords(
             if name not in own.parameters or _is_by_node(keywords[name])
         }
         given = own.bind_partial(*values, **keywords)
-        is_varied = varies_ratio or given.arguments.get("ratio") is not None
+        is_varied = varies_ratio or any(
+            given.arguments.get(name) is not None for name in ("ratio", "recovery_rate")
+        )
         if changes or own.parameters["model"].default is not None:
             given.arguments["model"] = _model(given.arguments.get("model"), changes, is_varied)
         return function(*given.args, **given.kwargs)
@@ -115,7 +117,7 @@ def _remedy(name: str, known: Collection[str]) -> str:
 def _model(model: Any, changes: dict[str, Any], is_ratio_varied: bool) -> Model:
     if model is not None:
         check_is_model(model)
-        return dataclasses.replace(model, **changes) if changes else model
+        return with_values(model, changes) if changes else model
     # The function will set the ratio, or say why a recovery rate leaves it nothing to do.
     rate = changes.get("recovery_rate")
     needs_ratio = is_ratio_varied and (rate is None or _is_by_node(rate))

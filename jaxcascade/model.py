@@ -1,7 +1,7 @@
 """The model's parameters and its threshold rule, stated once."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -101,6 +101,24 @@ class Model:
         if self.scheme == "alternating":
             del shown["scheme"]
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+    """A new value also replaces the other way of saying the same, such as λ1 for R."""
+
+    def covers_all(value: Any) -> bool:
+        return not (value is None or isinstance(value, str) or is_keyed(value))
+
+    dropped: dict[str, Any] = {}
+    if "ratio" in values and covers_all(model.recovery_rate):
+        dropped["recovery_rate"] = None
+    if covers_all(values.get("recovery_rate")):
+        dropped["ratio"] = None
+    if "threshold" in values and covers_all(model.threshold_count):
+        dropped["threshold_count"] = None
+    if covers_all(values.get("threshold_count")):
+        dropped["threshold"] = THRESHOLD
+    return replace(model, **{**dropped, **values})
 
 
 def check_is_model(model: Any) -> None:

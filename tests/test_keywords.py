@@ -103,3 +103,11 @@ def test_a_recovery_rate_keeps_the_theory_curve(tmp_path):
     np.testing.assert_equal(curves(run), curves(jc.simulate(GRAPH, ratio=6, **SMALL)))
     swept = jc.sweep(GRAPH, recovery_rate=0.015, trigger_rate=[0.0025, 0.005], **SMALL)
     assert swept.ratio.values.tolist() == [6, 3]
+
+
+def test_a_recovery_rate_replaces_a_ratio_and_can_be_swept():
+    expected = jc.sweep(GRAPH, ratio=[4, 8], scheme="alternating", **SMALL).quarter_sums.values
+    for given in ({}, {"model": jc.Model(1)}, {"scheme": "alternating"}):
+        swept = jc.sweep(GRAPH, recovery_rate=[0.01, 0.02], **given, **SMALL)
+        np.testing.assert_array_equal(swept.quarter_sums, expected)
+    assert jc.simulate(GRAPH, jc.Model(1), recovery_rate=0.01, **SMALL).ratio == 4

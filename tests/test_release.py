@@ -8,7 +8,10 @@ import surface
 RELEASED = json.loads((Path(__file__).parent / "fixtures" / "released-surface.json").read_text())
 
 # Where the release had `**parameters`, these were all the keywords that it let through.
-for name in ("critical_ratio", "steady_gradient",):
+for name in (
+    "critical_ratio",
+    "steady_gradient",
+):
     RELEASED[f"jaxcascade.analysis.{name}"][-1:] = [
         [keyword, "KEYWORD_ONLY", "required"]
         for keyword in ("recovery_rate", "threshold_count", "protected", "scheme")

@@ -107,6 +107,7 @@ def sweep(
     ratio: Values = None,
     trigger_rate: Values = None,
     threshold: Values = None,
+    recovery_rate: Values = None,
     nodes: Values = None,
     mean_degree: Values = None,
     exponent: Values = None,
@@ -141,7 +142,7 @@ def sweep(
     check_keywords("sweep", options, signature(sweep).parameters | signature(simulate).parameters)
     values = {"ratio": ratio, "trigger_rate": trigger_rate, "threshold": threshold, "nodes": nodes}
     values |= {"mean_degree": mean_degree, "exponent": exponent}
-    values |= {"min_degree": min_degree, "max_degree": max_degree}
+    values |= {"min_degree": min_degree, "max_degree": max_degree, "recovery_rate": recovery_rate}
     points, axes = grid(as_networks(network), model, values)
     job = Job(points, steps, realizations, seed, axes, record, **options)
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset

@@ -1,7 +1,7 @@
 """What happens at given steps: parameters change, and shocks make nodes fail."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import node_mask
 from jaxcascade.ensemble._fingerprints import digest
-from jaxcascade.model import THRESHOLD, Model, as_fraction, is_keyed, one_value
+from jaxcascade.model import Model, as_fraction, is_keyed, one_value, with_values
 from jaxcascade.networks import Network
 
 CHANGEABLE = ("ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count", "protected")
@@ -102,22 +102,8 @@ def read_changes(given: Any, scheme: str, steps: range) -> dict[int, dict[str, A
 
 
 def changed(model: Model, step: int, values: Mapping[str, Any]) -> Model:
-    """A new value also replaces the other way of saying the same, such as λ1 for R."""
-
-    def covers_all(value: Any) -> bool:
-        return not (value is None or isinstance(value, str) or is_keyed(value))
-
-    dropped: dict[str, Any] = {}
-    if "ratio" in values and covers_all(model.recovery_rate):
-        dropped["recovery_rate"] = None
-    if covers_all(values.get("recovery_rate")):
-        dropped["ratio"] = None
-    if "threshold" in values and covers_all(model.threshold_count):
-        dropped["threshold_count"] = None
-    if covers_all(values.get("threshold_count")):
-        dropped["threshold"] = THRESHOLD
     try:
-        return replace(model, **{**dropped, **values})
+        return with_values(model, values)
     except InputError as error:
         raise InputError(f"At step {step}: {error}") from None
 

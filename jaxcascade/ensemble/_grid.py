@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines._node_values import node_values
 from jaxcascade.ensemble._job import Point
 from jaxcascade.ensemble._points import MODEL_AXES
-from jaxcascade.model import Model, as_floats, check_is_model
+from jaxcascade.model import Model, as_floats, check_is_model, with_values
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 _NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
@@ -46,7 +45,7 @@ def grid(
     networks = _networks(network, combinations(_NETWORK_AXES))
     if model is not None:
         _check_that_values_matter(nodes_of(networks[0]), model, given)
-    models = [replace(model, **c) if model else Model(**c) for c in combinations(MODEL_AXES)]
+    models = [with_values(model, c) if model else Model(**c) for c in combinations(MODEL_AXES)]
     return [Point(*pair) for pair in itertools.product(networks, models)], axes
 
 

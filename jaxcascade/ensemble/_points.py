@@ -14,7 +14,7 @@ from jaxcascade.model import Model, check_is_model
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 # The ratio varies fastest, so that successive points share their networks and thresholds.
-MODEL_AXES = ("threshold", "trigger_rate", "ratio")
+MODEL_AXES = ("threshold", "trigger_rate", "recovery_rate", "ratio")
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,11 @@ import jaxcascade as jc
 from jaxcascade.ensemble.running import _devices, _plan, _worker
 from jaxcascade.ensemble.storing import _files
 
-pytestmark = pytest.mark.filterwarnings("ignore:The failed fraction is still drifting")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The failed fraction is still drifting",
+    "ignore:The event at",
+    "ignore:.*had not settled",
+)
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
@@ -27,6 +31,7 @@ KINDS = [
     {"record": "mean", "record_every": 3},
     {"record": "mean", "stop_at_collapse": True, "time_failed": True},
     {"record": "realizations", "stop_at_collapse": True, "final_state": True, "time_failed": True},
+    {"changes": {1: {"ratio": 20}, 140: {"threshold": 0.6}}, "shocks": {101: 0.1, 180: [3, 4]}},
 ]
 
 
@@ -132,6 +137,7 @@ def test_a_damaged_checkpoint_is_repeated(out, monkeypatch, small_steps):
     [
         ({"seed": 1}, "its seed is 0, not 1"),
         ({"ratio": [3, 4]}, "its ratio"),
+        ({"shocks": {9: 0.1}}, "its shocks is None"),
         ({"realizations": 2}, "at least"),
     ],
 )
@@ -250,3 +256,11 @@ def test_the_pass_and_the_event_engine_resume_each_other(out, options, monkeypat
             sweep(out=out, engine=["event", "onepass"][attempts % 2], **options)
     assert attempts > 4
     xr.testing.assert_equal(jc.load(out), sweep(**options))
+
+
+def test_a_checkpoint_of_format_1_is_not_trusted_after_a_near_tie(out, monkeypatch):
+    shutil.copytree(FIXTURES / "format-1.nc.partial", _files.checkpoint_folder(out))
+    monkeypatch.setattr(type(NETWORK._family), "had_near_tie", lambda *_: True)
+    with pytest.warns(jc.ResultWarning, match="paused on a graph"):
+        resumed = sweep(out=out, record_every=25, **KINDS[3])
+    xr.testing.assert_equal(resumed, sweep(record_every=25, **KINDS[3]))

@@ -35,6 +35,9 @@ class Plan:
 
 
 def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | None) -> Plan:
+    # Choosing an engine makes every point's tables of rates, which may not fit themselves.
+    tables = _budget.table_bytes(job, max(point.network.nodes for point in job.points))
+    _budget.spare_bytes(memory_gb, tables, 0, "sweep fewer points, or make fewer changes")
     *quicker, leanest = (
         (choice, scenarios)
         for choice in choices(job, engine, devices)

@@ -14,6 +14,7 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
+_FEW_POINTS = 64
 
 
 def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> tuple[float, ...]:
@@ -43,18 +44,38 @@ def pass_bytes(job: Job, network: Network | RandomNetwork, scenarios: int, chunk
 
 def spare_bytes(memory_gb: float | None, results: float, working: float, remedy: str) -> float:
     """What is left of the budget after the least that a job needs; an error if nothing is."""
+    budget, needed = _budget(memory_gb), _PROGRAM_BYTES + results + working
+    if needed > budget:
+        remedy = remedy if results > working else "use fewer nodes or edges"
+        parts = f"{results / GB:,.2f} for results, {working / GB:,.2f} for one realization"
+        raise _refusal(needed, f"{parts}, {_PROGRAM_BYTES / GB} for the program", memory_gb, remedy)
+    return budget - needed
+
+
+def check_counts(job: Job, memory_gb: float | None) -> None:
+    """Refuse too many points or runs at once, before a table is made for each."""
+    tables = table_bytes(job, max(point.network.nodes for point in job.points))
+    summaries = 0 if job.recorded_steps or job.has_node_results else result_bytes(job)
+    if len(job.points) > _FEW_POINTS and tables > max(summaries, _budget(memory_gb)):
+        cause = f"for the tables of {len(job.points):,} points"
+        raise _refusal(tables, cause, memory_gb, "sweep fewer values")
+    if summaries > _budget(memory_gb):
+        cause = f"for the summaries of {job.realizations:,} realizations"
+        raise _refusal(summaries, cause, memory_gb, "ask for fewer realizations")
+
+
+def _budget(memory_gb: float | None) -> float:
     if memory_gb is not None and not 0 < memory_gb < math.inf:
         raise InputError(f"memory_gb is {memory_gb!r}; give a number of gigabytes above 0.")
-    budget = 0.8 * free_bytes() + _PROGRAM_BYTES if memory_gb is None else memory_gb * GB
-    needed = _PROGRAM_BYTES + results + working
-    if needed > budget:
-        remedy = remedy if results > working else "use fewer nodes"
-        raise InputError(
-            f"This job needs about {needed / GB:,.2f} GB ({results / GB:,.2f} for results, "
-            f"{working / GB:,.2f} for one realization, {_PROGRAM_BYTES / GB} for the program), and "
-            f"the budget is {budget / GB:,.2f} GB; {remedy}, or raise memory_gb."
-        )
-    return budget - needed
+    return 0.8 * free_bytes() + _PROGRAM_BYTES if memory_gb is None else memory_gb * GB
+
+
+def _refusal(needed: float, parts: str, memory_gb: float | None, remedy: str) -> InputError:
+    more = "free some memory" if memory_gb is None else "raise memory_gb"
+    return InputError(
+        f"This job needs about {needed / GB:,.2f} GB ({parts}), and the budget is "
+        f"{_budget(memory_gb) / GB:,.2f} GB; {remedy}, or {more}."
+    )
 
 
 def row_bytes(job: Job) -> int:

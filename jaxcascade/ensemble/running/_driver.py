@@ -1,6 +1,7 @@
 """Runs a job from start to finish: resume, share out, simulate, gather, store."""
 
 import itertools
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from os import PathLike
@@ -16,12 +17,15 @@ from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._reach import warn_if_out_of_reach
 from jaxcascade.ensemble.running import _hosts
+from jaxcascade.ensemble.running._budget import check_counts
 from jaxcascade.ensemble.running._plan import Plan, batches, make_plan
 from jaxcascade.ensemble.running._pool import work_through
 from jaxcascade.ensemble.running._worker import Worker
 from jaxcascade.ensemble.storing._checkpoints import Store
 from jaxcascade.ensemble.storing._dataset import to_dataset
 from jaxcascade.ensemble.storing._tally import Tally
+
+_QUICKLY_PREPARED = 5000  # points; more take seconds, before there is progress to show
 
 #: A batch that was under way, or the runs of a new one.
 Batch: TypeAlias = Tally | NDArray[np.int64]
@@ -44,6 +48,9 @@ def run_job(
 ) -> Outcome:
     with _hosts.failing_together(), ExitStack() as cleanup:
         store = None
+        check_counts(job, memory_gb)
+        if progress and len(job.points) > _QUICKLY_PREPARED and jax.process_index() == 0:
+            print(f"Preparing {len(job.points):,} points", file=sys.stderr)
         plan = make_plan(job, engine, devices, memory_gb)
         _ = job.rules, job.parameters
         if jax.process_index() == 0:

@@ -32,9 +32,10 @@ def _log_lines(total: int) -> Callable[[int], None]:
 
     def report(done: int) -> None:
         nonlocal due
-        if (elapsed := time.monotonic() - began) >= due and done:
-            left = datetime.timedelta(seconds=round(elapsed * (total - done) / done))
-            print(f"Simulating: {done / total:.0%} done, about {left} left", file=sys.stderr)
+        if (elapsed := time.monotonic() - began) >= due and done < total:
+            left = datetime.timedelta(seconds=round(elapsed * (total - done) / max(done, 1)))
+            outlook = f"about {left} left" if done else "still setting up the first runs"
+            print(f"Simulating: {done / total:.0%} done, {outlook}", file=sys.stderr)
             due = elapsed + max(_LOG_SECONDS, min(elapsed / 2, 600))
 
     return report

@@ -22,6 +22,7 @@ from jaxcascade.ensemble.storing._tally import Tally
 #: A kill loses at most one call, and twice this wait: once in a worker, once in the pool.
 SAVE_SECONDS = 1.5
 _CALL_SECONDS = 0.5
+_USUAL_DEGREE = 30  # up to which a runner keeps the speed that it states
 _WORK_A_SAVE = 4  # where saving is slow, at least this many times as long goes into work
 
 Rows = NDArray[np.intp]
@@ -41,7 +42,10 @@ class Worker:
         first = Graphs(job.points[0].network, job.origin.graph_seed)
         self.given = None if first.is_random else first  # which all threads share
         # Steps in a call, for each point: a cautious guess, then what takes _CALL_SECONDS.
-        self.strides = [_CALL_SECONDS * self.runner.speed / p.network.nodes for p in job.points]
+        sizes = (
+            p.network.nodes * max(1, p.network.mean_degree / _USUAL_DEGREE) for p in job.points
+        )
+        self.strides = [_CALL_SECONDS * self.runner.speed / size for size in sizes]
 
     def finish(self, tally: Tally) -> Tally:
         restart_if_redrawn(self.job, tally)

@@ -14,6 +14,7 @@ from jaxcascade.networks.random import kernels
 from jaxcascade.networks.random._family import Adjacency, Drawn
 
 _DEGREE_DRAWS = 100
+_BYTES_A_SWITCH = 140
 
 
 class Configuration(Drawn):
@@ -39,6 +40,15 @@ class Configuration(Drawn):
             f"{_DEGREE_DRAWS} draws from {self.name} gave no degrees that a simple graph on "
             f"{self.nodes} nodes can have; lower the largest degree or add nodes."
         )
+
+    @property
+    def generating_bytes(self) -> float:
+        """Hubs, and dense graphs, have many repeated edges to switch away."""
+        support, arcs = np.array(self.degrees.support, float), self.nodes * self.mean_degree
+        reached = self.degrees.probabilities @ support**2 / (self.mean_degree or 1)
+        room = self.nodes * (self.nodes - 1) - arcs  # in the complement
+        repeated = min(reached**2, arcs, room) / 4
+        return float(super().generating_bytes + _BYTES_A_SWITCH * repeated)
 
     def _weights(self) -> NDArray[np.float64]:
         """p_k up to a factor, to the same last bit on every machine."""

@@ -1,5 +1,6 @@
 """What every family of random graphs can tell: the rest of the project asks nothing else."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -110,8 +111,7 @@ class Drawn(Family):
     @property
     def template(self) -> Network:  # type: ignore[override]
         offsets = np.broadcast_to(np.int32(0), self.nodes + 1)
-        labels = np.arange(self.nodes, dtype=np.int32)
-        return Network(offsets, np.empty(0, np.int32), None, labels, name=self.name)
+        return Network(offsets, np.empty(0, np.int32), None, _labels(self.nodes), name=self.name)
 
     @property
     def most_arcs(self) -> int:
@@ -168,3 +168,10 @@ class Named(Drawn):
         }
         arguments = (settings[name] for name in self.parameters if name in settings)
         return type(self)(type(self).distribution(*arguments), changes.get("nodes", self.nodes))
+
+
+@functools.lru_cache(maxsize=1)  # a sweep holds the templates of all its networks
+def _labels(nodes: int) -> NDArray[np.int32]:
+    labels = np.arange(nodes, dtype=np.int32)
+    labels.flags.writeable = False
+    return labels

@@ -7,6 +7,7 @@ import xarray as xr
 
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import varying_the_ratio
+from jaxcascade.analysis._across import NetworkValues, announced, gathered, located
 from jaxcascade.analysis._downtime import Outcomes, repair_time
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
@@ -16,10 +17,12 @@ from jaxcascade.ensemble import (
     Point,
     as_networks,
     failed_alone,
+    grid,
     nodes_of,
     warn_if_out_of_reach,
 )
 from jaxcascade.model import STEPS, Model, as_fraction, checked
+from jaxcascade.networks import Network, RandomNetwork
 
 _RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
@@ -45,6 +48,7 @@ def critical_ratio(
     downtime: float | None = None,
     steps: int = STEPS,
     realizations: int | None = None,
+    across: NetworkValues,
     options: Options,
 ) -> xr.Dataset:
     """The least R at which at most a share `risk` of the runs collapse, or that meets a `downtime`.
@@ -56,7 +60,7 @@ def critical_ratio(
     Args:
         risk: the chance of collapse to allow.
         downtime: the downtime to allow, in place of a risk.
-        realizations: by default 128, or 10 / risk if that is more.
+        realizations: by default 128, or 10 / risk or the length of a list of graphs if more.
 
     Returns:
         `critical_ratio` and its `interval`, which are ∞ where no R is enough. At that ratio: the
@@ -81,11 +85,29 @@ def critical_ratio(
     if downtime is None and options.collapse_level is None:
         raise InputError("A risk of collapse needs a collapse_level; give one, or a downtime.")
     network, model = as_networks(network), with_free_ratio(model)
-    runs = _default_realizations(risk) if realizations is None else realizations
+    values = {name: value for name, value in vars(across).items() if value is not None}
+    points, axes = [Point(network, model)], {}
+    if values:
+        points, axes = grid(network, model, values | {"ratio": [0]})
+        del axes["ratio"]
+    runs = _default_realizations(risk, network) if realizations is None else realizations
     if downtime is not None:
         runs = whole_number("realizations", runs, 4)
-    job = options.job([Point(network, model)], steps, runs, record="summary")
-    ratios = Ratios(job, options.engine, options.devices, options.progress)
+    # Every search is checked before the first one runs.
+    jobs = [options.job([point], steps, runs, record="summary") for point in points]
+    searches = [Ratios(job, options.engine, options.devices, options.progress) for job in jobs]
+    answers = [
+        _search(each, risk, downtime) for each in announced(searches, axes, options.progress)
+    ]
+    results, messages = zip(*answers, strict=True)
+    for message in located(messages, axes):
+        warn(message)
+    return gathered(results, axes)
+
+
+def _search(ratios: Ratios, risk: float, downtime: float | None) -> tuple[xr.Dataset, list[str]]:
+    """The result on one network, and its warnings."""
+    job, (name, target) = ratios.job, ("risk", risk) if downtime is None else ("downtime", downtime)
     found, depends_on_horizon = (for_risk if downtime is None else for_downtime)(ratios, target)
     found.attrs = attributes(job, ratios.engine, without="ratio")
     found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
@@ -105,19 +127,18 @@ def critical_ratio(
             f"over {HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
             "to the time for which the network must last."
         )
-    for message in filter(None, messages):
-        warn(message)
-    return found
+    return found, list(filter(None, messages))
 
 
-def _default_realizations(risk: float) -> int:
+def _default_realizations(risk: float, network: Network | RandomNetwork) -> int:
     runs = math.ceil(_RARE_OUTCOMES / min(as_fraction(risk), 1 - as_fraction(risk)))
     if runs > _MOST_BY_DEFAULT:
         raise InputError(
             f"A risk of {float(risk):g} calls for about {runs:,} realizations; ask for them, or "
             "use analysis.lifetime, which finds the risk at a given ratio by splitting."
         )
-    return max(runs, _FEWEST_BY_DEFAULT)
+    listed = network._family.count if isinstance(network, RandomNetwork) else None
+    return max(runs, _FEWEST_BY_DEFAULT, listed or 0)
 
 
 def _at_the_answer(point: Point, reached: Outcomes) -> dict[str, float]:

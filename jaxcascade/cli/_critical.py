@@ -8,6 +8,7 @@ from typer import Option
 from jaxcascade._errors import InputError
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._critical_series import axes_of, each_search, print_series
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
 from jaxcascade.cli._options import (
     CollapseLevel,
@@ -23,6 +24,7 @@ from jaxcascade.cli._options import (
 from jaxcascade.cli._output import print_json, print_table, tell, with_error
 from jaxcascade.cli._runs import Scheme, check_outputs
 from jaxcascade.cli._source import Source
+from jaxcascade.cli._varied import Varied
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,6 +42,7 @@ def critical(
         float | None,
         Option(metavar="D", help="In place of a risk: the mean failed fraction to allow."),
     ] = None,
+    varied: Varied,
     trigger_rate: TriggerRate = 0.0025,
     threshold: Threshold = 0.5,
     scheme: Scheme = "alternating",
@@ -62,12 +65,15 @@ def critical(
 
     Downtime is the failed fraction, averaged over all steps and realizations. Use it for a network
     that decays little by little, as most real ones do.
+
+    For R against N or z, give --nodes or --mean-degree a list such as 6,8,10, or FIRST:LAST:COUNT.
     """
     from jaxcascade.analysis import critical_ratio
+    from jaxcascade.ensemble import grid
 
     use_float64()
     check_outputs(None, plot, source.network, nodes.node_values)
-    network = source.load()
+    network, tried = varied.load(source)
     values = nodes.parameters(
         source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
     )
@@ -83,17 +89,31 @@ def critical(
         devices=devices,
         scheme=scheme,
         **values,
+        **tried,
     )
     methods = _NAMES if theory and downtime is None else {}  # they say where collapse begins
-    theories = {method: _predicted(network, found, method) for method in methods}
+    networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
+    distinct = {each.name: each for each in networks}  # the theories know no size
+    solved = {name: {m: _predicted(n, found, m) for m in methods} for name, n in distinct.items()}
+    theories = [solved[each.name] for each in networks]
+    searches, axes = each_search(found), axes_of(found)
     if json:
-        results = {name: each.values for name, each in found.items() if "ratio" not in each.dims}
         names = ("risk", "downtime_target", "collapse_level", "engine")
-        settings = {name: found.attrs.get(name) for name in names}
-        print_json(_summaries.parameters(found) | settings | results | {"theory": theories})
+        about = _summaries.parameters(found) | {name: found.attrs.get(name) for name in names}
+        points = [
+            {name: search[name].item() for name in axes} | _answer(search) | {"theory": theory}
+            for search, theory in zip(searches, theories, strict=True)
+        ]
+        print_json(about | ({"points": points} if axes else points[0]))
+    elif axes:
+        print_table(_question(found).items())
+        print_series(found, theories)
     else:
-        print_table(_rows(found, theories).items())
-    if theories and found.interval[0] > _FAR_OFF * theories["ame"]["critical_ratio"] > 0:
+        print_table(_rows(found, theories[0]).items())
+    if methods and any(
+        search.interval[0] > _FAR_OFF * theory["ame"]["critical_ratio"] > 0
+        for search, theory in zip(searches, theories, strict=True)
+    ):
         tell(
             "Warning: the network needs more repair than either theory says. They assume a large "
             "random graph with no short loops, and an even risk; plan with the simulated value."
@@ -136,20 +156,28 @@ def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]
     return {"critical_ratio": ratio, "note": note}
 
 
-def _rows(found: "xr.Dataset", theories: dict[str, dict[str, Any]]) -> dict[str, str]:
-    about, estimate = found.attrs, float(found.critical_ratio)
-    lower, upper = found.interval.values.tolist()
+def _answer(found: "xr.Dataset") -> dict[Any, Any]:
+    """All but the curves of the search."""
+    return {name: each.values for name, each in found.items() if "ratio" not in each.coords}
+
+
+def _question(found: "xr.Dataset") -> dict[str, str]:
+    about = found.attrs
     if "risk" in about:
         target = f"a {100 * about['risk']:.6g}% risk of collapse within"
     else:
         target = f"a downtime of {about['downtime_target']:.6g} over"
-    rows = {
-        "network": f"{about['network']}, {about['nodes']:,} nodes",
+    return {
+        "network": about["network"] + (f", {about['nodes']:,} nodes" if "nodes" in about else ""),
         "target": f"{target} {about['steps']:,} steps",
         "collapse": f"{100 * about['collapse_level']:.6g}% of the nodes or more are down at once",
         "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
-        "critical ratio": "none: no ratio is enough",
     }
+
+
+def _rows(found: "xr.Dataset", theories: dict[str, dict[str, Any]]) -> dict[str, str]:
+    estimate, (lower, upper) = float(found.critical_ratio), found.interval.values.tolist()
+    rows = _question(found) | {"critical ratio": "none: no ratio is enough"}
     if math.isfinite(estimate):
         rows["critical ratio"] = f"{estimate:.4g} (95% interval: {lower:.4g} to {upper:.4g})"
         rows |= _at_the_answer(found)

@@ -1,6 +1,6 @@
 """`jaxcascade sweep`: an ensemble at every combination of some values."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Annotated
 
 from typer import Option
@@ -13,7 +13,8 @@ from jaxcascade.cli._options import Json
 from jaxcascade.cli._output import print_json, print_table
 from jaxcascade.cli._runs import Run, Scheme
 from jaxcascade.cli._source import Source
-from jaxcascade.cli._values import numbers
+from jaxcascade.cli._values import option_values
+from jaxcascade.cli._varied import Varied
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,13 @@ class Axes:
     ]
     trigger_rate: Annotated[str, Option(metavar="VALUES", help="λ0.")] = "0.0025"
     threshold: Annotated[str, Option(metavar="VALUES", help="θ.")] = "0.5"
-    mean_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces Z or K.")] = None
-    exponent: Annotated[str | None, Option(metavar="VALUES", help="Replaces GAMMA.")] = None
-    min_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMIN.")] = None
-    max_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMAX.")] = None
 
 
 def sweep(
     source: Source,
     *,
     axes: Axes,
+    varied: Varied,
     scheme: Scheme = "alternating",
     run: Run,
     json: Json = False,
@@ -50,12 +48,12 @@ def sweep(
 
     use_float64()
     run.check_outputs(source.network, nodes.node_values)
-    texts = asdict(axes) | {"nodes": source.nodes}
-    values = {n: numbers(f"--{n.replace('_', '-')}", t) for n, t in texts.items() if t is not None}
+    values = option_values(asdict(axes))
+    network, of_network = varied.load(source)
+    values |= of_network
     if not any(isinstance(value, list) for value in values.values()):
         values["ratio"] = [values["ratio"]]  # type: ignore[list-item]
     firsts = {name: np.ravel(value)[0] for name, value in values.items()}
-    network = replace(source, nodes=str(firsts["nodes"]) if source.nodes else None).load()
 
     uniform = {name: firsts[name] for name in ("trigger_rate", "threshold")}
     settings = nodes.parameters(source, network, PARAMETERS, **uniform)

@@ -40,6 +40,12 @@ def numbers(option: str, text: str) -> float | list[float]:
     return [float(low + (high - low) * i / (int(count) - 1)) for i in range(int(count))]
 
 
+def option_values(texts: dict[str, str | None]) -> dict[str, float | list[float]]:
+    """The `numbers` of the options that were given, by their names in Python."""
+    given = {name: text for name, text in texts.items() if text is not None}
+    return {name: numbers(f"--{name.replace('_', '-')}", text) for name, text in given.items()}
+
+
 def _problem_of_range(first: float, last: float, count: float) -> str:
     if not (math.isfinite(first) and math.isfinite(last)):
         return "which has no end; give finite numbers as FIRST and LAST"

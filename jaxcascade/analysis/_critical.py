@@ -27,9 +27,9 @@ from jaxcascade.networks import Network, RandomNetwork
 _RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
 _RARE_OUTCOMES = 10  # expected among the default number of realizations
-# A network decays if its surviving runs end this far on the way to the collapse level, and with
-# this many times the failures that there would be if none spread. Those that jump stay below 1.6.
-_DECAYED_WAY, _DECAYED_FACTOR = 0.5, 2
+# A network decays if its surviving runs end at this share of the collapse level, with this many
+# times the failures that there would be if none spread. poisson:10, which jumps, has 0.4 and 1.7.
+_SIGNS_OF_DECAY = ((0.5, 2), (0.25, 3))
 _AT_THE_ANSWER = (
     "repair_time",
     "collapse_risk",
@@ -154,7 +154,7 @@ def _at_the_answer(point: Point, reached: Outcomes) -> dict[str, float]:
 def _about_decay(point: Point, reached: Outcomes, collapse_level: float) -> str:
     final = reached.final_failed_fraction[~reached.collapsed].mean()
     alone = failed_alone(nodes_of(point.network), point.model).mean()
-    if final < max(_DECAYED_WAY * collapse_level, _DECAYED_FACTOR * alone):
+    if all(final < max(way * collapse_level, factor * alone) for way, factor in _SIGNS_OF_DECAY):
         return ""
     return (
         f"This network decays little by little, and does not just jump to collapse: at this ratio "

@@ -1,12 +1,13 @@
-"""A cost model for accelerators: loop trips, kernel launches and bytes moved in one step.
+"""A cost model for GPUs, from what is compiled for an A100. Nothing here is timed.
 
-Nothing here is timed. Trips are counted in real runs of a batch in lockstep, with the tiles that
-an accelerator gets. Kernels a trip are those of the same loop as XLA compiles it for the CPU.
+It needs g++ and the extra test-cuda, and no device: see docs/gpu.md.
 """
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -15,89 +16,125 @@ import numpy as np
 from _yardstick import print_header, print_row
 
 import jaxcascade as jc
-from jaxcascade.engines import _advance, _frontier, advance, init, prepare, stack
+from jaxcascade.engines import System, _steps, advance, init, prepare
 
-STEPS, SECTOR = 32, 32  # a scattered access moves a whole sector of 32 bytes
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "cuda"))
 
+from gpu_rig import no_device, tools
+from gpu_rig.host_build import A100_SHARED_LIMIT
+from gpu_rig.traffic import traffic_of
 
-def kernels_in_each_loop(text: str) -> dict[str, int]:
-    """Fusions and the like in each loop's own body and condition, by the loop's scope name."""
-    bodies = dict(re.findall(r"^%(\S+) \(.*?\{\n(.*?)^\}", text, re.MULTILINE | re.DOTALL))
-    loops = re.findall(
-        r" while\(.*condition=%([\w.-]+), body=%([\w.-]+).*op_name=\"[^\"]*(loop\d+)", text
-    )
-    launch = r" (?:fusion|copy|scatter|reduce-window)\("
-    return {name: len(re.findall(launch, bodies[a] + bodies[b])) for a, b, name in loops}
+WARM_UP, FUSED_STEPS, LOCKSTEP_STEPS = 500, 128, 8
+_LAUNCH = re.compile(r" (?:fusion|copy|custom-call|sort|scatter|gather|reduce-window)\(")
 
 
-def count(
-    engine: str, systems: Any, states: Any
-) -> tuple[Counter[str], dict[str, int], dict[str, str]]:
-    """Each loop's trips a step, its kernels a trip, and the function that it belongs to."""
-    trips: Counter[str] = Counter()
-    owners: dict[str, str] = {}
-    while_loop, is_counting = jax.lax.while_loop, False
+def on_an_a100(engine: str, steps: int, system: System, lanes: int) -> str:
+    """The optimized program for a batch that shares one graph."""
+    mesh = no_device.a100s()
+    states = no_device.on(mesh, jax.eval_shape(init, system), lanes)
+    return batch(engine, steps).lower(no_device.on(mesh, system), states).compile().as_text()
+
+
+def batch(engine: str, steps: int) -> Any:
+    def run(system: System, state: Any) -> Any:
+        return advance(system, state, steps, engine=engine)
+
+    return jax.jit(jax.vmap(run, (None, 0)))
+
+
+def steady_states(system: System, lanes: int) -> Any:
+    states = jax.vmap(lambda number: init(system, 0, number))(np.arange(lanes))
+    return batch("event", WARM_UP)(system, states)[0]
+
+
+def system_of(degrees: Any, nodes: int) -> System:
+    system = prepare(jc.RandomNetwork(degrees, nodes).sample(), jc.Model(6))
+    # As in `simulate`, whose states never meet another graph.
+    return System(system._edges._replace(digest=None), system._tolerated, system._rules)
+
+
+def fused(system: System) -> list[Any]:
+    state = jax.tree.map(lambda lanes: lanes[0], steady_states(system, 1))
+    with no_device.as_on_an_a100() as traced:
+        on_an_a100("cuda", FUSED_STEPS, system, 4096)
+    kernel, source = traced[-1]
+    layout, traffic = kernel.layout, traffic_of(system, state, FUSED_STEPS)
+    return [
+        *(layout.threads, layout.word_bits or "global", no_device.usage(source, "sm_80").registers),
+        *(f"{layout.shared_bytes / 1e3:.1f}", layout.resident_blocks(A100_SHARED_LIMIT)),
+        f"{traffic.barriers_a_step:.1f}",
+        *(f"{count / 1e3:,.1f}" for count in (traffic.bytes_a_step, traffic.bytes_a_call)),
+    ]
+
+
+def lockstep(engine: str, system: System, lanes: int) -> tuple[float, float]:
+    """Kernels, and waits for the host, a step. XLA asks the host after every loop's test.
+
+    A loop's kernels are counted in the GPU's program, and its trips in a real run on the CPU.
+    """
+    states, while_loop = steady_states(system, lanes), jax.lax.while_loop
+    runs: Counter[tuple[str, str]] = Counter()
+    names: list[str] = []
+    is_counting = False
 
     def named_loop(condition: Callable[..., Any], body: Callable[..., Any], start: Any) -> Any:
-        name = f"loop{len(owners)}"
-        owners[name] = body.__qualname__
+        names.append(name := f"loop{len(names)}")
 
-        def counted(carry: Any) -> Any:
-            jax.debug.callback(lambda: trips.update([name]))
-            return body(carry)
+        def counted(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
+            def run(carry: Any) -> Any:
+                if is_counting:
+                    jax.debug.callback(lambda: runs.update([(name, part)]))
+                return function(carry)
+
+            return run
 
         with jax.named_scope(name):
-            return while_loop(condition, counted if is_counting else body, start)
+            if is_counting:  # a loop tests once more than it trips
+                jax.debug.callback(lambda: runs.update([(name, "entry")]))
+            return while_loop(condition, counted("body", body), start)
 
-    def compiled() -> Any:
-        owners.clear()
-        _advance._compiled.cache_clear()
-        run = jax.vmap(lambda system, state: advance(system, state, STEPS, engine=engine))
-        return jax.jit(run).lower(systems, states).compile()
-
-    with patch("jax.lax.while_loop", named_loop), patch("jax.default_backend", lambda: "gpu"):
-        kernels = kernels_in_each_loop(compiled().as_text())
+    with no_device.as_on_an_a100(), patch("jax.lax.while_loop", named_loop):
+        text = on_an_a100(engine, LOCKSTEP_STEPS, system, lanes)
+        names.clear()
+        _steps._compiled.cache_clear()
         is_counting = True
-        jax.block_until_ready(compiled()(systems, states))
+        jax.block_until_ready(batch(engine, LOCKSTEP_STEPS)(system, states))
         jax.effects_barrier()
-    return trips, kernels, owners
 
-
-def bytes_a_trip(owner: str, system: Any) -> float:
-    """For one realization. Small tiles and the draws' arithmetic stay in cache and registers."""
-    nodes, arcs = system.nodes, len(system._edges.targets)
-    with patch("jax.default_backend", lambda: "gpu"):
-        tiles = _frontier.Frontier(system)
-    change = 5 * SECTOR  # a word read and written, a claim written and read, the queue
-    if "micro_step" in owner:  # sources and targets read; loads and sums gathered and scattered
-        return 16 * arcs + 32 * nodes
-    if "shift_slack" in owner:
-        return tiles.node_width * SECTOR + tiles.edge_width * (4 + 2 * SECTOR + change)
-    return tiles.draw_width * change if "_in_tiles" in owner else 0
+    bodies = dict(re.findall(r"^%(\S+) \(.*?\{\n(.*?)^\}", text, re.MULTILINE | re.DOTALL))
+    loop = r" while\(.*condition=%([\w.-]+), body=%([\w.-]+).*op_name=\"[^\"]*(loop\d+)\)*/while\""
+    kernels = waits = 0
+    for condition, body, name in re.findall(loop, text):
+        trips = runs[name, "body"]
+        tests = trips + runs[name, "entry"]
+        kernels += trips * len(_LAUNCH.findall(bodies[body]))
+        kernels += tests * len(_LAUNCH.findall(bodies[condition]))
+        waits += tests
+    return kernels / LOCKSTEP_STEPS, waits / LOCKSTEP_STEPS
 
 
 def main() -> None:
-    print_header("engine", "N", "batch", "trips", "launches", "MB a realization")
-    for nodes, batch in ((10**4, 64), (10**5, 8)):
-        graphs = jc.RandomNetwork(jc.poisson(10), nodes)
-        each = [prepare(graphs.sample(0, number), jc.Model(6)) for number in range(batch)]
-        warm_up = jax.vmap(lambda system, number: advance(system, init(system, 0, number), 500)[0])
-        systems = stack(each)
-        states = warm_up(systems, np.arange(batch))
-        for engine in ("frontier", "dense"):
-            trips, kernels, owners = count(engine, systems, states)
-            launches = sum(trips[name] * kernels.get(name, 0) for name in trips)
-            moved = sum(trips[name] * bytes_a_trip(owners[name], each[0]) for name in trips)
-            if engine == "dense":  # each of a step's two cascades looks once before its loop
-                moved += 2 * STEPS * bytes_a_trip("micro_step", each[0])
-            cells = (trips.total() / STEPS, launches / STEPS)
-            print_row(
-                engine,
-                f"{nodes:,}",
-                batch,
-                *(f"{cell:.0f}" for cell in cells),
-                f"{moved / STEPS / 1e6:.2f}",
-            )
+    if lacking := tools.missing(whole_set=True):
+        sys.exit(f"This needs {' and '.join(lacking)}.")
+    jax.config.update("jax_platforms", "cpu")
+    print_header(
+        *("network", "N", "threads", "bits a word", "registers", "shared kB", "blocks resident"),
+        *("barriers a step", "kB a step", "kB a call"),
+    )
+    for name, degrees, nodes in [
+        ("poisson:10", jc.poisson(10), 10**3),
+        ("poisson:10", jc.poisson(10), 10**4),
+        ("poisson:30", jc.poisson(30), 10**4),
+        ("powerlaw:2.5,5,2000", jc.powerlaw(2.5, 5, 2000), 10**4),
+        ("poisson:10", jc.poisson(10), 10**5),
+        ("poisson:10", jc.poisson(10), 2 * 10**5),
+    ]:
+        print_row(f"`{name}`", f"{nodes:,}", *fused(system_of(degrees, nodes)))
+    print()
+    print_header("engine", "batch", "kernels a step", "waits a step")
+    for engine, lanes in (("frontier", 256), ("frontier", 4096), ("dense", 256)):
+        counts = lockstep(engine, system_of(jc.poisson(10), 10**4), lanes)
+        print_row(f"`{engine}`", lanes, *(f"{count:.0f}" for count in counts))
 
 
 if __name__ == "__main__":

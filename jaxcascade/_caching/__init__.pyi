@@ -1,5 +1,6 @@
 from ._native import native as native
 from ._stamps import machine_stamp as machine_stamp
+from ._stamps import source_stamp as source_stamp
 from ._store import cache_folder as cache_folder
 from ._store import recall as recall
 from ._store import remember as remember

@@ -34,6 +34,11 @@ def installed_stamp(library: str) -> str:
     return f"{spec.origin} {Path(spec.origin).stat().st_ctime_ns}"
 
 
+def source_stamp() -> str | None:
+    """The package's own Python source."""
+    return _first_stamp(PACKAGE)
+
+
 class Sources:
     """Source files and folders, as they were when this process first looked."""
 

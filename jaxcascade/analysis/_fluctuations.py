@@ -13,7 +13,7 @@ from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.engines import State, System, advance, choose_engine, init, seed_words
+from jaxcascade.engines import State, System, advance, init, seed_words
 from jaxcascade.ensemble import (
     Graphs,
     Job,
@@ -62,7 +62,7 @@ def fluctuations(
     job = options.job([point], steps, runs, stop_at_collapse=True)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    plan = make_plan(job, choose_engine(options.engine, model.scheme), options.devices, None)
+    plan = make_plan(job, options.engine, options.devices, None, passes=False, steps_a_call=_CHUNK)
     counts, survived = _late_counts(job, plan, options.progress)
     if survived.sum() < 2:
         raise InputError(

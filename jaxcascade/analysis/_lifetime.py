@@ -1,6 +1,7 @@
 """Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,12 +16,11 @@ from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
-from jaxcascade.engines._advance import choose_engine
 from jaxcascade.ensemble import (
     Point,
     as_networks,
     in_threads,
-    resources,
+    make_plan,
     spare_bytes,
     warn_if_out_of_reach,
     working_bytes,
@@ -77,12 +77,15 @@ def lifetime(
             "magnitude; give one value for each node."
         )
     system = prepare(graph, model, collapse_level=options.collapse_level, stop_at_collapse=True)
-    steps, engine = whole_number("steps", steps, 4), choose_engine(options.engine, model.scheme)
+    steps = whole_number("steps", steps, 4)
     job = options.job([Point(graph, model)], steps, repeats)
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    used, workers = resources(options.devices)
+    use = {"runs": repeats * copies, "lanes": copies, "steps_a_call": pace.leg(steps)}
+    summary = replace(job, record="summary")
+    plan = make_plan(summary, options.engine, options.devices, None, passes=False, **use)
+    engine, used, workers = plan.engine, plan.devices, plan.workers
     shared, _, lane = working_bytes(graph, engine, pace.leg(steps))
     # The copies count as results, so that the error's remedy is to have fewer.
     working = copies * (12 * graph.nodes if engine == "event" else lane) + 32 * steps

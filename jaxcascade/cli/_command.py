@@ -60,8 +60,16 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def use_float64() -> None:
-    """Set JAX up for a command: the theory in double precision, and compiled programs kept."""
+    """Set JAX up for a command: the theory in double precision, and compiled programs kept.
+
+    The theory runs on the host's CPU, since it is small and a TPU cannot compile `ame` in float64.
+    Simulations name their own devices.
+    """
     import jax
 
     keep_compiled_programs()
     jax.config.update("jax_enable_x64", True)
+    if (platforms := jax.config.values["jax_platforms"]) and "cpu" not in platforms.split(","):
+        jax.config.update("jax_platforms", f"{platforms},cpu")
+    if platforms != "cpu":
+        jax.config.update("jax_default_device", "cpu")

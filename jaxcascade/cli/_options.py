@@ -21,7 +21,9 @@ Steps = Annotated[int, Option(help="Steps in each realization.")]
 Realizations = Annotated[int, Option(help="Independent runs.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result on every engine.")]
 CollapseLevel = Annotated[float, Option(help="The failed fraction that counts as collapse.")]
-Engine = Annotated[str, Option(help="auto, event (CPUs), frontier (accelerators) or dense.")]
+Engine = Annotated[
+    str, Option(help="auto; event or onepass (CPUs); cuda (NVIDIA GPUs); frontier or dense.")
+]
 Devices = Annotated[
     int | None, Option(help="How many devices to use; on a CPU, how many cores. [default: all]")
 ]

@@ -1,15 +1,15 @@
 """`init` and `advance`: the pure pair in front of all engines."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcascade._errors import InputError, one_of, whole_number
-from jaxcascade.engines import _draws
+from jaxcascade.engines import _draws, choosing
 from jaxcascade.engines._arguments import (
     MAX_STEPS,
     check_fits,
@@ -26,9 +26,9 @@ from jaxcascade.engines._system import System
 
 
 def choose_engine(engine: str, scheme: str = "alternating") -> str:
-    """Resolve `auto`: scalar loops suit a CPU, and lockstep suits an accelerator."""
+    """Check an engine's name. `auto` gives the engine for a CPU; `choosing` knows accelerators."""
     if one_of("engine", engine, ("auto", *_ENGINES, "cuda")) == "auto":
-        return "event" if jax.default_backend() == "cpu" or scheme == "continuous" else "frontier"
+        return "event"
     if scheme == "continuous" and engine != "event":
         raise InputError(f"The {engine} engine cannot run continuous time; use the event engine.")
     return engine
@@ -56,7 +56,7 @@ def init(
     failed, words = jnp.int32(0), jnp.zeros(system.nodes, np.int32)
     if start is not None:
         status = start_states(start, system.nodes)
-        failed, words, _ = settle(system, status, choose_engine(engine), with_rounds=False)
+        failed, words, _ = settle(system, status, engine, with_rounds=False)
         words -= system._tolerated
     return State(
         step=jnp.int32(0),
@@ -81,18 +81,33 @@ def advance(
         steps: the length of the record, which is static under `jit`.
         engine: `event`, `frontier`, `dense`, `cuda` or `auto`; static too. Under `vmap`, `event`
             runs one realization after another, `cuda` gives each a block of GPU threads, and the
-            others run them in lockstep.
+            others run them in lockstep. On an accelerator `auto` takes an engine that has passed
+            a trial there and suits the batch, or else visits the host's CPU.
         until: stop early on reaching this step. It may be traced.
     """
-    engine = choose_engine(engine, system._rules.scheme)
+    choose_engine(engine, system._rules.scheme)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
     check_fits(system, state)
     words = state._words if engine == "cuda" else words_on(system, state)  # it counts loads itself
     state = replace(state, _words=words, _graph=None)
-    state, record = _compiled(_advance, engine, steps)(system, state, last_step(until))
+    state, record = _program(_advance, engine, steps)(system, state, last_step(until))
     return replace(state, _graph=system._edges.digest), record
 
 
 def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Settled:
     """One cascade, from a mask of failed nodes or from node states."""
-    return _compiled(_settle, engine, with_rounds)(system, status)
+    return _program(_settle, engine, with_rounds)(system, status)
+
+
+def _program(function: Callable[..., Any], engine: str, option: Any) -> Callable[..., Any]:
+    if engine == "auto" and choosing.runs_on_an_accelerator():
+        return _compiled(_automatic, engine, (function, option))
+    return _compiled(function, choose_engine(engine), option)
+
+
+def _automatic(_: str, task: tuple[Callable[..., Any], Any], system: System, *arrays: Any) -> Any:
+    function, option = task
+    steps = option if function is _advance else 0
+    return choosing.automatic(
+        lambda name: _compiled(function, name, option), steps, system, *arrays
+    )

@@ -7,7 +7,6 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, one_of, warn
-from jaxcascade.engines._advance import choose_engine
 from jaxcascade.engines._node_sets import check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job, Point, as_networks, node_coordinate, nodes_of
 from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
@@ -70,8 +69,7 @@ def cascade(
 
     kept = {"final_state": np.int8} if final_state or fail is not None else {}
     kept |= {"failure_round": np.int32} if rounds else {}  # type: ignore[dict-item]
-    engine, cases = choose_engine(engine), axis.size
-    results = run_cascades(job, cases, choose, kept, engine, devices, progress)
+    engine, results = run_cascades(job, axis.size, choose, kept, engine, devices, progress)
     results["failed_fraction"] = results.pop("failed") / network.nodes
 
     name = "trigger_size" if fail is None else "trigger_set"

@@ -43,10 +43,9 @@ def as_on_an_accelerator(monkeypatch):
     _advance._compiled.cache_clear()
 
 
-def test_accelerators_get_frontier_and_its_wider_tiles_agree(as_on_an_accelerator):
-    assert _advance.choose_engine("auto") == "frontier"
+def test_the_wider_tiles_of_an_accelerator_agree(as_on_an_accelerator):
     system = prepare(GRAPH, jc.Model(2, 0.03))
-    np.testing.assert_array_equal(runner("auto")(system, 0)[1], runner("event")(system, 0)[1])
+    np.testing.assert_array_equal(runner("frontier")(system, 0)[1], runner("event")(system, 0)[1])
 
 
 def test_the_guard_sees_a_copy():

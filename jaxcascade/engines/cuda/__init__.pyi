@@ -4,3 +4,4 @@ from ._device import gpus as gpus
 from ._engine import advance as advance
 from ._engine import settle as settle
 from ._nvrtc import nvrtc_version as nvrtc_version
+from ._source import headers as headers

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines import System
-from jaxcascade.engines._advance import settle
-from jaxcascade.engines._state import status_of
+from jaxcascade.engines import System, settle, status_of
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.running import _budget, _plan
-from jaxcascade.ensemble.running._choice import resources
+from jaxcascade.ensemble.running import _budget
+from jaxcascade.ensemble.running._choice import choices, lanes_for
 from jaxcascade.ensemble.running._devices import Launcher, padded
 from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._limits import cores
 from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.networks import Network
 
@@ -29,14 +28,19 @@ def run_cascades(
     engine: str,
     devices: int | None,
     progress: bool,
-) -> dict[str, NDArray[Any]]:
+) -> tuple[str, dict[str, NDArray[Any]]]:
+    """The engine that ran them, and the results."""
     network, model = job.points[0].network, job.points[0].model
-    used, workers = resources(devices)
+    runs = cases * job.realizations
+    engine, used, workers = choices(job, engine, devices, passes=False, runs=runs, steps=0)[0]
+    batch_lanes = 2 * lanes_for(network.nodes, used)
+    if used[0].platform != "cpu":  # drawing the triggers keeps all the host's cores busy
+        batch_lanes, workers = max(1, batch_lanes * workers // cores()), cores()
     result_bytes = cases * job.realizations * (16 + 5 * network.nodes * bool(kept))
     working = sum(_budget.working_bytes(network, engine, 0))
     spare = _budget.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
     workers = min(workers, 1 + int(spare // working))
-    lanes = min(2 * _plan.lanes_for(network.nodes, used), 1 + spare // working // workers)
+    lanes = min(batch_lanes, 1 + spare // working // workers)
     width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))
 
     shape = (cases, job.realizations)
@@ -61,7 +65,7 @@ def run_cascades(
             reached(case + 1)
 
     in_threads(batch, len(firsts), cases, workers, progress)
-    return results
+    return engine, results
 
 
 def _one_cascade(engine: str, kept: tuple[str, ...], system: System, _: Any, triggers: Any) -> Any:

@@ -2,7 +2,8 @@
 
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -11,7 +12,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcascade._caching import kept_program
 from jaxcascade.engines import Rules, System, edges_of
-from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._graphs import Graphs, Map
+from jaxcascade.ensemble.running._limits import cores
 from jaxcascade.ensemble.running._stopwatch import Stopwatch
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, RandomNetwork
@@ -26,6 +28,8 @@ class Launcher:
     def __init__(self, devices: tuple[Any, ...], stopwatch: Stopwatch | None = None) -> None:
         self.mesh = Mesh(np.array(devices), ("realizations",))
         self.timing = (stopwatch or Stopwatch()).timing
+        # A CPU's cores all have batches of their own. An accelerator's host has them to spare.
+        self._each: Map = map if devices[0].platform == "cpu" else _on_all_cores
 
     def place(self, arrays: Any, by_lane: bool) -> Any:
         return jax.device_put(arrays, NamedSharding(self.mesh, _EACH if by_lane else _ALL))
@@ -37,11 +41,11 @@ class Launcher:
 
         def edges() -> Any:
             length = max(room, room_for(graphs.network))
-            lists = edges_of(graphs.of(realizations), graphs.is_random, length)
+            lists = edges_of(graphs.of(realizations, self._each), graphs.is_random, length)
             return self.place(lists, graphs.is_random)
 
         def tolerated() -> Any:
-            rows = graphs.tolerated(model, realizations)
+            rows = graphs.tolerated(model, realizations, self._each)
             return self.place(rows if graphs.vary(model) else rows[0], graphs.vary(model))
 
         with self.timing("networks"):
@@ -58,13 +62,21 @@ class Launcher:
         leaves, tree = jax.tree.flatten((system, common, lanes))
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with self.timing("compile"), _compiling:
-            compiled = _compile(function, options, self.mesh, tree, shapes)
+            x64 = jax.config.values["jax_enable_x64"]
+            compiled = _compile(function, options, self.mesh, tree, shapes, x64)
         with self.timing("simulate"):
             return jax.block_until_ready(compiled(system, common, lanes))
 
 
+def _on_all_cores(function: Callable[..., Any], items: Iterable[Any]) -> list[Any]:
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(function, items))
+
+
 @functools.lru_cache(maxsize=64)
-def _compile(function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, shapes: Any) -> Any:
+def _compile(
+    function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, shapes: Any, _x64: bool
+) -> Any:
     arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
     system = arguments[0]
     own_graphs, own_thresholds = (a.ndim == 2 for a in (system._edges.offsets, system._tolerated))

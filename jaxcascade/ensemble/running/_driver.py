@@ -52,6 +52,10 @@ def run_job(
         if progress and len(job.points) > _QUICKLY_PREPARED and jax.process_index() == 0:
             print(f"Preparing {len(job.points):,} points", file=sys.stderr)
         plan = make_plan(job, engine, devices, memory_gb)
+        # Each host tries its own accelerators. Batches are shared only among devices of one kind.
+        platforms = set(_hosts.gather(plan.devices[0].platform.encode()))
+        if engine == "auto" and len(platforms) > 1 and plan.devices[0].platform != "cpu":
+            plan = make_plan(job, "event", None, memory_gb)
         _ = job.rules, job.parameters
         if jax.process_index() == 0:
             warn_if_out_of_reach(job.points, job.collapse_level)
@@ -74,7 +78,8 @@ def run_some(
     job: Job, wanted: NDArray[np.bool_], engine: str, devices: int | None, progress: bool
 ) -> Tally:
     """Only the wanted runs, on this host and with no file. The tally has a row for every run."""
-    plan, tally = make_plan(job, engine, devices, None), Tally.blank(job, np.arange(job.runs))
+    plan = make_plan(job, engine, devices, None, runs=int(wanted.sum()))
+    tally = Tally.blank(job, np.arange(job.runs))
     parts = (Tally.blank(job, runs) for runs in batches(job, plan, wanted))
     work_through(parts, int(wanted.sum()), Worker(job, plan, None), tally, None, progress)
     return tally

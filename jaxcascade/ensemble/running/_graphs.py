@@ -1,5 +1,6 @@
 """The one place where a job's graphs are drawn, and meet the model."""
 
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
@@ -13,6 +14,8 @@ from jaxcascade.model import Model
 from jaxcascade.networks import Network, RandomNetwork
 
 Form = TypeVar("Form")
+#: `map`, or one that shares the work among threads.
+Map = Callable[..., Iterable[Any]]
 
 
 class Graphs:
@@ -24,7 +27,7 @@ class Graphs:
         self._drawn: dict[int, Network] = {}
         self._forms: dict[str, tuple[Hashable, Any]] = {}
 
-    def of(self, realizations: Iterable[int]) -> list[Network]:
+    def of(self, realizations: Iterable[int], each: Map = map) -> list[Network]:
         """One for each realization, or the given graph alone. Those drawn before are let go."""
         if isinstance(self.network, Network):
             return [self.network]
@@ -32,18 +35,25 @@ class Graphs:
         if not self._drawn.keys() >= set(numbers):
             self._forms.clear()
             self._drawn = {n: graph for n, graph in self._drawn.items() if n in numbers}
-            for number in set(numbers) - self._drawn.keys():
-                self._drawn[number] = self.network.sample(self.seed, number)
+            new = sorted(set(numbers) - self._drawn.keys())
+            drawn = each(functools.partial(self.network.sample, self.seed), new)
+            self._drawn.update(zip(new, drawn, strict=True))
         return [self._drawn[number] for number in numbers]
 
-    def tolerated(self, model: Model, realizations: Iterable[int]) -> NDArray[np.int32]:
+    def tolerated(
+        self, model: Model, realizations: Iterable[int], each: Map = map
+    ) -> NDArray[np.int32]:
         """A row for each realization, or one for all unless they `vary`."""
         numbers = [int(number) for number in realizations]
-        graphs = self.of(numbers)
+        graphs = self.of(numbers, each)
         for graph in graphs if is_own(self.network) else ():
             check_shared_values(self.network, graph, model)
         pairs = zip(itertools.cycle(graphs), numbers if self.vary(model) else [0])
-        return np.stack([engines.tolerated(graph, model, (self.seed, n)) for graph, n in pairs])
+
+        def row(pair: tuple[Network, int]) -> NDArray[np.int32]:
+            return engines.tolerated(pair[0], model, (self.seed, pair[1]))
+
+        return np.stack(list(each(row, pairs)))
 
     def vary(self, model: Model | None = None) -> bool:
         """Whether realizations differ in their graphs, or with a model, in their thresholds."""

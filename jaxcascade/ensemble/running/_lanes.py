@@ -28,12 +28,13 @@ from jaxcascade.ensemble.running._runner import Position
 from jaxcascade.ensemble.running._stopwatch import Stopwatch
 
 _LOCKSTEP = ("frontier", "dense")
+_CAUTIOUS_SPEEDS = {"event": 4e8, "cuda": 4e9}  # node-steps a second, of a whole batch
 
 
 class LaneRunner:
     def __init__(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> None:
         self.job, self.plan, self.launcher = job, plan, Launcher(plan.devices, stopwatch)
-        self.speed = (4e6 if plan.engine in _LOCKSTEP else 4e8) / plan.width
+        self.speed = _CAUTIOUS_SPEEDS.get(plan.engine, 4e6) / plan.width
         self.rules: dict[Setting, Any] = {}  # on the devices
         # Networks of one size are padded alike, so that a sweep over them compiles once.
         networks = {point.network for point in job.points}

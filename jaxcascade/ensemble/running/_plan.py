@@ -15,12 +15,11 @@ from jaxcascade.engines.onepass import SCENARIO_WIDTHS
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble.running import _budget
 from jaxcascade.ensemble.running._budget import GB
-from jaxcascade.ensemble.running._choice import ONEPASS, Choice, choices
+from jaxcascade.ensemble.running._choice import ONEPASS, Choice, choices, lanes_for
+from jaxcascade.ensemble.running._limits import cores
 from jaxcascade.ensemble.running._passes import bundles
 
 _BATCHES_A_WORKER = 4  # on a CPU, so that all workers end at about the same time
-# Nodes in a batch: enough to hide the cost of a call on a CPU, and to fill an accelerator.
-_CPU_BATCH_NODES, _ACCELERATOR_BATCH_NODES = 2**18, 2**26
 
 
 @dataclass(frozen=True)
@@ -34,25 +33,22 @@ class Plan:
     splits: int  # the batches among which a realization's points are divided
 
 
-def make_plan(job: Job, engine: str, devices: int | None, memory_gb: float | None) -> Plan:
+def make_plan(
+    job: Job, engine: str, devices: int | None, memory_gb: float | None, **use: Any
+) -> Plan:
+    """`use` tells `choices` how the caller differs from `simulate`."""
     # Choosing an engine makes every point's tables of rates, which may not fit themselves.
     tables = _budget.table_bytes(job, max(point.network.nodes for point in job.points))
     _budget.spare_bytes(memory_gb, tables, 0, "sweep fewer points, or make fewer changes")
     *quicker, leanest = (
         (choice, scenarios)
-        for choice in choices(job, engine, devices)
+        for choice in choices(job, engine, devices, **use)
         for scenarios in (SCENARIO_WIDTHS[::-1] if choice.engine == ONEPASS else [1])
     )
     for option in quicker:
         with suppress(InputError):  # it does not fit
             return _fitted(job, *option, memory_gb)
     return _fitted(job, *leanest, memory_gb)
-
-
-def lanes_for(nodes: int, devices: tuple[Any, ...]) -> int:
-    if devices[0].platform == "cpu":
-        return min(max(1, _CPU_BATCH_NODES // nodes), 256)
-    return min(max(1, _ACCELERATOR_BATCH_NODES // nodes), 4096)
 
 
 def batches(job: Job, plan: Plan, wanted: NDArray[np.bool_]) -> Iterator[NDArray[np.int64]]:
@@ -79,6 +75,8 @@ def _fitted(job: Job, choice: Choice, scenarios: int, memory_gb: float | None) -
         sizes = [len(bundle) for bundle in bundles(job, scenarios)]
         worker_bytes += lane_bytes + _budget.pass_bytes(job, largest, max(sizes), chunk)
         lane_bytes, calls = 0, len(sizes)
+    if used[0].platform != "cpu":  # whose networks are generated on all cores at once
+        worker_bytes *= min(cores(), job.realizations, lanes_for(largest.nodes, used))
     # A batch's results exist up to three times while it is saved.
     lane_bytes += 3 * _budget.row_bytes(job) * len(job.points)
     shared_bytes += _budget.table_bytes(job, largest.nodes)
@@ -99,8 +97,11 @@ def _fitted(job: Job, choice: Choice, scenarios: int, memory_gb: float | None) -
     share = math.ceil(job.realizations / (len(used) * jax.process_count()))
     if used[0].platform == "cpu" and workers > 1:
         share = math.ceil(share / (_BATCHES_A_WORKER * workers))
+    elif used[0].platform != "cpu":  # where idle lanes cost less than a second batch
+        share = 2 ** math.ceil(math.log2(share))
     lanes = min(lanes_for(largest.nodes, used), affordable, share)
     width = len(used) * 2 ** int(math.log2(max(1, lanes)))
     # Points are split too when there are too few realizations to give every worker some.
     idle = workers * jax.process_count() / math.ceil(job.realizations / width)
+    workers = min(workers, calls * math.ceil(job.realizations / width))
     return Plan(engine, used, workers, width, chunk, scenarios, min(calls, math.ceil(idle)))

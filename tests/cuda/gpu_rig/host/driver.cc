@@ -187,6 +187,9 @@ API cuGetErrorString(CUresult, const char** text) { return give(text, "the stand
 // The other libraries that the plugin asks on starting.
 API cudaRuntimeGetVersion(int* version) { return give(version, VERSION); }
 API cudaDriverGetVersion(int* version) { return give(version, VERSION); }
+API cudaMemcpyAsync(void* to, const void* from, size_t bytes, int, CUstream) {
+  return copy(CUdeviceptr(to), CUdeviceptr(from), bytes);
+}
 API nvmlInit_v2() { return OK; }
 API nvmlSystemGetDriverVersion(char* text, unsigned) { return strcpy(text, "580.0.0"), OK; }
 API nvmlDeviceGetHandleByPciBusId_v2() { return CUresult(3); }  // not supported

@@ -1,12 +1,24 @@
-"""`jaxcascade benchmark`: time the engines on this machine, and check that they agree."""
+"""`jaxcascade benchmark`: time the engines on this machine, and check them against its CPU."""
 
-from typing import Annotated, Any
+import dataclasses
+import platform
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jaxcascade.cli._options import Devices, Json, Realizations, Seed, Steps
 from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._source import Source
+
+if TYPE_CHECKING:
+    from jaxcascade.cli._measuring import Measured
+
+_EVERYWHERE = "event,frontier,dense"
+_COLUMNS = (
+    *("engine", "device", "realizations", "compile, s", "simulate, s", "node-steps a second"),
+    *("agrees", "with float64"),
+)
 
 
 def benchmark(
@@ -19,57 +31,69 @@ def benchmark(
     realizations: Realizations = 16,
     seed: Seed = 0,
     engine: Annotated[
-        str, typer.Option(metavar="A,B", help="The engines to time.")
-    ] = "event,frontier,dense",
+        str, typer.Option(metavar="A,B", help="The engines to time. An NVIDIA GPU adds cuda.")
+    ] = _EVERYWHERE,
     devices: Devices = None,
     json: Json = False,
 ) -> None:
-    """Time the engines here, and check that they agree. Exits with 1 if they do not.
+    """Time the engines here, and check them against the CPU. Exits with 1 if one fails or differs.
 
-    On an accelerator, raise --realizations to a thousand or more, and leave out the event engine.
+    Each runs batches of 1 and of --realizations, and on an accelerator of up to 4,096. The output
+    is fit to paste into a report.
     """
-    import jax
-
-    from jaxcascade.engines._advance import choose_engine
-    from jaxcascade.ensemble._job import Job, Point
-    from jaxcascade.ensemble.running._driver import run_job
+    from jaxcascade.cli._measuring import Bench
+    from jaxcascade.engines import cuda
+    from jaxcascade.ensemble import Job, Point
     from jaxcascade.model import Model
 
-    names = list(dict.fromkeys(choose_engine(name.strip()) for name in engine.split(",")))
     point = Point(Source(network, nodes).load(), Model(ratio))
     job = Job([point], steps, realizations, seed, final_state=True)
-    rows: list[dict[str, Any]] = []
-    expected = None
-    for name in names:
-        cold, warm = (run_job(job, name, devices) for _ in range(2))
-        expected = cold.dataset if expected is None else expected
-        node_steps = point.network.nodes * steps * realizations
-        rows.append(
-            {
-                "engine": name,
-                "seconds": warm.seconds | {"compile": cold.seconds["compile"]},
-                "node_steps_per_second": node_steps / warm.seconds["simulate"],
-                "agrees": warm.dataset.equals(expected),
-            }
-        )
-    device = jax.local_devices()[0].device_kind
+    asked = engine.split(",") + ["cuda"] * bool(engine == _EVERYWHERE and cuda.gpus())
+    bench = Bench(job, devices)
+    names = dict.fromkeys(bench.plan_of(name.strip()).engine for name in asked)
+    found, machine = [bench.measure(name) for name in names], _machine()
     if json:
-        print_json({"device": device, "jax_version": jax.__version__, "engines": rows})
+        print_json(machine | {"engines": [dataclasses.asdict(each) for each in found]})
     else:
-        print_table(
-            [
-                (
-                    row["engine"],
-                    *(f"{row['seconds'][part]:.3g}" for part in ("compile", "simulate")),
-                    f"{row['node_steps_per_second']:.2e}",
-                    "yes" if row["agrees"] else "NO",
-                )
-                for row in rows
-            ],
-            (f"engine ({device})", "compile, s", "simulate, s", "node-steps a second", "agrees"),
-        )
-    if not all(row["agrees"] for row in rows):
-        tell(
-            "Error: the engines disagree. Trust no result from this machine, and please report it."
-        )
+        task = f"{point.network.name}, N = {point.network.nodes:,}, R = {ratio:g}, {steps:,} steps"
+        lines = [
+            (name.removesuffix("_version"), str(text)) for name, text in machine.items() if text
+        ]
+        print_table([*lines, ("job", task)])
+        print()
+        print_table([row for each in found for row in _rows(each)], _COLUMNS)
+    for each in found:
+        if each.error:
+            tell(f"Error: the {each.engine} engine failed on {each.device}: {each.error}.")
+        elif not each.agrees:
+            tell(
+                f"Error: the {each.engine} engine and the CPU disagree. Trust none of its results "
+                "on this machine, and please report it."
+            )
+    if not all(each.agrees for each in found):
         raise typer.Exit(1)
+
+
+def _machine() -> dict[str, Any]:
+    from jaxcascade.engines import choosing
+    from jaxcascade.ensemble.running._limits import cores
+
+    devices = choosing.accelerators() or choosing.hosts()
+    about = choosing.describe(devices[0])
+    host = f"{platform.system()} on {platform.machine()}, {cores()} cores"
+    return {"device": about.pop("device"), "devices": len(devices), "host": host, **about}
+
+
+def _rows(found: "Measured") -> Iterator[tuple[str, ...]]:
+    verdicts = {True: "yes", False: "NO", None: ""}
+    for batch in found.batches:
+        was_asked_for = batch["seconds"] == found.seconds
+        yield (
+            *(found.engine, found.device, f"{batch['realizations']:,}"),
+            *(f"{batch['seconds'][part]:.3g}" for part in ("compile", "simulate")),
+            f"{batch['node_steps_per_second']:.2e}",
+            verdicts[batch["agrees"]],
+            verdicts[found.agrees_with_float64] * was_asked_for,
+        )
+    if found.error:
+        yield found.engine, found.device, "", "", "", "", "FAILED", ""

@@ -1,10 +1,12 @@
 """Roots with implicit derivatives of any order: no solver's iterations are differentiated."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 
 def falling_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
@@ -30,10 +32,12 @@ def falling_root(function: Callable[[Array], Array], lower: Array, upper: Array)
     return jax.lax.custom_root(function, (lower + upper) / 2, bisect, divide)
 
 
-def as_root(function: Callable[[Array], Array], root: Array) -> Array:
+def as_root(function: Callable[[Any], Array], root: Any) -> Any:
     """A known root of a small system, with the derivatives that make it follow the function."""
 
     def solve(linear: Callable[[Array], Array], value: Array) -> Array:
         return jnp.linalg.solve(jax.jacfwd(linear)(value), value)
 
-    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve)
+    flat, unflatten = ravel_pytree(jax.lax.stop_gradient(root))
+    found = jax.lax.custom_root(lambda x: function(unflatten(x)), flat, lambda _, x: x, solve)
+    return unflatten(found)

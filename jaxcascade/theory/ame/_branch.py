@@ -1,9 +1,5 @@
-"""The master equations' steady states, followed from a high R down to their end at R_c.
+"""The master equations' steady states from a high R down to R_c, and the one at a given R."""
 
-The branch is followed in its height, which keeps growing through a fold where R does not.
-"""
-
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -15,138 +11,90 @@ from jaxcascade._caching import kept_jit
 from jaxcascade.theory._results import only_if
 from jaxcascade.theory._roots import as_root
 from jaxcascade.theory.ame._equations import States
-from jaxcascade.theory.ame._steady import TOP, at_fold, at_height, balance, iterate, newton
+from jaxcascade.theory.ame._steady import (
+    TOP,
+    Fold,
+    Point,
+    at_fold,
+    at_height,
+    at_ratio,
+    balance,
+    iterate,
+    newton,
+)
+from jaxcascade.theory.ame._walk import CAPACITY, ROUNDS, first_steady_state, pick, walk_from
 
-HIGHEST_RATIO = 1e6  # with no steady state up to here, R_c counts as infinite
-_ROUNDS = 400
-_CAPACITY = 256
+_STEPS_TO_FOLD, _STEPS_TO_RATIO = 16, 24  # of Newton's method, which slows next to a fold
 
 
 class Branch(NamedTuple):
-    points: Array  # [capacity, 5], padded with the last one, which is at R_c
+    points: Point  # [CAPACITY] of them, padded with the last one, which is at R_c
     critical_ratio: Array  # ∞ if there is no branch, and NaN if it was lost
     at_top: Array  # whether it ends at the collapse level, and not at a fold
-    null: Array  # the fold's direction
-
-
-class _Walk(NamedTuple):
-    points: Array
-    heights: Array
-    last: Array
-    slope: Array
-    stride: Array
+    fold_direction: Array
 
 
 @kept_jit
 def follow_branch(states: States) -> Branch:
     """The branch, with no derivatives: `critical_ratio` and `steady_state` supply those."""
-    start, height, exists = _start(states)
-    points, heights, last, _, _ = _walk(states, start, height, exists)
+    start = first_steady_state(states)
+    points, heights, last, _, _ = walk_from(states, start)
 
     # Past a fold of a few hubs the network settles again, so R_c is the lowest R of all.
-    indices = jnp.arange(_CAPACITY)
-    lowest = jnp.argmin(jnp.where(indices <= last, points[:, 4], jnp.inf))
+    walked = jnp.arange(CAPACITY) <= last
+    lowest = jnp.argmin(jnp.where(walked, points.log_ratio, jnp.inf))
     at_top = (lowest == last) & (heights[last] >= TOP)
     after, before = jnp.minimum(lowest + 1, last), jnp.maximum(lowest - 1, 0)
-    along = (points[after] - points[before])[:4]
+    along = points.log_rates[after] - points.log_rates[before]
     along /= jnp.linalg.norm(along)
-    guess = jnp.append(points[lowest], along)
-    fold, fold_height, converged = newton(partial(at_fold, states, along), guess, 16)
+    guess = Fold(pick(points, lowest), along)
+    fold, fold_height, converged = newton(partial(at_fold, states, along), guess, _STEPS_TO_FOLD)
     inside = (lowest < last) & (heights[before] <= fold_height) & (fold_height <= heights[after])
 
-    end = jnp.where(at_top, points[lowest], fold[:5])
-    ratio = jnp.where(exists & (at_top | (converged & inside)), jnp.exp(end[4]), jnp.nan)
-    kept = (indices <= last) & (heights < jnp.where(at_top, TOP, fold_height))
-    points = jnp.where(kept[:, None], points, end[None])
-    return Branch(points, jnp.where(height >= TOP, jnp.inf, ratio), at_top, fold[5:])
+    end = jax.tree.map(partial(jnp.where, at_top), guess.point, fold.point)
+    is_found = start.converged & (at_top | (converged & inside))
+    ratio = jnp.where(is_found, jnp.exp(end.log_ratio), jnp.nan)
+    kept = walked & (heights < jnp.where(at_top, TOP, fold_height))
+    points = jax.vmap(lambda keep, point: jax.tree.map(partial(jnp.where, keep), point, end))(
+        kept, points
+    )
+    return Branch(points, jnp.where(start.height >= TOP, jnp.inf, ratio), at_top, fold.direction)
 
 
 def critical_ratio(states: States, branch: Branch) -> Array:
     """R_c, with the derivatives that its defining equations give it."""
-    end, along = branch.points[-1], branch.null / (branch.null**2).sum()
+    end, direction = pick(branch.points, -1), branch.fold_direction
+    along = direction / (direction**2).sum()
     end = jax.lax.cond(
         branch.at_top,
         lambda: as_root(lambda point: at_height(states, TOP, point)[0], end),
-        lambda: as_root(lambda x: at_fold(states, along, x)[0], jnp.append(end, branch.null))[:5],
+        lambda: as_root(lambda fold: at_fold(states, along, fold)[0], Fold(end, direction)).point,
     )
-    found = jnp.isfinite(branch.critical_ratio)
-    return jnp.where(jnp.isinf(branch.critical_ratio), jnp.inf, only_if(found, jnp.exp(end[4])))
+    found = only_if(jnp.isfinite(branch.critical_ratio), jnp.exp(end.log_ratio))
+    return jnp.where(jnp.isinf(branch.critical_ratio), jnp.inf, found)
 
 
 def steady_state(states: States, branch: Branch, ratio: Array) -> tuple[Array, Array]:
     """ρ̄ at the branch's first point with this R, which is above R_c; and whether it was found."""
     target = jnp.log(ratio)
-    logs = branch.points[:, 4]
-    index = jnp.clip(jnp.argmax(logs <= target), 1)
-    # Near a fold, points are linear in the root of the distance to it.
-    upper, lower, wanted = (
-        jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(value) - logs[-1], 0))
-        for value in (logs[index - 1], logs[index], target)
-    )
-    first, second = branch.points[index - 1], branch.points[index]
-    guess = first + (second - first) * (upper - wanted) / (upper - lower)
-
-    def at_ratio(states: States, target: Array, logs: Array) -> tuple[Array, Array]:
-        residual, _, failed = balance(states, jnp.append(logs, target))
-        return residual, failed
-
     fixed_states, fixed_target = jax.lax.stop_gradient((states, target))
-    above = target > logs[0]
-    iterated, height, _ = iterate(fixed_states, _intact(fixed_target), jnp.where(above, _ROUNDS, 0))
-    guess = jnp.where(above, iterated, guess)[:4]
-    found, _, converged = newton(partial(at_ratio, fixed_states, fixed_target), guess, 24)
-    found = as_root(lambda logs: at_ratio(states, target, logs)[0], found)
-    return at_ratio(states, target, found)[1], converged & (height < TOP)
+    above = target > branch.points.log_ratio[0]
+    iterated = iterate(fixed_states, Point.intact(fixed_target), jnp.where(above, ROUNDS, 0))
+    guess = jnp.where(above, iterated.value.log_rates, _interpolated(branch.points, fixed_target))
+
+    found = newton(partial(at_ratio, fixed_states, fixed_target), guess, _STEPS_TO_RATIO)
+    log_rates = as_root(lambda log_rates: at_ratio(states, target, log_rates)[0], found.value)
+    failed = balance(states, Point(log_rates, target)).failed
+    return failed, found.converged & (iterated.height < TOP)
 
 
-def _intact(log_ratio: Array | float) -> Array:
-    """The point of a network with hardly a failed node: βs = βi = 1 and γs = γi = R."""
-    return log_ratio * jnp.array([0.0, 0.0, 1.0, 1.0, 1.0])
-
-
-def _start(states: States) -> tuple[Array, Array, Array]:
-    """A first steady state as R climbs a ladder: its point, its height, and whether it is one.
-
-    Starting from a huge R would not do. There the rare traps that leaves form, such as two that
-    hold each other down, dominate the averages, and the equations can lose their steady state.
-    """
-
-    def unfinished(carry: tuple[Array, ...]) -> Array:
-        point, _, settled = carry
-        return ~settled & (point[4] < math.log(HIGHEST_RATIO))
-
-    def climb(carry: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        return iterate(states, _intact(carry[0][4] + math.log(1.5)), _ROUNDS)
-
-    below = (_intact(math.log(8)), jnp.zeros(()), jnp.asarray(False))
-    return jax.lax.while_loop(unfinished, climb, below)
-
-
-def _walk(states: States, start: Array, height: Array, exists: Array) -> _Walk:
-    def unfinished(walk: _Walk) -> Array:
-        # Far up the unstable side, where R has grown tenfold again, nothing more can come.
-        near = walk.points[walk.last, 4] < walk.points[:, 4].min() + math.log(10)
-        room = (walk.last < _CAPACITY - 2) & (walk.heights[walk.last] < TOP)
-        return exists & near & room & (walk.stride > 1e-4)
-
-    def advance(walk: _Walk) -> _Walk:
-        point, height = walk.points[walk.last], walk.heights[walk.last]
-        target = jnp.minimum(height + walk.stride, TOP)
-        guess = point + walk.slope * (target - height)
-        found, _, converged = newton(partial(at_height, states, target), guess, 7)
-        # Small corrections keep the points close enough to start Newton's method between them.
-        correction = jnp.abs(found - guess).max()
-
-        moved = _Walk(
-            walk.points.at[walk.last + 1].set(found),
-            walk.heights.at[walk.last + 1].set(target),
-            walk.last + 1,
-            (found - point) / (target - height),
-            jnp.minimum(walk.stride * jnp.where(correction < 0.03, 1.6, 1), 0.2),
-        )
-        stayed = walk._replace(stride=walk.stride / 3)
-        return jax.tree.map(partial(jnp.where, converged & (correction < 0.1)), moved, stayed)
-
-    points, heights = jnp.tile(start, (_CAPACITY, 1)), jnp.full(_CAPACITY, height)
-    walk = _Walk(points, heights, jnp.asarray(0), -_intact(1.0), jnp.full((), 0.05))
-    return jax.lax.while_loop(unfinished, advance, walk)
+def _interpolated(points: Point, log_ratio: Array) -> Array:
+    """The log rates at an R. Near a fold they are linear in the root of the distance to it."""
+    index = jnp.clip(jnp.argmax(points.log_ratio <= log_ratio), 1)
+    first, second = pick(points, index - 1), pick(points, index)
+    upper, lower, wanted = (
+        jnp.sqrt(jnp.maximum(value - points.log_ratio[-1], 0))
+        for value in (first.log_ratio, second.log_ratio, log_ratio)
+    )
+    share = (upper - wanted) / (upper - lower)
+    return first.log_rates + (second.log_rates - first.log_rates) * share

@@ -23,11 +23,28 @@ class States(NamedTuple):
     failed_neighbours: Array
 
 
-class Flows(NamedTuple):
-    """Sums over all states, from which the neighbours' rates follow."""
+class Moment(NamedTuple):
+    time: Array  # τ
+    active: Array
+    failed: Array
 
-    pushes: Array  # (βs, βi) = 1 + βs · pushes. The first is b, the branching ratio.
-    frees: Array  # (γs, γi) / R
+
+class Rates(NamedTuple):
+    """How fast a node's neighbours change."""
+
+    beta_s: Any  # an active neighbour of an active node fails
+    beta_i: Any  # an active neighbour of a failed node fails
+    gamma_s: Any  # a failed neighbour of an active node recovers
+    gamma_i: Any  # a failed neighbour of a failed node recovers
+
+
+class Flows(NamedTuple):
+    """Sums over all states, from which the `Rates` follow."""
+
+    branching: Array  # b, the branching ratio of cascades: βs = 1 + βs · b
+    branching_beside_failed: Array  # βi = 1 + βs · this
+    free_beside_active: Array  # the share of failed neighbours that can recover: γs = R · this
+    free_beside_failed: Array  # γi = R · this
     failed: Array  # ρ
     linked_failed: Array  # ρ among nodes that have neighbours, by which a collapse is judged
 
@@ -59,39 +76,36 @@ def flows(states: States, active: Array, failed: Array) -> Flows:
         weights = jnp.stack([(share * jnp.broadcast_to(f, values.shape)).ravel() for f in factors])
         return jnp.matmul(weights, values.ravel(), precision="highest")
 
-    of_active = sums(active, (k - m - 1) * on_edge, (m + 1) * on_edge, k - m, m)
-    of_failed = sums(failed, (k - m) * free, m * free, k - m, m, linked, jnp.ones(()))
-    parts, wholes = (
-        jnp.append(of_active[:2], of_failed[:2]),
-        jnp.append(of_active[2:], of_failed[2:4]),
+    # Each mean is over the ends of one kind of edge, named by the node and then its neighbour.
+    pushing, pushing_beside_failed, active_active, active_failed = sums(
+        active, (k - m - 1) * on_edge, (m + 1) * on_edge, k - m, m
     )
+    freed, freed_beside_failed, failed_active, failed_failed, linked_failed, all_failed = sums(
+        failed, (k - m) * free, m * free, k - m, m, linked, jnp.ones(())
+    )
+    parts = jnp.stack([pushing, pushing_beside_failed, freed, freed_beside_failed])
+    wholes = jnp.stack([active_active, active_failed, failed_active, failed_failed])
     empty = wholes < jnp.finfo(wholes.dtype).eps ** 2
     means = jnp.where(empty, 0, parts / jnp.where(empty, 1, wholes))
-    return Flows(
-        means[:2],
-        means[2:],
-        of_failed[5],
-        of_failed[4] / jnp.where(m == 0, share * linked, 0).sum(),
-    )
+    linked_nodes = jnp.where(m == 0, share * linked, 0).sum()
+    return Flows._make([*means, all_failed, linked_failed / linked_nodes])
 
 
-def change(
-    states: States, ratio: Array, active: Array, failed: Array
-) -> tuple[Array, Array, Array]:
-    """The derivatives of (τ, active, failed) for listed states, in a time σ with dτ = (1 − b) dσ.
+def change(states: States, ratio: Array, now: Moment) -> Moment:
+    """The derivatives for listed states, in a time σ with dτ = (1 − b) dσ.
 
     Multiplied by 1 − b, the rates stay finite at a collapse: βs becomes 1.
     """
-    k, tolerated, _, m = states
+    (k, tolerated, _, m), (_, active, failed) = states, now
     flow = flows(states, active, failed)
-    calm = 1 - flow.pushes[0]
+    calm = 1 - flow.branching
     repair = calm * ratio
 
     triggered = calm * active - jnp.where(m <= tolerated, repair * failed, 0)
     active_up = (k - m) * active
-    failed_up = (calm + flow.pushes[1]) * (k - m) * failed
-    active_down = repair * jnp.clip(flow.frees[0], 0, 1) * m * active
-    failed_down = repair * jnp.clip(flow.frees[1], 0, 1) * m * failed
+    failed_up = (calm + flow.branching_beside_failed) * (k - m) * failed
+    active_down = repair * jnp.clip(flow.free_beside_active, 0, 1) * m * active
+    failed_down = repair * jnp.clip(flow.free_beside_failed, 0, 1) * m * failed
 
     # Nothing rolls from one class into the next: no flow leaves m = k upwards or m = 0 downwards.
     pushed = jnp.roll(active_up, 1)
@@ -99,16 +113,16 @@ def change(
     d_failed = jnp.where(m <= tolerated, 0, pushed) + jnp.roll(failed_up, 1) - failed_up + triggered
     d_active += jnp.roll(active_down, -1) - active_down
     d_failed += jnp.roll(failed_down, -1) - failed_down
-    return calm, d_active, d_failed
+    return Moment(calm, d_active, d_failed)
 
 
-def stationary(states: States, rates: Array) -> tuple[Array, Array]:
-    """The steady (active, failed) of padded states at fixed rates (βs, βi, γs, γi, R).
+def stationary(states: States, rates: Rates, ratio: Array) -> tuple[Array, Array]:
+    """The steady (active, failed) of padded states at fixed rates.
 
     Each class is then a Markov chain that moves one level m at a time. Levels are folded into
     the one below from the top down, and filled from the bottom up, all without a subtraction.
     """
-    beta_s, beta_i, gamma_s, gamma_i, ratio = rates
+    beta_s, beta_i, gamma_s, gamma_i = rates
     k, tolerated, levels = states.degree[0], states.tolerated[0], states.failed_neighbours[:, 0]
 
     def fold(returns: Any, m: Array) -> tuple[Any, Any]:

@@ -17,6 +17,8 @@ from jaxcascade.theory.ame._path import collapse_time, integrate
 
 MAX_STATES = 300_000  # classes × (highest degree + 1)
 MAX_DEGREE = 3_000
+_SETTLED, _ROUNDING_ERRORS = 1e-6, 1000  # how near to ρ̄; float32 gets that many of its last bits
+_PAST_THE_END = 1.01  # a path runs a little beyond the last time asked for
 
 
 class MasterEquations(NamedTuple):
@@ -28,7 +30,8 @@ class MasterEquations(NamedTuple):
 
     @staticmethod
     def of(classes: Classes) -> "MasterEquations":
-        check_size(classes)
+        if refusal := size_refusal(classes):
+            raise InputError(refusal)
         padded = padded_states(classes)
         return MasterEquations(
             listed_states(classes), padded, follow_branch(jax.lax.stop_gradient(padded))
@@ -58,10 +61,10 @@ class MasterEquations(NamedTuple):
         ratio, step = continuous_rates(ratio, trigger_rate)
         steady, found = self._steady_state(ratio, active)
         # Once ρ has all but reached ρ̄ the integration stops, so late times cost nothing.
-        closeness = max(1e-6, 1000 * float(jnp.finfo(ratio.dtype).eps))
+        closeness = max(_SETTLED, _ROUNDING_ERRORS * float(jnp.finfo(ratio.dtype).eps))
         ceiling = jnp.where(found, steady * (1 - closeness), jnp.inf)
         times = steps * step
-        horizon = 1.01 * jnp.nanmax(times, initial=0) + step
+        horizon = _PAST_THE_END * jnp.nanmax(times, initial=0) + step
 
         path = integrate(self.listed, ratio, *jax.lax.stop_gradient((horizon, ceiling)))
         failed = jnp.vectorize(path.failed_at)(times)
@@ -75,21 +78,21 @@ class MasterEquations(NamedTuple):
         return jax.tree.map(lambda result: result.reshape(ratios.shape), results)
 
     def _steady_state(self, continuous_ratio: Array, active: Array) -> tuple[Array, Array]:
-        harmless = jnp.exp(self.branch.points[0, 4])
+        harmless = jnp.exp(self.branch.points.log_ratio[0])
         ratio = jnp.where(active, continuous_ratio, harmless)
         steady, found = steady_state(self.padded, self.branch, ratio)
         return steady, active & found
 
 
-def check_size(classes: Classes) -> None:
+def size_refusal(classes: Classes) -> str | None:
+    """Why the equations cannot be solved for a network of this size, if they cannot."""
     kinds, highest = len(classes.degree), int(classes.degree.max())
     if highest == 0:
-        raise InputError(
-            "The network has no edges, so method ame has nothing to add; use effective."
-        )
+        return "The network has no edges, so method ame has nothing to add; use effective."
     if highest > MAX_DEGREE or kinds * (highest + 1) > MAX_STATES:
-        raise InputError(
+        return (
             f"Method ame takes degrees up to {MAX_DEGREE:,}, and up to {MAX_STATES:,} for the "
             f"kinds of node times the highest degree; this network has {kinds:,} kinds and degrees "
             f"up to {highest:,}. Use method effective, or simulate it."
         )
+    return None

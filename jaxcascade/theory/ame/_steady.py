@@ -1,84 +1,136 @@
 """The equations of one steady state of the master equations, and two ways to solve them.
 
-A steady state is fixed by the logarithms of five rates, (βs, βi, γs, γi, R): a `point`. Its
-`height` is the log-odds of the failed share among nodes that have neighbours.
+A steady state's `height` is the log-odds of the failed share among nodes that have neighbours.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-import optimistix as optx
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from jaxcascade.model import COLLAPSE_LEVEL
-from jaxcascade.theory.ame._equations import States, flows, stationary
+from jaxcascade.theory.ame._equations import Rates, States, flows, stationary
 
-TOP = float(np.log(COLLAPSE_LEVEL / (1 - COLLAPSE_LEVEL)))
+TOP = math.log(COLLAPSE_LEVEL / (1 - COLLAPSE_LEVEL))  # the height of a collapse
+_NEWTON_DIGITS = 0.45  # as a share of all digits; Newton's last step doubles them
+_ITERATION_TOLERANCE = 1e-5  # close enough for Newton's method to take over
+
+
+class Point(NamedTuple):
+    """What fixes a steady state, in logarithms."""
+
+    log_rates: Array  # the fields of `Rates`, as one vector for the solvers
+    log_ratio: Array
+
+    @staticmethod
+    def intact(log_ratio: Array | float) -> "Point":
+        """That of a network with hardly a failed node, where nothing cascades."""
+        powers_of_ratio = Rates(beta_s=0.0, beta_i=0.0, gamma_s=1.0, gamma_i=1.0)
+        return Point(log_ratio * jnp.array(powers_of_ratio), log_ratio * jnp.ones(()))
+
+
+class Fold(NamedTuple):
+    """A steady state whose rates can move in some direction while R stands still."""
+
+    point: Point
+    direction: Array
+
+
+class Balance(NamedTuple):
+    residual: Array  # how far the log rates that a point produces are from its own
+    height: Array
+    failed: Array  # ρ
+
+
+class Attempt(NamedTuple):
+    """Where a solver stopped."""
+
+    value: Any
+    height: Array
+    converged: Array
 
 
 @jax.jit
-def balance(states: States, point: Array) -> tuple[Array, Array, Array]:
-    """How far the rates that a point produces are from its own; its height; and its ρ."""
-    rates = jnp.exp(point)
-    active, failed = stationary(states, rates)
-    flow = flows(states, active, failed)
+def balance(states: States, point: Point) -> Balance:
+    rates, ratio = Rates(*jnp.exp(point.log_rates)), jnp.exp(point.log_ratio)
+    flow = flows(states, *stationary(states, rates, ratio))
     # Failed nodes that never come free, as in isolated pairs, would give a rate of exactly 0.
-    floor = jnp.finfo(point.dtype).eps ** 2
-    produced = jnp.append(1 + rates[0] * flow.pushes, rates[4] * (flow.frees + floor))
-    height = jnp.log(flow.linked_failed / jnp.maximum(1 - flow.linked_failed, floor))
-    return jnp.log(produced) - point[:4], height, flow.failed
-
-
-def at_height(states: States, target: Array | float, point: Array) -> tuple[Array, Array]:
-    residual, height, _ = balance(states, point)
-    return jnp.append(residual, height - target), height
-
-
-def at_fold(states: States, along: Array, unknowns: Array) -> tuple[Array, Array]:
-    """A steady state, with a direction in which the rates can move while R stands still."""
-    point, null = unknowns[:5], unknowns[5:]
-    (residual, height, _), (drift, _, _) = jax.jvp(
-        partial(balance, states), (point,), (jnp.append(null, 0),)
+    floor = jnp.finfo(ratio.dtype).eps ** 2
+    produced = Rates(
+        beta_s=1 + rates.beta_s * flow.branching,
+        beta_i=1 + rates.beta_s * flow.branching_beside_failed,
+        gamma_s=ratio * (flow.free_beside_active + floor),
+        gamma_i=ratio * (flow.free_beside_failed + floor),
     )
-    return jnp.concatenate([residual, drift, (null * along).sum()[None] - 1]), height
+    height = jnp.log(flow.linked_failed / jnp.maximum(1 - flow.linked_failed, floor))
+    return Balance(jnp.log(jnp.stack(produced)) - point.log_rates, height, flow.failed)
 
 
-def newton(
-    equations: Callable[[Array], tuple[Array, Array]], guess: Array, steps: int
-) -> tuple[Array, Array, Array]:
-    """The root, the equations' second output there, and whether it was found."""
+# Each of these three gives what must vanish, and the height.
+
+
+def at_ratio(states: States, log_ratio: Array, log_rates: Array) -> tuple[Array, Array]:
+    found = balance(states, Point(log_rates, log_ratio))
+    return found.residual, found.height
+
+
+def at_height(states: States, target: Array | float, point: Point) -> tuple[Array, Array]:
+    found = balance(states, point)
+    return jnp.append(found.residual, found.height - target), found.height
+
+
+def at_fold(states: States, along: Array, fold: Fold) -> tuple[Array, Array]:
+    """The fold's direction is scaled so that its product with `along` is 1."""
+    moving = Point(fold.direction, jnp.zeros_like(fold.point.log_ratio))
+    found, drift = jax.jvp(partial(balance, states), (fold.point,), (moving,))
+    scale = (fold.direction * along).sum()[None] - 1
+    return jnp.concatenate([found.residual, drift.residual, scale]), found.height
+
+
+def newton(equations: Callable[[Any], tuple[Array, Array]], guess: Any, steps: int) -> Attempt:
+    import optimistix as optx  # a command whose programs are cached never needs it
+
+    flat, unflatten = ravel_pytree(guess)
     solution: Any = optx.root_find(
-        lambda x, _: equations(x),  # type: ignore[arg-type]
-        optx.Newton(rtol=0.0, atol=_tolerance(guess)),
-        guess,
+        lambda x, _: equations(unflatten(x)),  # type: ignore[arg-type]
+        optx.Newton(rtol=0.0, atol=_newton_tolerance(flat)),
+        flat,
         has_aux=True,
         max_steps=steps,
         throw=False,
     )
-    return solution.value, solution.aux, solution.result == optx.RESULTS.successful
+    converged = solution.result == optx.RESULTS.successful
+    return Attempt(unflatten(solution.value), solution.aux, converged)
 
 
-def _tolerance(like: Array) -> float:
-    return float(jnp.finfo(like.dtype).eps) ** 0.45
+def _newton_tolerance(like: Array) -> float:
+    return float(jnp.finfo(like.dtype).eps) ** _NEWTON_DIGITS
 
 
-def iterate(states: States, point: Array, rounds: Array | int) -> tuple[Array, Array, Array]:
+class _Round(NamedTuple):
+    point: Point
+    height: Array
+    error: Array
+    number: Array
+
+
+def iterate(states: States, point: Point, rounds: Array | int) -> Attempt:
     """Replace the rates by those they produce. This settles only on stable steady states."""
-    tolerance = max(1e-5, _tolerance(point) / 4)
+    tolerance = max(_ITERATION_TOLERANCE, _newton_tolerance(point.log_rates) / 4)
 
-    def unsettled(carry: tuple[Array, ...]) -> Array:
-        _, height, error, done = carry
-        return (error > tolerance) & (height < TOP) & (done < rounds)
+    def unsettled(last: _Round) -> Array:
+        return (last.error > tolerance) & (last.height < TOP) & (last.number < rounds)
 
-    def replace(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        point, _, _, done = carry
-        residual, height, _ = balance(states, point)
-        return point.at[:4].add(residual), height, jnp.abs(residual).max(), done + 1
+    def replace(last: _Round) -> _Round:
+        found = balance(states, last.point)
+        moved = last.point._replace(log_rates=last.point.log_rates + found.residual)
+        return _Round(moved, found.height, jnp.abs(found.residual).max(), last.number + 1)
 
-    carry: tuple[Array, ...] = (point, jnp.asarray(-jnp.inf), jnp.ones(()), jnp.asarray(0))
-    point, height, error, _ = jax.lax.while_loop(unsettled, replace, carry)
-    return point, height, (error <= tolerance) & (height < TOP)
+    first = _Round(point, jnp.asarray(-jnp.inf), jnp.ones(()), jnp.asarray(0))
+    last = jax.lax.while_loop(unsettled, replace, first)
+    return Attempt(last.point, last.height, (last.error <= tolerance) & (last.height < TOP))

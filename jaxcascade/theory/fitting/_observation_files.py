@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.formats import decimal_mark, parse_numbers, read_table
 from jaxcascade.records import normal_name, tidy
-from jaxcascade.theory.fitting._observations import Curve
 
 _STEP = ("step", "steps", "time_step", "timestep", "time", "t")
 _CURVE = ("realization", "realisation", "run", "curve", "replicate")
@@ -17,6 +17,11 @@ _FAILED = ("failed_fraction", "failure_fraction", "failed", "rho", "ρ")
 _ACTIVE = ("activity", "active_fraction", "active", "phi", "φ")
 _OURS = ("spontaneous_fraction", "cascade_fraction", "format_version")
 _PARAMETERS = ("ratio", "trigger_rate", "threshold", "nodes", "mean_degree", "exponent")
+
+
+class Curve(NamedTuple):
+    steps: NDArray[np.float64]
+    failed: NDArray[np.float64]
 
 
 def read_curves(

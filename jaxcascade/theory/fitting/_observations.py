@@ -2,29 +2,23 @@
 
 import os
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.model import COLLAPSE_LEVEL
+from jaxcascade.theory.fitting._observation_files import Curve, read_curves
 
 _FEWEST, _MOST = 8, 128  # points of a curve
 _INTACT = 0.1
 _BEFORE_COLLAPSE = 0.8
 
 
-class Curve(NamedTuple):
-    steps: NDArray[np.float64]
-    failed: NDArray[np.float64]
-
-
 def as_curves(source: Any, steps: ArrayLike | None = None) -> list[Curve]:
     """Checked curves in time order, without their gaps."""
     if isinstance(source, str | os.PathLike):
-        from jaxcascade.theory.fitting._observation_files import read_curves
-
         if steps is not None:
             raise InputError(f"{source} has its own steps; leave out steps.")
         curves = read_curves(source)

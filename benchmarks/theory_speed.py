@@ -1,13 +1,10 @@
-"""The theory's cold starts, and its warm throughput against a loop over SciPy's `brentq`.
+"""The theory's warm throughput against a loop over SciPy's `brentq`.
 
 Run: python benchmarks/theory_speed.py
 """
 
-import subprocess
-import sys
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -57,12 +54,6 @@ def scipy_loop(degrees: jc.Degrees, fold: float) -> NDArray[np.float64]:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     print("| job | seconds | target |\n|---|---|---|")
-    for method, target in (("effective", 6), ("ame", 30)):
-        arguments = f"theory poisson:10 --ratio 6 --method {method}"
-        line = [sys.executable, "-m", "jaxcascade", *arguments.split()]
-        cold = seconds(partial(subprocess.run, line, check=True, capture_output=True), 3)
-        print(f"| `{arguments}`, cold | {cold:.1f} | under {target} |", flush=True)
-
     degrees = jc.poisson(10)
     fold = float(jc.theory.critical_point(degrees).neighbour_failed_fraction)
     batched = jax.jit(jax.vmap(jax.value_and_grad(jc.theory.steady_state, 1), (None, 0)))

@@ -1,5 +1,8 @@
 """Both theories against simulation on graphs that strain their assumptions.
 
+Method ame judges a collapse among the nodes that have neighbours, and a simulation among all. So
+each graph loses its isolated nodes first, and then both mean the same.
+
 Run: python benchmarks/theory_trust.py [NETWORK_FILE ...]
 """
 
@@ -11,7 +14,7 @@ import networkx as nx
 import numpy as np
 
 import jaxcascade as jc
-from jaxcascade.theory._trust import clustering
+from jaxcascade.theory import clustering
 
 NODES, HORIZON, RATIO = 10_000, 8_000, 20.0
 
@@ -27,6 +30,10 @@ def graphs() -> dict[str, jc.Network]:
         "k^−2.5 from 4 to 500": jc.RandomNetwork(jc.powerlaw(2.5, 4, 500), NODES).sample(),
         "Watts–Strogatz, degree 10": jc.as_network(nx.watts_strogatz_graph(NODES, 10, 0.1, seed=0)),
     }
+
+
+def without_isolated_nodes(graph: jc.Network) -> jc.Network:
+    return jc.as_network(list(graph.to_networkx().edges))
 
 
 def row(name: str, graph: jc.Network) -> str:
@@ -54,7 +61,7 @@ def main() -> None:
         "simulated | `effective` | `ame` |\n" + "|---" * 8 + "|"
     )
     for name, graph in graphs().items():
-        print(row(name, graph), flush=True)
+        print(row(name, without_isolated_nodes(graph)), flush=True)
 
 
 if __name__ == "__main__":

@@ -13,9 +13,8 @@ from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._source import Source
 
 if TYPE_CHECKING:
-    from jaxcascade.networks._degrees import Degrees
-    from jaxcascade.theory.fitting._fit import Fit
-    from jaxcascade.theory.fitting._observations import Curve
+    from jaxcascade.networks import Degrees
+    from jaxcascade.theory import Curve, Fit
 
 Curves = Annotated[
     Path,
@@ -44,17 +43,14 @@ def fit(
     --delimiter, --decimal and --encoding apply to both files.
     """
     from jaxcascade import theory
-    from jaxcascade.theory._trust import doubts
-    from jaxcascade.theory.fitting._observation_files import read_curves
-    from jaxcascade.theory.fitting._observations import as_curves
 
     use_float64()
     if plot:
         from jaxcascade.plot._style import check_path
 
         check_path(plot)
-    observed = as_curves(
-        read_curves(
+    observed = theory.as_curves(
+        theory.read_curves(
             curves, delimiter=source.delimiter, decimal=source.decimal, encoding=source.encoding
         )
     )
@@ -66,9 +62,10 @@ def fit(
         degrees = network.degree_distribution()
     found = theory.fit(degrees, observed, threshold=threshold, method=method, confidence=confidence)
 
-    notes = doubts(degrees, threshold, network)
+    notes = theory.doubts(degrees, threshold, network)
     if method == "effective":
-        notes.append("The paper's theory collapses too late or not at all; prefer --method ame.")
+        remedy = "; prefer --method ame" * theory.suits_ame(degrees, threshold, network)
+        notes.append(f"The paper's theory collapses too late or not at all{remedy}.")
     if json:
         settings = {"method": method, "threshold": threshold, "confidence": confidence}
         print_json(

@@ -86,7 +86,7 @@ def simulate(
 
 
 def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
-    from jaxcascade.theory._trust import disagreement
+    from jaxcascade.theory import disagreement
 
     message = disagreement(
         network,

@@ -1,16 +1,18 @@
 """`jaxcascade theory`: the critical point, and what happens at a given R, without simulating."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxcascade._errors import ResultWarning, one_of
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._options import Json, Method, Plot, Ratio, Threshold, TriggerRate
 from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._source import Source
 
 if TYPE_CHECKING:
-    from jaxcascade.networks._degrees import Degrees
+    from jaxcascade.networks import Degrees
 
 _METHODS = {"effective": "effective (the paper's theory)", "ame": "ame (master equations)"}
 _REGIMES = {
@@ -23,10 +25,12 @@ _PHASES = {
     "collapsing": "collapsing: there is no active steady state",
     "unsolved": "unsolved: the master equations gave no answer here; simulate it",
 }
+_ACTIVE_BY_THE_BOUND = "active in this theory, whose R_c is only a lower bound: it may collapse"
 _LOWER_BOUND = (
     "The paper's R_c is only a lower bound: networks can collapse at several times it, even "
-    "robust ones. Use --method ame to plan repair."
+    "robust ones."
 )
+_SIMULATE = "Find R_c with jaxcascade critical."
 
 
 def theory(
@@ -41,9 +45,7 @@ def theory(
 ) -> None:
     """Solve the theory: where does the network collapse, and what happens at a given ratio?"""
     from jaxcascade import theory as theories
-    from jaxcascade._errors import one_of
-    from jaxcascade.model import COLLAPSE_LEVEL, Model
-    from jaxcascade.theory._trust import doubts
+    from jaxcascade.model import Model
 
     use_float64()
     one_of("--method", method, _METHODS)
@@ -60,26 +62,22 @@ def theory(
         "threshold": threshold,
         "method": method,
     }
-    critical = float(theories.critical_ratio(degrees, **options))
+    solution = None if ratio is None else theories.solve(degrees, ratio, **options)
+    critical = solution.critical_ratio if solution else theories.critical_ratio(degrees, **options)
     point = theories.critical_point(degrees, threshold=threshold)
     result: dict[str, Any] = {
         **options,
         "mean_degree": float(degrees.mean),
         "regime": point.regime,
         "critical_trigger": float(point.critical_trigger),
-        "critical_ratio": critical,
+        "critical_ratio": float(critical),
     }
-    if ratio is not None:
-        solution = theories.solve(degrees, ratio, **options)
+    if solution:
         names = ("steady_failed_fraction", "steady_gradient", "collapse_time")
         result |= {"ratio": ratio, "phase": solution.phase}
         result |= {name: float(getattr(solution, name)) for name in names}
 
-    notes = [_LOWER_BOUND] * (method == "effective" and point.regime != "fragile")
-    if result.get("steady_failed_fraction", 0) >= COLLAPSE_LEVEL:
-        notes.append("This state comes with no jump, but a simulation counts it as collapsed.")
-    if found := doubts(degrees, threshold, network):
-        notes.append(" ".join([*found, "Check the theory with jaxcascade simulate."]))
+    notes = _notes(result, degrees, network)
     if json:
         print_json(result | {"notes": notes})
     else:
@@ -88,6 +86,26 @@ def theory(
         tell(f"Note: {note}")
     if plot:
         _draw(plot, source.network, degrees, result, options)
+
+
+def _notes(result: dict[str, Any], degrees: "Degrees", network: Any) -> list[str]:
+    from jaxcascade.model import COLLAPSE_LEVEL
+    from jaxcascade.theory import doubts, isolation_note, suits_ame
+
+    notes, about = [], (degrees, result["threshold"], network)
+    if result["method"] == "effective" and result["regime"] != "fragile":
+        remedy = "Use --method ame to plan repair." if suits_ame(*about) else _SIMULATE
+        notes.append(f"{_LOWER_BOUND} {remedy}")
+    if result["method"] == "ame":
+        if result["regime"] != "fragile" and not math.isfinite(result["critical_ratio"]):
+            notes.append(f"Method ame has no R_c for this network, which may have one. {_SIMULATE}")
+        if note := isolation_note(degrees):
+            notes.append(note)
+    if result.get("steady_failed_fraction", 0) >= COLLAPSE_LEVEL:
+        notes.append("This state comes with no jump, but a simulation counts it as collapsed.")
+    if found := doubts(*about):
+        notes.append(" ".join([*found, "Check the theory with jaxcascade simulate."]))
+    return notes
 
 
 def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
@@ -114,11 +132,13 @@ def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
         "critical ratio": critical,
     }
     if "phase" in result:
-        rows[f"phase at R = {result['ratio']:g}"] = _PHASES[result["phase"]]
+        is_bound = is_paper and result["phase"] == "active"
+        phase = _ACTIVE_BY_THE_BOUND if is_bound else _PHASES[result["phase"]]
+        rows[f"phase at R = {result['ratio']:g}"] = phase
     if result.get("phase") == "active":
         rows["steady failed fraction"] = f"{result['steady_failed_fraction']:.6g}"
         rows["steady gradient"] = f"{result['steady_gradient']:.6g} for each unit of R"
-        rows["collapse time"] = "none: no collapse"
+        rows["collapse time"] = "none: no collapse" + " in this theory" * is_paper
     elif result.get("phase") == "collapsing":
         rows["collapse time"] = f"{result['collapse_time']:.6g} steps"
     return rows
@@ -136,6 +156,7 @@ def _draw(
     if ratio is not None:
         settling = 10 / (options["trigger_rate"] * (1 + ratio))
         steps = 1.25 * result["collapse_time"] if result["collapse_time"] > 0 else settling
-        _theory.trajectory(degrees, ratio, steps, ax=axes[2], **options)
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the note said it
+            _theory.trajectory(degrees, ratio, steps, ax=axes[2], **options)
     figure.suptitle(f"{_style.plain(Path(name).name)}, θ = {options['threshold']:g}")
     _style.save(figure, path)

@@ -132,7 +132,7 @@ def cascades(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def _predicted(point: xr.Dataset, method: str) -> list[tuple[Any, Any]]:
     from jaxcascade import theory
     from jaxcascade.networks._degrees import degree_distribution
-    from jaxcascade.theory.effective._sketch import sketch_trajectory
+    from jaxcascade.theory import sketch_trajectory
 
     values = point.attrs | {name: point[name].item() for name in _SYMBOLS if name in point.coords}
     if "degree_probability" not in point or not values["trigger_rate"]:

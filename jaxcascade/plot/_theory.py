@@ -60,7 +60,7 @@ def steady_state(
             else min(max(10, 3 * start), 1 / trigger_rate)
         )
         ratios = start + (end - start) * np.linspace(0, 1, 60) ** 2
-    failed = np.asarray(theory.steady_state(degrees, ratios, **options))
+    failed = np.asarray(theory.solve(degrees, ratios, **options).steady_failed_fraction)
 
     ax = axes_or_new(ax)
     ax.plot(ratios, failed, color=_COLOURS[method], label=THEORY_LABELS[method])

@@ -1,21 +1,9 @@
 """Two differentiable theories: the paper's (`effective`) and master equations (`ame`)."""
 
-from jaxcascade._responses import gaussian_thresholds
-from jaxcascade.theory._api import (
-    cascade_size,
-    collapse_time,
-    critical_point,
-    critical_ratio,
-    g,
-    h,
-    solve,
-    steady_state,
-    trajectory,
-)
-from jaxcascade.theory._design import design
-from jaxcascade.theory._results import CriticalPoint, Solution
-from jaxcascade.theory.fitting._fit import Fit, fit
+import lazy_loader
 
+# The stub also lists what the neighbouring packages may use. Only these names are public.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "CriticalPoint",
     "Fit",

@@ -11,13 +11,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxcascade._errors import is_traced
 from jaxcascade.model import THRESHOLD, TRIGGER_RATE, recovery_rate_from
 from jaxcascade.theory import _methods
+from jaxcascade.theory._bound import warn_if_it_may_collapse
 from jaxcascade.theory._classes import Threshold, as_classes
-from jaxcascade.theory._inputs import is_traced, numbers, one_number, positive_rate
-from jaxcascade.theory._results import ACTIVE, COLLAPSING, CriticalPoint, Solution
+from jaxcascade.theory._inputs import numbers, one_number, positive_rate
+from jaxcascade.theory._results import CriticalPoint, Solution
 from jaxcascade.theory.effective import _trigger
 from jaxcascade.theory.effective._curves import tabulate
+from jaxcascade.theory.effective._method import Effective
 
 
 def g(degrees: Any, nu: ArrayLike, *, threshold: Threshold = THRESHOLD) -> Array:
@@ -58,8 +61,9 @@ def critical_ratio(
 ) -> Array:
     """R_c, below which the network collapses: ∞ if it always does, and NaN if it never does.
 
-    The value of method `effective` is a lower bound, often by a factor of 2 or 3. Use `ame` to
-    plan repair.
+    The value of method `effective` is a lower bound, often by a factor of 2 or 3. `ame` is
+    within 5% on large random networks with few degrees below 4. On sparser ones it may give ∞, or
+    NaN if its solver is lost, and then only `analysis.critical_ratio` can tell.
     """
     return _methods.critical_ratio(
         _methods.prepare(degrees, threshold, method), positive_rate(trigger_rate)
@@ -76,13 +80,18 @@ def steady_state(
 ) -> Array:
     """ρ̄, the failed fraction of the active steady state. NaN if the network collapses.
 
+    Method `effective` gives a number for many networks that do collapse, since its R_c is only a
+    lower bound. Near that R_c it warns, unless it is traced.
+
     >>> import jax
     >>> from jaxcascade import poisson
     >>> round(float(jax.grad(lambda ratio: steady_state(poisson(10), ratio))(5.0)), 5)
     -0.03077
     """
     rates = _rates(ratio, trigger_rate, method)
-    return _methods.steady_state(_methods.prepare(degrees, threshold, method), *rates)
+    theory = _methods.prepare(degrees, threshold, method)
+    _warn_of_the_bound(theory, *rates)
+    return _methods.steady_state(theory, *rates)
 
 
 def collapse_time(
@@ -93,9 +102,14 @@ def collapse_time(
     threshold: Threshold = THRESHOLD,
     method: str = "effective",
 ) -> Array:
-    """t_c, in steps from an all-active start. NaN if the network does not collapse."""
+    """t_c, in steps from an all-active start. NaN if the theory sees no collapse.
+
+    Method `effective` misses many, since its R_c is only a lower bound; see `steady_state`.
+    """
     rates = _rates(ratio, trigger_rate, method)
-    return _methods.collapse_time(_methods.prepare(degrees, threshold, method), *rates)
+    theory = _methods.prepare(degrees, threshold, method)
+    _warn_of_the_bound(theory, *rates)
+    return _methods.collapse_time(theory, *rates)
 
 
 def trajectory(
@@ -109,11 +123,14 @@ def trajectory(
 ) -> Array:
     """ρ(t) for one R from an all-active start. NaN after a collapse, where the theories end.
 
-    `steps` holds the times, such as `range(2001)`, and gives the result its shape.
+    `steps` holds the times, such as `range(2001)`, and gives the result its shape. Method
+    `effective` misses many collapses, since its R_c is only a lower bound; see `steady_state`.
     """
     rates = _rates(one_number("ratio", ratio), trigger_rate, method)
     times = numbers("steps", steps)
-    return _methods.trajectory(_methods.prepare(degrees, threshold, method), *rates, times)
+    theory = _methods.prepare(degrees, threshold, method)
+    _warn_of_the_bound(theory, *rates)
+    return _methods.trajectory(theory, *rates, times)
 
 
 def solve(
@@ -126,16 +143,24 @@ def solve(
 ) -> Solution:
     """The phase, with ρ̄ and dρ̄/dR or with the collapse time, and R_c.
 
+    With method `effective`, `active` is no promise: see the result's `note`.
+
     >>> from jaxcascade import poisson
     >>> solve(poisson(10), [1.0, 6.0]).phase.tolist()
     ['collapsing', 'active']
     """
     rates = _rates(ratio, trigger_rate, method)
-    theory = _methods.prepare(degrees, threshold, method)
-    # Each phase takes seconds to compile, so one that does not occur is left out.
-    phase = _methods.phase(theory, *rates)
-    phases = (ACTIVE, COLLAPSING) if is_traced(phase) else np.ravel(np.asarray(phase)).tolist()
-    return _methods.solve(theory, *rates, phases=tuple(sorted(set(phases))))
+    return _methods.solve(_methods.prepare(degrees, threshold, method), *rates)
+
+
+def _warn_of_the_bound(theory: _methods.Theory, ratio: Any, trigger_rate: Any) -> None:
+    if not isinstance(theory, Effective) or is_traced(ratio) or is_traced(trigger_rate):
+        return
+    critical = theory.point.critical_ratio
+    if not is_traced(critical) and not np.all(ratio < np.asarray(critical)):
+        steady = _methods.steady_state(theory, ratio, trigger_rate)
+        if not is_traced(steady):
+            warn_if_it_may_collapse(ratio, steady, critical)
 
 
 def _rates(ratio: Any, trigger_rate: Any, method: str) -> tuple[Any, Any]:

@@ -9,12 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, is_traced
 from jaxcascade._fractions import DOUBLE_ROUNDING, EXACT_STEP, SINGLE_DENOMINATORS, SINGLE_ROUNDING
 from jaxcascade._responses import Response, checked_steps, cumulative_shares, degree_pairs
+from jaxcascade._responses import gaussian_thresholds as gaussian_thresholds
 from jaxcascade.model import tolerated
-from jaxcascade.networks._degrees import Degrees
-from jaxcascade.theory._inputs import as_degrees, is_traced, one_number
+from jaxcascade.networks import Degrees
+from jaxcascade.theory._inputs import as_degrees, one_number
 
 #: A fraction θ, or a response F(m, k): the share of degree-k nodes that m failed neighbours fail.
 Threshold: TypeAlias = ArrayLike | Fraction | Response

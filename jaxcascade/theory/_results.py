@@ -1,6 +1,6 @@
 """Results that carry a status, so that one point without an answer does not sink a sweep."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import jax
@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcascade._errors import InputError
-from jaxcascade.theory._inputs import is_traced
+from jaxcascade._errors import InputError, is_traced
+from jaxcascade.theory._bound import BOUND_AND_REMEDY
 
 REGIMES = ("unsolved", "fragile", "robust", "quasi-robust")
 PHASES = ("unsolved", "active", "collapsing")
@@ -44,7 +44,7 @@ class CriticalPoint:
         return _words(self._regime, REGIMES)
 
     def __repr__(self) -> str:
-        return _describe(self)
+        return _describe(self, BOUND_AND_REMEDY)
 
 
 @jax.tree_util.register_dataclass
@@ -59,6 +59,8 @@ class Solution:
         steady_gradient: dρ̄/dR.
         collapse_time: t_c, in steps.
         critical_ratio: R_c of the same method, below which the phase is `collapsing`.
+        note: with method `effective`, that its R_c is only a lower bound, so that an `active`
+            network may still collapse. None with `ame`.
     """
 
     _phase: Array
@@ -66,13 +68,18 @@ class Solution:
     steady_gradient: Array
     collapse_time: Array
     critical_ratio: Array
+    _is_bound: bool = field(default=False, metadata={"static": True})
 
     @property
     def phase(self) -> Any:
         return _words(self._phase, PHASES)
 
+    @property
+    def note(self) -> str | None:
+        return BOUND_AND_REMEDY if self._is_bound else None
+
     def __repr__(self) -> str:
-        return _describe(self)
+        return _describe(self, self.note)
 
 
 def only_if(exists: Array, value: Array) -> Array:
@@ -90,13 +97,14 @@ def _words(codes: Array, words: tuple[str, ...]) -> Any:
     return found if found.ndim else str(found)
 
 
-def _describe(result: Any) -> str:
+def _describe(result: Any, note: str | None) -> str:
     parts = []
-    for field in fields(result):
-        name, value = field.name, getattr(result, field.name)
+    for name in (each.name for each in fields(result) if not each.metadata):
+        value = getattr(result, name)
         if isinstance(value, Array) and not is_traced(value):
             name = name.lstrip("_")
             shown = np.asarray(getattr(result, name))
             value = np.array2string(shown, separator=", ", formatter={"float": "{:.5g}".format})
         parts.append(f"{name}={value}")
-    return f"{type(result).__name__}({', '.join(parts)})"
+    described = f"{type(result).__name__}({', '.join(parts)})"
+    return f"{described}\n{note}" if note else described

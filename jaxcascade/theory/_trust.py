@@ -4,70 +4,16 @@ import math
 
 import numpy as np
 
-from jaxcascade.model import tolerated
-from jaxcascade.networks._degrees import Degrees
-from jaxcascade.networks._network import Network
-from jaxcascade.theory.effective._sketch import sketch_trajectory
+from jaxcascade.model import COLLAPSE_LEVEL, tolerated
+from jaxcascade.networks import Degrees, Network
+from jaxcascade.theory._classes import as_classes
+from jaxcascade.theory.ame._method import size_refusal
 
 _WEDGES = 20_000
 _CLUSTERED = 0.05
 _MANY_WEAK = 0.05
 _SMALL = 1000
-_TOLERANCE = 0.1
-
-
-def disagreement(
-    network: Network,
-    ratio: float,
-    trigger_rate: float,
-    threshold: float,
-    simulated_steady: float,
-    standard_error: float,
-    collapsed_share: float,
-    steps: int,
-) -> str | None:
-    """How and why a simulation from an all-active start differs from the paper's theory.
-
-    They differ if one collapses within `steps` and the other does not, or if their failed
-    fractions over the second half of the steps are more than 10% and 3 standard errors apart.
-    The answer is None otherwise. NaN serves for a steady state or an error that is missing.
-    Nothing is compiled, and the cost is that of one pass over the nodes.
-    """
-    if steps < 2 or not 0 < trigger_rate < 1 or ratio * trigger_rate > 1:
-        return None
-    degrees = network.degree_distribution()
-    late = np.linspace(steps // 2 + 1, steps, 200)
-    curve = sketch_trajectory(degrees, ratio, late, trigger_rate=trigger_rate, threshold=threshold)
-    expected = float(curve.mean())
-    collapses = not curve[-1] < 0.8
-
-    if collapsed_share >= 0.5:
-        if collapses:
-            return None
-        finding = (
-            f"{collapsed_share:.0%} of the runs collapsed, where the paper's theory expects a "
-            f"failed fraction of {expected:.3g}"
-        )
-    elif collapses:
-        finding = f"The paper's theory expects a collapse, but only {collapsed_share:.0%} collapsed"
-    else:
-        margin = max(_TOLERANCE * expected, 3 * np.nan_to_num(standard_error))
-        if not abs(simulated_steady - expected) > margin:
-            return None
-        finding = (
-            f"The simulated failed fraction is {simulated_steady:.3g}, where the paper's theory "
-            f"expects {expected:.3g}"
-        )
-
-    reasons = doubts(degrees, threshold, network)
-    if not collapses and (collapsed_share >= 0.5 or simulated_steady > expected):
-        reasons.append(
-            "That theory ignores failed nodes that hold each other down, so its R_c is only a "
-            "lower bound; method ame counts them."
-        )
-    elif ratio * trigger_rate > _TOLERANCE / 2:
-        reasons.append(f"That theory assumes small rates, and λ1 is {ratio * trigger_rate:.3g}.")
-    return " ".join([finding + ".", *reasons])
+_MANY_ISOLATED = 0.01
 
 
 def doubts(degrees: Degrees, threshold: float, network: Network | None = None) -> list[str]:
@@ -89,6 +35,25 @@ def doubts(degrees: Degrees, threshold: float, network: Network | None = None) -
     if network is not None and network.nodes < _SMALL:
         found.append(f"The graph has {network.nodes} nodes, and both theories assume very many.")
     return found
+
+
+def suits_ame(degrees: Degrees, threshold: float, network: Network | None = None) -> bool:
+    """Whether method `ame` can be recommended, without the seconds that it takes to try it.
+
+    The equations lose their steady state only where many nodes are weak, which is a doubt.
+    """
+    return not (size_refusal(as_classes(degrees, threshold)) or doubts(degrees, threshold, network))
+
+
+def isolation_note(degrees: Degrees) -> str | None:
+    """That `ame` and the simulation mean different things by a collapse, where they do."""
+    isolated = float(degrees.probabilities[0]) if degrees.support[0] == 0 else 0.0
+    if isolated < _MANY_ISOLATED:
+        return None
+    return (
+        f"Method ame leaves the {isolated:.0%} of nodes with no neighbours out of the collapse "
+        f"level of {COLLAPSE_LEVEL:g}. A simulation counts them, and so may report less collapse."
+    )
 
 
 def clustering(network: Network) -> float:

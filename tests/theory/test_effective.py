@@ -9,7 +9,7 @@ from theory.plain_theory import difference, iterated_cascade, padded, poisson
 
 import jaxcascade as jc
 from jaxcascade import theory
-from jaxcascade.theory.effective._sketch import sketch_trajectory
+from jaxcascade.theory import sketch_trajectory
 
 pytestmark = pytest.mark.usefixtures("float64")
 

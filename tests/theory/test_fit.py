@@ -6,7 +6,7 @@ from theory.plain_theory import poisson
 
 import jaxcascade as jc
 from jaxcascade import theory
-from jaxcascade.theory.fitting._observations import as_curves
+from jaxcascade.theory import as_curves
 
 
 def test_forecasts_and_intervals_on_simulated_curves():

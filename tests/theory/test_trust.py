@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxcascade as jc
-from jaxcascade.theory._trust import clustering, disagreement
+from jaxcascade.theory import clustering, disagreement
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtrc
 
 from jaxcascade.model import tolerated
-from jaxcascade.networks._degrees import Degrees
+from jaxcascade.networks import Degrees
 
 _GRID = np.sin(np.linspace(0, np.pi / 2, 1024, endpoint=False)) ** 2
 

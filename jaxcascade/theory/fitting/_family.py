@@ -13,7 +13,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.networks._degrees import Degrees
+from jaxcascade.networks import Degrees
 from jaxcascade.theory._methods import prepare, trajectory
 
 _HIGHEST_RATIO = 1e3

@@ -1,0 +1,34 @@
+"""What the theory covers, stated once. It is here since the simulation cannot import the theory."""
+
+from typing import Any
+
+from jaxcascade.model import COLLAPSE_LEVEL, Model
+
+
+def beyond_theory(
+    network: Any,
+    model: Model,
+    *,
+    starts_intact: bool = True,
+    collapse_level: float = COLLAPSE_LEVEL,
+    method: str | None = None,
+) -> list[str]:
+    """What a run has that the theory leaves out, as phrases. It covers a run that has none.
+
+    Without a `method`, only what both methods leave out counts.
+
+    >>> beyond_theory(None, Model(6, threshold=[0.4, 0.5], threshold_count={"hub": 3}))
+    ['values that differ by node', 'a threshold count']
+    """
+    numbers = (model.trigger_rate, model.threshold, model.recovery_rate, model.threshold_count)
+    are_alike = all(n is None or isinstance(n, float) or callable(n) for n in numbers)
+    left_out = {
+        "another collapse level": collapse_level != COLLAPSE_LEVEL,
+        "values that differ by node": not are_alike or model.protected is not None,
+        "a threshold count": model.threshold_count is not None,
+        "directed networks": getattr(network, "directed", False),
+        "weighted networks": getattr(network, "weighted", False),
+        "a start with failed nodes": not starts_intact,
+        "the effective scheme": method == "ame" and model.scheme == "effective",
+    }
+    return [phrase for phrase, applies in left_out.items() if applies]

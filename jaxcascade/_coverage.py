@@ -10,7 +10,8 @@ def beyond_theory(
     model: Model,
     *,
     starts_intact: bool = True,
-    collapse_level: float = COLLAPSE_LEVEL,
+    has_events: bool = False,
+    collapse_level: float | None = COLLAPSE_LEVEL,
     method: str | None = None,
 ) -> list[str]:
     """What a run has that the theory leaves out, as phrases. It covers a run that has none.
@@ -29,6 +30,7 @@ def beyond_theory(
         "directed networks": getattr(network, "directed", False),
         "weighted networks": getattr(network, "weighted", False),
         "a start with failed nodes": not starts_intact,
+        "changes or shocks": has_events,
         "the effective scheme": method == "ame" and model.scheme == "effective",
     }
     return [phrase for phrase, applies in left_out.items() if applies]

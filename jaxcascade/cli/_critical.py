@@ -29,6 +29,8 @@ from jaxcascade.cli._varied import Varied
 if TYPE_CHECKING:
     import xarray as xr
 
+    from jaxcascade.model import Model
+
 _NAMES = {"ame": "master equations (ame)", "effective": "the paper's theory (effective)"}
 _MEANINGS = {"ame": "an estimate", "effective": "only a lower bound"}
 _FAR_OFF = 1.15  # the factor by which the simulation must exceed the master equations
@@ -70,6 +72,7 @@ def critical(
     """
     from jaxcascade.analysis import critical_ratio
     from jaxcascade.ensemble import grid
+    from jaxcascade.model import Model
 
     use_float64()
     check_outputs(None, plot, source.network, nodes.node_values)
@@ -94,7 +97,11 @@ def critical(
     methods = _NAMES if theory and downtime is None else {}  # they say where collapse begins
     networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
     distinct = {each.name: each for each in networks}  # the theories know no size
-    solved = {name: {m: _predicted(n, found, m) for m in methods} for name, n in distinct.items()}
+    model = Model(0, scheme=scheme, **values)
+    solved = {
+        name: {method: _predicted(each, model, collapse_level, method) for method in methods}
+        for name, each in distinct.items()
+    }
     theories = [solved[each.name] for each in networks]
     searches, axes = each_search(found), axes_of(found)
     if json:
@@ -126,22 +133,13 @@ def critical(
         plots.save(figure, plot)
 
 
-def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]:
+def _predicted(network: Any, model: "Model", collapse_level: float, method: str) -> dict[str, Any]:
     """One theory's R_c, which is NaN if it has none, and a note that says what it means."""
     from jaxcascade import theory
-    from jaxcascade.model import COLLAPSE_LEVEL
+    from jaxcascade._coverage import beyond_theory
 
-    rates = {name: found.attrs[name] for name in ("trigger_rate", "threshold")}
-    differ = any(str(value).startswith("per node") for value in found.attrs.values())
-    uncovered = {
-        "another collapse level": found.attrs["collapse_level"] != COLLAPSE_LEVEL,
-        "values that differ by node": differ,
-        "a threshold count": "threshold_count" in found.attrs,
-        "directed networks": getattr(network, "directed", False),
-        "weighted networks": getattr(network, "weighted", False),
-        "the effective scheme": method == "ame" and found.attrs["scheme"] == "effective",
-    }
-    if reasons := [reason for reason, applies in uncovered.items() if applies]:
+    rates: dict[str, Any] = {"trigger_rate": model.trigger_rate, "threshold": model.threshold}
+    if reasons := beyond_theory(network, model, collapse_level=collapse_level, method=method):
         return {"critical_ratio": math.nan, "note": f"does not cover {' or '.join(reasons)}"}
     try:
         ratio = float(theory.critical_ratio(network, method=method, **rates))
@@ -153,6 +151,8 @@ def _predicted(network: Any, found: "xr.Dataset", method: str) -> dict[str, Any]
         note = "finds no steady state at any ratio"
     else:
         note = f"{_MEANINGS[method]}, for an infinite random graph and unlimited time"
+        if method == "ame" and theory.isolation_note(network.degree_distribution()):
+            note += ", with isolated nodes left out of the collapse level"
     return {"critical_ratio": ratio, "note": note}
 
 

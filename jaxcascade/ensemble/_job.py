@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from jaxcascade._coverage import beyond_theory
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
@@ -94,14 +95,14 @@ class Job:
 
     @property
     def is_covered_by_theory(self) -> bool:
-        """One plain network, all-active at first, with nodes that are all alike."""
+        """Whether the result can hold all that the theory needs: one network, R and a number θ."""
         network, model = self.points[0].network, self.points[0].model
-        is_plain = not ((graph := nodes_of(network)).directed or graph.weighted)
-        is_uniform = not self.node_parameters and model.threshold_count is None
-        is_uniform = is_uniform and not (callable(model.threshold) or self.has_events)
+        left_out = beyond_theory(
+            nodes_of(network), model, starts_intact=self.start is None, has_events=self.has_events
+        )
         has_ratio = model.ratio is not None or self.implied_ratios is not None
         is_one = network is self.points[-1].network
-        return is_plain and is_uniform and is_one and self.start is None and has_ratio
+        return is_one and has_ratio and not (left_out or callable(model.threshold))
 
     @cached_property
     def implied_ratios(self) -> NDArray[np.float64] | None:

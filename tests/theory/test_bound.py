@@ -100,6 +100,7 @@ def test_a_disagreement_names_ame_only_where_it_has_an_answer():
         ({}, {"protected": [0]}, {}, ["values that differ by node"]),
         ({}, {"threshold_count": 2}, {}, ["a threshold count"]),
         ({}, {}, {"starts_intact": False}, ["a start with failed nodes"]),
+        ({}, {}, {"has_events": True}, ["changes or shocks"]),
         ({}, {}, {"collapse_level": 0.5}, ["another collapse level"]),
     ],
 )

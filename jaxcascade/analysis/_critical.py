@@ -13,16 +13,9 @@ from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
 from jaxcascade.analysis._runner import at_ratios, attributes
 from jaxcascade.analysis._targets import HORIZON_EFFECT, Ratios, for_downtime, for_risk
-from jaxcascade.ensemble import (
-    Point,
-    as_networks,
-    failed_alone,
-    grid,
-    nodes_of,
-    warn_if_out_of_reach,
-)
+from jaxcascade.ensemble import Point, failed_alone, grid, warn_if_out_of_reach
 from jaxcascade.model import STEPS, Model, as_fraction, checked
-from jaxcascade.networks import Network, RandomNetwork
+from jaxcascade.networks import Network, RandomNetwork, as_networks, nodes_of
 
 _RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.engines import rates
-from jaxcascade.ensemble import Job, Point, nodes_of, run_some
+from jaxcascade.ensemble import Job, Point, run_some
 from jaxcascade.model import Model
+from jaxcascade.networks import nodes_of
 
 
 class Outcomes(NamedTuple):

@@ -20,13 +20,13 @@ from jaxcascade.ensemble import (
     Launcher,
     Plan,
     Point,
-    as_networks,
     in_threads,
     make_plan,
     padded,
     warn_if_out_of_reach,
 )
 from jaxcascade.model import Model
+from jaxcascade.networks import as_networks
 from jaxcascade.networks._network import Network
 
 _WINDOW = 6  # correlation times over which the autocorrelation is summed

@@ -16,7 +16,6 @@ from jaxcascade.analysis._options import Options, with_free_ratio
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.ensemble import warn_if_drifting
 from jaxcascade.ensemble._grid import grid
-from jaxcascade.ensemble._job import as_networks
 from jaxcascade.ensemble.running._driver import run_job
 from jaxcascade.model import (
     REALIZATIONS,
@@ -24,6 +23,7 @@ from jaxcascade.model import (
     Model,
     checked,
 )
+from jaxcascade.networks import as_networks
 
 _STENCIL = np.arange(-2, 3)
 _ESTIMATES = (

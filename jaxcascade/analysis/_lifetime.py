@@ -18,7 +18,6 @@ from jaxcascade.analysis._splitting import Pace, collapsed_weights
 from jaxcascade.engines import _node_values, prepare
 from jaxcascade.ensemble import (
     Point,
-    as_networks,
     in_threads,
     make_plan,
     spare_bytes,
@@ -26,6 +25,7 @@ from jaxcascade.ensemble import (
     working_bytes,
 )
 from jaxcascade.model import STEPS, Model
+from jaxcascade.networks import as_networks
 from jaxcascade.networks._network import Network
 
 _SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)

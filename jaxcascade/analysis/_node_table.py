@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble import as_networks, node_coordinate, nodes_of
-from jaxcascade.networks import Network
+from jaxcascade.ensemble import node_coordinate
+from jaxcascade.networks import Network, as_networks, nodes_of
 
 _FROM_PROTECT = ("value", "value_standard_error", "value_realizations")
 

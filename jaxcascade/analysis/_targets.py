@@ -22,8 +22,9 @@ from jaxcascade.analysis._intervals import (
 from jaxcascade.analysis._runner import at_ratios, which_collapse
 from jaxcascade.analysis._search import RATIOS_AT_ONCE, Search
 from jaxcascade.engines import node_values
-from jaxcascade.ensemble import ONEPASS, Job, Point, check_counts, make_plan, nodes_of
+from jaxcascade.ensemble import ONEPASS, Job, Point, check_counts, make_plan
 from jaxcascade.model import as_fraction
+from jaxcascade.networks import nodes_of
 
 HORIZON_EFFECT = 0.15  # the change in R, on halving the steps, that deserves a warning
 _DOWNTIME_TOLERANCE = 1e-3  # of R. Every step of that search runs all realizations

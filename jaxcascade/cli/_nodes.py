@@ -53,7 +53,7 @@ class Nodes:
 
         from jaxcascade.engines._node_sets import node_mask
         from jaxcascade.engines._node_values import node_values
-        from jaxcascade.ensemble._job import nodes_of
+        from jaxcascade.networks import nodes_of
 
         graph, values = nodes_of(network), uniform | {"threshold_count": self.threshold_count}
         values["protected"] = None if self.protected is None else labels(self.protected)

@@ -9,9 +9,8 @@ from jaxcascade._errors import InputError
 from jaxcascade.cli import _random_networks
 
 if TYPE_CHECKING:
-    from jaxcascade.networks._degrees import Degrees
+    from jaxcascade.networks import Degrees, RandomNetwork
     from jaxcascade.networks._network import Network
-    from jaxcascade.networks._random import RandomNetwork
 
 
 @dataclass(frozen=True)

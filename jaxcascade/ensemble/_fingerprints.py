@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcascade.networks import RandomNetwork
 from jaxcascade.networks._network import Network
-from jaxcascade.networks._random import RandomNetwork
 
 
 def digest(*parts: Any) -> str:

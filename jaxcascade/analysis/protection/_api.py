@@ -13,9 +13,9 @@ from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._measure import doubts, measure, measuring_passes
 from jaxcascade.analysis.protection._search import search
 from jaxcascade.analysis.protection._trials import FIRST_SEARCHED, Trials
-from jaxcascade.ensemble import Job, Point, as_networks, failed_alone, progress_bar, resources
+from jaxcascade.ensemble import Job, Point, failed_alone, progress_bar, resources
 from jaxcascade.model import STEPS, Model, NodeValues
-from jaxcascade.networks import Network
+from jaxcascade.networks import Network, as_networks
 
 _SEARCH_PASSES = 16  # for each realization of the measurement
 _WITHOUT_SHARING = 8  # times as many, if a pass runs one plan and not 64

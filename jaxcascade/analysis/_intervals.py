@@ -1,11 +1,12 @@
 """Standard errors and 95% intervals."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special  # scipy.stats takes half a second to import
 
 TAIL = 0.025  # the chance left out at each end of an interval
 BOUNDS = ["lower", "upper"]
@@ -13,15 +14,19 @@ BOUNDS = ["lower", "upper"]
 
 def share_interval(count: Any, trials: int) -> NDArray[np.float64]:
     """Clopper and Pearson's interval for a binomial share, along a new last axis."""
-    lower = stats.beta.ppf(TAIL, count, trials - count + 1)
-    upper = stats.beta.isf(TAIL, count + 1, trials - count)
+    lower = special.betaincinv(count, trials - count + 1, TAIL)
+    upper = special.betainccinv(count + 1, trials - count, TAIL)
     return np.stack([np.where(count == 0, 0, lower), np.where(count == trials, 1, upper)], axis=-1)
 
 
 def likely_counts(trials: int, chance: float) -> tuple[int, int]:
     """The fewest and the most successes that a binomial count is likely to show."""
-    fewest, most = stats.binom.ppf([TAIL, 1 - TAIL], trials, chance)
-    return int(fewest), int(most)
+
+    def at_most(count: int) -> float:
+        return float(special.betaincc(count + 1, trials - count, chance))
+
+    fewest, most = (bisect_left(range(trials), share, key=at_most) for share in (TAIL, 1 - TAIL))
+    return fewest, most
 
 
 def standard_error(values: NDArray[Any]) -> Any:
@@ -42,4 +47,4 @@ def jackknife(statistic: Callable[[NDArray[Any]], Any], rows: NDArray[Any]) -> t
 
 def student_factor(samples: int, tail: float = TAIL) -> float:
     """How many standard errors an interval reaches to each side."""
-    return float(stats.t.isf(tail, samples - 1))
+    return -float(special.stdtrit(samples - 1, tail))

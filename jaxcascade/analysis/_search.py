@@ -11,7 +11,8 @@ Mask = NDArray[np.bool_]
 RATIOS_AT_ONCE = 15
 _TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
 _SCOUTS = 8
-_DOUBLINGS_AT_ONCE = 4  # no more, since the highest ratio sets the number of draws
+_WIDER = 2.5  # the range of all runs, over that of the scouts
+_CHEAP_RATIO = 16.0  # above it, the draws for the highest ratio are most of a pass's cost
 
 
 class Search:
@@ -58,7 +59,8 @@ class Search:
 
     def _doublings(self, first: float) -> list[float]:
         """Low ratios come first, since a run that collapses ends early."""
-        return [min(first * 2**n, self.highest) for n in range(_DOUBLINGS_AT_ONCE)]
+        count = 1 + max(0, int(math.log2(_CHEAP_RATIO / first)))
+        return [min(first * 2**n, self.highest) for n in range(count)]
 
     def _count(self, ratios: Sequence[float]) -> int:
         """At the first ratio. The others are run along if it needs runs, and that is cheap."""
@@ -96,9 +98,17 @@ class Search:
         if upper == math.inf:
             return
         if self.looks_ahead:
-            self._try(np.linspace(lower, upper, RATIOS_AT_ONCE).tolist(), np.ones(runs, bool))
-        for ratio in () if self.looks_ahead else ((lower + upper) / 2, lower, upper):
-            self._count([ratio])
+            # Multiples of a power of two are the ratios that bisection comes to.
+            spacing = 2.0 ** round(math.log2(_WIDER * (upper - lower) / RATIOS_AT_ONCE or 1))
+            places = (
+                round((lower + upper) / 2 / spacing)
+                + np.arange(RATIOS_AT_ONCE)
+                - RATIOS_AT_ONCE // 2
+            )
+            self._try(np.clip(places * spacing, 0, self.highest).tolist(), np.ones(runs, bool))
+        else:
+            for ratio in ((lower + upper) / 2, lower, upper):
+                self._count([ratio])
 
 
 def _is_close(below: float, above: float, tolerance: float) -> bool:

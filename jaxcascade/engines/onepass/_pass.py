@@ -33,6 +33,7 @@ class Wiring:
             for array in (graph._offsets, graph._targets)
         )
         tolerated, self.weights = np.atleast_2d(tolerated), None
+        self.is_mutual = not (graph.directed or graph.weighted) and len(self.targets) >= _steps.RUN
         kind: Any = np.int32
         if graph.weighted:
             self.weights = _node_values.whole_weights(graph)[0]
@@ -186,6 +187,7 @@ def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _st
         exposed=scenarios.exposed,
         untold=untold,
         queue=np.empty(1 << nodes.bit_length(), np.uint32),
+        suspects=np.empty(nodes * wiring.is_mutual, np.uint32),
         totals=np.zeros((2, columns), np.int32),
         clock=clock,
         offsets=wiring.offsets,

@@ -11,6 +11,7 @@ from jaxcascade.engines.onepass._vectors import add_where, below, prefetch
 
 ALTERNATING, SIMULTANEOUS, EFFECTIVE = range(3)
 FAILED, SPONTANEOUS = range(2)
+RUN = 8  # edges that are read at once
 
 
 class Board(NamedTuple):
@@ -22,6 +23,7 @@ class Board(NamedTuple):
     exposed: Any
     untold: Any  # changed, and its dependants do not know yet
     queue: Any  # a ring of the nodes that have something untold, each once
+    suspects: Any  # room for a list of nodes; empty unless dependants are also dependencies
     totals: Any  # [FAILED or SPONTANEOUS, scenario]
     clock: Any  # [node, scenario]: times of recovery less times of failure; no rows if unwanted
     offsets: Any
@@ -57,6 +59,37 @@ def _spread(board: Board, weights: Any, width: Any, now: int, end: Any) -> None:
             if crossed:
                 falls = crossed & board.exposed[target] & ~board.failed[target]
                 end = _flip(board, target, falls, end)
+
+
+@kernel
+def _hold_down(board: Board, width: Any, end: Any) -> Any:
+    """Undo the queued recoveries that no relief in this step can save. Returns the new end.
+
+    In a decayed network that is most of them, and it spares each two walks over its edges.
+    """
+    suspects = uint64(0)
+    for head in range(end):
+        node = board.suspects[suspects] = board.queue[head]
+        suspects += uint64(board.untold[node] & ~below(board.slack, node, width, 0) == 0)
+    last_run = uint64(len(board.targets) - RUN)
+    for place in range(suspects):
+        node, relief = board.suspects[place], 0
+        # Whole runs leave no branch to mispredict. Strangers in them only raise the bound.
+        for edge in range(board.offsets[node], board.offsets[uint64(node) + uint64(1)], RUN):
+            for offset in range(RUN):
+                neighbour = board.targets[min(uint64(edge), last_run) + uint64(offset)]
+                relief += board.untold[neighbour] != 0
+        fits = uint64(relief <= 128)  # in the narrowest row
+        held = (board.untold[node] & below(board.slack, node, width, -relief)) * fits
+        board.failed[node] |= held
+        board.untold[node] ^= held
+        add_where(board.totals, SPONTANEOUS, width, held & board.spontaneous[node], -1)
+        board.spontaneous[node] &= ~held
+    kept = uint64(0)
+    for head in range(end if suspects else kept):
+        node = board.queue[kept] = board.queue[head]
+        kept += uint64(board.untold[node] != 0)
+    return kept if suspects else end
 
 
 @kernel
@@ -136,6 +169,8 @@ def run(
                 cascaded = board.failed[each] & ~board.spontaneous[each] & live
                 if cascaded:
                     end = _flip(board, uint32(each), cascaded, end)
+        if len(board.suspects):
+            end = _hold_down(board, width, end)
         end = _relieve(board, weights, width, now, end)
         end = _trigger(board, width, triggers, triggered, end, is_settled)
         _spread(board, weights, width, now, end)

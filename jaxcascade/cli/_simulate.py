@@ -71,7 +71,7 @@ def simulate(
         rows = {
             "network": f"{network.name}, {network.nodes:,} nodes",
             "model": _summaries.described(result),
-            "ensemble": f"{run.realizations:,} × {run.steps:,} steps, seed {run.seed}",
+            "ensemble": _summaries.ensemble(result),
             "engine": engine,
             **_summaries.cells(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),

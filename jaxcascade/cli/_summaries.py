@@ -58,6 +58,12 @@ def cells(point: "xr.Dataset") -> dict[str, str]:
     return words
 
 
+def ensemble(result: "xr.Dataset") -> str:
+    about = result.attrs
+    after = f" after step {about['first_step']:,}" if "first_step" in about else ""
+    return f"{about['realizations']:,} × {about['steps']:,} steps{after}, seed {about['seed']}"
+
+
 def _in_words(value: float | str) -> str:
     if not isinstance(value, str):
         return f"= {value:g}"

@@ -4,8 +4,9 @@ BIN = $(VENV)/bin
 # JAX's CUDA plugin gets an environment of its own, so that the other tests never load it.
 CUDA_VENV ?= $(VENV)-cuda
 CUDA_TESTS ?= tests/cuda
+TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
 
-.PHONY: demo test test-cuda lint figures benchmarks
+.PHONY: demo test test-cuda lint figures benchmarks accelerator-costs
 
 demo: $(VENV)/installed
 	$(BIN)/jaxcascade sweep poisson:10 --ratio 1,6 --steps 1000 --record realizations --plot demo.png
@@ -28,7 +29,10 @@ figures: $(VENV)/installed
 
 # One at a time, on an otherwise idle machine. They need a C compiler.
 benchmarks: $(VENV)/installed-test
-	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
+	for script in $(TIMED); do $(BIN)/python $$script || exit; done
+
+accelerator-costs: $(CUDA_VENV)/installed
+	$(CUDA_VENV)/bin/python benchmarks/accelerators.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """A cost model for GPUs, from what is compiled for an A100. Nothing here is timed.
 
-It needs g++ and the extra test-cuda, and no device: see docs/gpu.md.
+It needs g++ and the extra test-cuda, and no device: run `make accelerator-costs`.
 """
 
 import re

@@ -56,7 +56,12 @@ def as_fraction(value: Any) -> Fraction:
         return value
     if np.asarray(value).dtype.kind in "biuO":
         return Fraction(int(value))
-    written = Fraction(str(as_floats(value)[()]))
+    return _meant_by(float(as_floats(value)))
+
+
+@functools.lru_cache(maxsize=1024)  # each random graph asks for its threshold again
+def _meant_by(number: float) -> Fraction:
+    written = Fraction(str(number))
     simple = written.limit_denominator(10**6)
     return simple if abs(simple - written) <= DOUBLE_ROUNDING * abs(written) else written
 

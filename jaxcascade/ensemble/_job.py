@@ -75,7 +75,7 @@ class Job:
     def runs(self) -> int:
         return self.realizations * len(self.points)
 
-    @property
+    @cached_property
     def recorded_steps(self) -> int:
         return 0 if self.record == "summary" else self.steps // self.record_every + 1
 
@@ -87,7 +87,7 @@ class Job:
     def has_events(self) -> bool:
         return any(len(getattr(given, "keys", dict)()) for given in (self.changes, self.shocks))
 
-    @property
+    @cached_property
     def retires(self) -> bool:
         """Whether runs end at their collapse: on request, or when nothing later is reported."""
         reports_on = self.record != "summary" or self.has_node_results or self.downtime
@@ -119,16 +119,16 @@ class Job:
         """The collapse level as a number: ∞ if it is turned off."""
         return math.inf if self.collapse_level is None else self.collapse_level
 
-    @property
+    @cached_property
     def first_step(self) -> int:
         """That of the first record: 0, unless the job continues a run."""
         return self.origin.step
 
-    @property
+    @cached_property
     def last_step(self) -> int:
         return self.first_step + self.steps
 
-    @property
+    @cached_property
     def quarters(self) -> tuple[int, int, int]:
         """The steps that bound the third and the fourth quarter, over which ρ̄ is averaged."""
         half = self.first_step + self.steps // 2

@@ -62,10 +62,7 @@ class Graphs:
     def key(self, realizations: Iterable[int], model: Model | None = None) -> Hashable:
         """Equal keys mean equal graphs; and with a model, equal thresholds on them."""
         numbers = tuple(map(int, realizations)) if self.vary(model) else ()
-        if model is None:
-            return numbers
-        given = (model.threshold, model.threshold_count, model.protected)
-        return numbers, *(value if isinstance(value, float) else id(value) for value in given)
+        return numbers if model is None else (numbers, thresholds_of(model))
 
     def kept(self, name: str, key: Hashable, make: Callable[[], Form]) -> Form:
         """An engine's own form of the graphs. Only the latest of each name is kept."""
@@ -74,3 +71,9 @@ class Graphs:
             self._forms.pop(name, None)  # before the next takes memory
             form = self._forms[name] = key, make()
         return form[1]
+
+
+def thresholds_of(model: Model) -> Hashable:
+    """Equal for models that are known to tolerate the same."""
+    given = (model.threshold, model.threshold_count, model.protected)
+    return tuple(value if isinstance(value, float) else id(value) for value in given)

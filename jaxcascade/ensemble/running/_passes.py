@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from jaxcascade.engines import onepass
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._timeline import Setting
-from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._graphs import Graphs, thresholds_of
 from jaxcascade.ensemble.running._runner import Position
 from jaxcascade.ensemble.running._stopwatch import Stopwatch
+from jaxcascade.model import Model
 
 _KEPT_SCENARIO_BYTES = 2**26
 
@@ -56,17 +57,14 @@ class PassRunner:
         position: Position,
     ) -> "Pass":
         one = [int(realizations[0])]
+        scenarios, models = self.scenarios(tuple(settings), graphs.network.nodes)
+
+        def wire() -> "onepass.Wiring":
+            rows = {model: graphs.tolerated(model, one)[0] for model in set(models)}
+            return onepass.Wiring(graphs.of(one)[0], np.stack([rows[model] for model in models]))
+
         with self.stopwatch.timing("networks"):
-            (graph,), keys = graphs.of(one), [graphs.key(one, s.model) for s in settings]
-            models = dict(zip(keys, (setting.model for setting in settings), strict=True))
-            keys = keys if len(models) > 1 else keys[:1]
-
-            def wire() -> Any:
-                rows = {key: graphs.tolerated(model, one)[0] for key, model in models.items()}
-                return onepass.Wiring(graph, np.stack([rows[key] for key in keys]))
-
-            wiring = graphs.kept("wiring", tuple(keys), wire)
-        scenarios = self.scenarios(tuple(settings), graph.nodes)
+            wiring = graphs.kept("wiring", tuple(graphs.key(one, m) for m in models), wire)
         kernel = (scenarios.columns, wiring.tolerated.dtype)
         with self.stopwatch.timing("simulate" if kernel in self.compiled else "compile"):
             run = onepass.OnePass(
@@ -102,5 +100,9 @@ class Pass:
         return self.run.collapse_times
 
 
-def _scenarios(settings: tuple[Setting, ...], nodes: int) -> onepass.Scenarios:
-    return onepass.Scenarios.of([setting.rules for setting in settings], nodes)
+def _scenarios(settings: tuple[Setting, ...], nodes: int) -> tuple[onepass.Scenarios, list[Model]]:
+    """Also a model with each one's thresholds: the same where they are, and only one if all are."""
+    firsts: dict[Any, Model] = {}
+    models = [firsts.setdefault(thresholds_of(s.model), s.model) for s in settings]
+    scenarios = onepass.Scenarios.of([setting.rules for setting in settings], nodes)
+    return scenarios, models if len(firsts) > 1 else models[:1]

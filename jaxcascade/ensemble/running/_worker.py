@@ -87,14 +87,14 @@ class _Batch:
             tally.note_steps(job, rows, step, group.counts()[..., None], group.collapse_times())
         while step < end:
             step += self._advance(rows, group, step, end)
-            live = int((~tally.finished(job)[rows]).sum())
+            live = rows[~tally.finished(job)[rows]]
             is_stopping = self.worker.stopping.is_set()
             if self.worker.save and (is_stopping or time.monotonic() > self.save_at):
                 note_nodes(job, tally, rows, group, self.graphs)
                 self._save(self.worker.save)
             if is_stopping:
                 raise Stopped
-            if not live or runner.is_wasteful(len(rows), live):
+            if not len(live) or runner.is_wasteful(len(rows), len(live)):
                 break
         note_nodes(job, tally, rows, group, self.graphs)
         return rows[~tally.finished(job)[rows]]

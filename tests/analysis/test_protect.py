@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import exact_chain
 import networkx as nx
@@ -12,7 +13,11 @@ from matplotlib.figure import Figure
 
 import jaxcascade as jc
 from jaxcascade.analysis import node_table, protect
+from jaxcascade.analysis.protection._budget import checked_budget
+from jaxcascade.analysis.protection._greedy import merged
+from jaxcascade.analysis.protection._race import Race
 from jaxcascade.analysis.protection._trials import Trials
+from jaxcascade.ensemble import Job, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 
@@ -74,6 +79,18 @@ def test_swaps_undo_a_greedy_choice():
     assert best not in min(pairs, key=pairs.get)
     plan = protect(TRAP, MODEL, 2, steps=STEPS, realizations=64)
     assert tuple(sorted(plan.protected.values)) == min(pairs, key=pairs.get)
+
+
+def test_nodes_from_swaps_take_their_place_in_the_order():
+    """Stars do not affect each other, and a hub is worth as much as it has leaves."""
+    sizes, costs = [40, 20, 10, 5, 3], [1, 1, 1, 0.1, 1]
+    graph = jc.as_network(nx.disjoint_union_all(map(nx.star_graph, sizes)))
+    a, b, c, d, e = hubs = np.cumsum([0, *np.add(sizes[:-1], 1)]).tolist()
+    budget = checked_budget(graph, np.False_, 4.1, hubs, dict(zip(hubs, costs, strict=True)))
+    with ThreadPoolExecutor(1) as pool:
+        race = Race(Trials(Job([Point(graph, MODEL)], STEPS, 1, 0), pool))
+        assert merged(race, budget, [a, c], [e, b, d], 200) == [d, a, b, c, e]
+        assert merged(race, budget, [], [e, b, a], 200) == [a, b, e]
 
 
 def test_each_nodes_value_is_the_exact_one():

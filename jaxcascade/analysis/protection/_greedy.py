@@ -9,6 +9,7 @@ from jaxcascade.analysis.protection._budget import Budget
 from jaxcascade.analysis.protection._race import Move, Race
 
 _MOST_ROUNDS = 12
+_MOST_PLACES = 12  # in the order, at which a node from a swap is tried
 _FIRST_HEAT = 8  # realizations
 _RACING = 2 / 3  # of a round's passes; the rest try its winners together
 
@@ -47,6 +48,27 @@ def greedy(
         hopes[nodes] = gains.mean + gains.error
         plan, rounds = budget.filled(plan, nodes[order])[: len(plan) + wanted], rounds - 1
     return plan
+
+
+def merged(race: Race, budget: Budget, kept: list[int], new: list[int], passes: float) -> list[int]:
+    """One order for both: each new node goes where a greedy choice would have taken it."""
+    free = int((budget.costs[kept] == 0).sum())
+    places = np.unique(np.geomspace(free + 1, len(kept) + 1, _MOST_PLACES).round().astype(int) - 1)
+    # At each place: the plan up to there, with its next node, and with each new node instead.
+    plans = [
+        plan
+        for place in places
+        for plan in (kept[:place], kept[: place + 1], *([*kept[:place], node] for node in new))
+    ]
+    downtimes = race.downtimes(plans, passes).mean(axis=1).reshape(len(places), -1)
+    gains = downtimes[:, :1] - downtimes[:, 1:]
+    next_worth = gains[:-1, :1] / budget.costs[kept][places[:-1], None]
+    worth = gains[:, 1:] / budget.costs[new]
+    # Counting the places where it loses is steadier than taking the first where it wins.
+    rows = (worth[:-1] < next_worth).sum(axis=0)
+    ranks = {node: (place, math.inf) for place, node in enumerate(kept)}
+    ranks |= {node: (places[rows[i]], -worth[rows[i], i]) for i, node in enumerate(new)}
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _affordable(budget: Budget, plan: list[int], nodes: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.analysis.protection._budget import Budget
-from jaxcascade.analysis.protection._greedy import greedy
+from jaxcascade.analysis.protection._greedy import greedy, merged
 from jaxcascade.analysis.protection._race import FEWEST_REALIZATIONS, Move, Race
 from jaxcascade.analysis.protection._screen import blame, influence
 from jaxcascade.analysis.protection._swaps import Swaps
@@ -14,7 +14,7 @@ from jaxcascade.analysis.protection._trials import Trials
 from jaxcascade.networks import Network
 
 # Shares of the search's passes.
-_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.03, 0.25, 0.42, 0.22, 0.08
+_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.03, 0.25, 0.4, 0.26, 0.06
 
 
 class Found(NamedTuple):
@@ -48,10 +48,8 @@ def search(
     links = influence(graph)
     swaps = Swaps(race, budget, shortlist, links + links.T, values, hopes)
     plan = swaps.improve(chosen, rivals, _SWAPPING * passes)
-    if plan != chosen:
-        bought = np.array([node for node in plan if budget.costs[node] > 0])
-        hopes = np.nan_to_num(values + errors)
-        plan = greedy(race, budget, free, bought, hopes, _ORDERING * passes)
+    kept, new = [n for n in chosen if n in plan], [n for n in plan if n not in chosen]
+    plan = merged(race, budget, kept, new, _ORDERING * passes) if new else kept
     return Found(budget.filled(plan, budget.ranked(scores)), values, errors, runs)
 
 

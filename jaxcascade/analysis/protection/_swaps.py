@@ -13,7 +13,7 @@ from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis.protection._budget import Budget
 from jaxcascade.analysis.protection._race import Move, Race
 
-_MOST_ROUNDS = 3
+_ROUNDS = 3
 _FIRST_HEAT = 8  # realizations
 _WEIGHING, _RACING, _CONFIRMING = 0.15, 0.55, 0.3  # shares of a round's passes
 _EVIDENCE = 1.5  # standard errors by which a swap must win, on draws that did not select it
@@ -29,14 +29,12 @@ class Swaps:
     hopes: NDArray[np.float64]  # and on top of the plan, when last measured
 
     def improve(self, plan: list[int], rivals: Sequence[list[int]], passes: float) -> list[int]:
-        """Swap until nothing is found that helps. `rivals` are whole plans to try as well."""
-        passes /= _MOST_ROUNDS
-        for _ in range(_MOST_ROUNDS):
+        """Make the swaps that help. `rivals` are whole plans to try as well."""
+        passes /= _ROUNDS
+        for _ in range(_ROUNDS):
             moves = [_between(plan, rival) for rival in rivals] + self._moves(plan, passes)
             moves = [move for move in dict.fromkeys(moves) if move.added]
-            if not moves or (better := self._round(plan, moves, passes)) == plan:
-                break
-            plan = better
+            plan = self._round(plan, moves, passes) if moves else plan
         return plan
 
     def _round(self, plan: list[int], moves: list[Move], passes: float) -> list[int]:

@@ -30,14 +30,17 @@ CASES = [
     ("out.opsahl-powergrid", 20, 50),
     ("CA-GrQc.txt", 20, 50),
 ]
+SAMPLED_STARTS = 400
 JUDGING_SEED = 1  # `protect` runs with seed 0
 
 
 def betweenness(graph: nx.Graph, budget: int, recalculated: bool) -> list[Any]:
-    """In igraph, since graph-tiger takes an hour to recalculate it exactly on 5,000 nodes."""
-    remaining, chosen = igraph.Graph.from_networkx(graph), []
+    """In igraph, which is far quicker than graph-tiger. Recalculating samples the paths' starts."""
+    remaining, chosen, rng = igraph.Graph.from_networkx(graph), [], np.random.default_rng(0)
     while len(chosen) < budget:
-        best = np.argsort(remaining.betweenness())[::-1][: 1 if recalculated else budget].tolist()
+        starts = rng.permutation(remaining.vcount())[: SAMPLED_STARTS if recalculated else None]
+        scores = remaining.betweenness(sources=starts.tolist())
+        best = np.argsort(scores)[::-1][: 1 if recalculated else budget].tolist()
         chosen += remaining.vs[best]["_nx_name"]
         remaining.delete_vertices(best)
     return chosen
@@ -65,9 +68,11 @@ RANKINGS: dict[str, Callable[[nx.Graph, int], list[Any]]] = {
 
 
 def downtime(network: jc.Network, ratio: float, protected: Any) -> str:
-    runs = 2048 if network.nodes < 1000 else 256
+    runs = 1024 if network.nodes < 1000 else 128
     model = jc.Model(ratio, protected=protected)
-    run = jc.simulate(network, model, realizations=runs, seed=JUDGING_SEED, progress=False)
+    run = jc.simulate(
+        network, model, realizations=runs, seed=JUDGING_SEED, engine="onepass", progress=False
+    )
     each = run.failed_fraction.values[:, 1:].mean(axis=1)
     return f"{each.mean():.4f} ± {each.std(ddof=1) / np.sqrt(runs):.4f}"
 

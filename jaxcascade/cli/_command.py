@@ -17,7 +17,10 @@ from jaxcascade.cli._output import tell
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    """Adapt a function for Typer. A dataclass parameter becomes one option for each field."""
+    """Adapt a function for Typer. A dataclass parameter becomes one option for each field.
+
+    A command with the parameter `hosts` runs joined to the other processes, from start to end.
+    """
     groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(function).parameters.items():

@@ -41,8 +41,7 @@ class Hosts:
 
         from jaxcascade.ensemble import failing_together
 
-        if not jax.distributed.is_initialized():
-            self._join()
+        self._join()
         try:
             with failing_together():
                 jax.devices()  # which all must start within minutes of each other

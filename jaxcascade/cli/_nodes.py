@@ -97,10 +97,14 @@ def model_of(ratio: float | None, scheme: str, values: dict[str, Any]) -> "Model
     """The model of --ratio, --scheme and the result of `Nodes.parameters`."""
     from jaxcascade.model import Model
 
-    if ratio is None and "recovery_rate" not in values:
+    rate = values.get("recovery_rate")
+    if ratio is None and rate is None:
         raise InputError(
-            "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6."
+            "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6; "
+            "or --recovery-rate."
         )
+    if ratio is not None and not isinstance(rate, dict | None):  # a mapping may leave nodes out
+        raise InputError("--ratio and --recovery-rate say the same thing; give one of them.")
     return Model(ratio, scheme=scheme, **values)
 
 

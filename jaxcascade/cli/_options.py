@@ -8,6 +8,10 @@ from typer import Option
 from jaxcascade.cli._values import number
 
 Ratio = Annotated[float | None, Option(help="R, the recovery rate over the trigger rate.")]
+RecoveryRate = Annotated[
+    float | None,
+    Option(help="λ1, the chance that a failed node recovers in a step, in place of --ratio."),
+]
 TriggerRate = Annotated[float, Option(help="λ0, the chance that a node fails by itself in a step.")]
 Threshold = Annotated[
     float,

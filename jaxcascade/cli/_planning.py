@@ -7,7 +7,15 @@ from typer import Option
 
 from jaxcascade._errors import InputError
 from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
-from jaxcascade.cli._options import Devices, Ratio, Seed, Steps, Threshold, TriggerRate
+from jaxcascade.cli._options import (
+    Devices,
+    Ratio,
+    RecoveryRate,
+    Seed,
+    Steps,
+    Threshold,
+    TriggerRate,
+)
 from jaxcascade.cli._runs import Scheme
 from jaxcascade.cli._source import Source
 from jaxcascade.cli._values import labels
@@ -21,6 +29,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Planning:
     ratio: Ratio = None
+    recovery_rate: RecoveryRate = None
     candidates: Annotated[
         str | None, Option(metavar="A,B", help="The nodes to choose from. [default: all]")
     ] = None
@@ -51,7 +60,7 @@ class Planning:
         self, source: Source, network: Any, nodes: Nodes
     ) -> "tuple[Model, dict[str, Any]]":
         """The model, and the keywords of `analysis.protect`."""
-        uniform = {"trigger_rate": self.trigger_rate, "threshold": self.threshold}
+        uniform = {n: getattr(self, n) for n in ("trigger_rate", "threshold", "recovery_rate")}
         values = nodes.parameters(source, network, (*PARAMETERS, "cost", "candidate"), **uniform)
         options = {
             name: getattr(self, name) for name in ("steps", "realizations", "seed", "devices")

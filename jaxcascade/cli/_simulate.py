@@ -8,7 +8,15 @@ from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
-from jaxcascade.cli._options import Json, Method, NodeCsv, Ratio, Threshold, TriggerRate
+from jaxcascade.cli._options import (
+    Json,
+    Method,
+    NodeCsv,
+    Ratio,
+    RecoveryRate,
+    Threshold,
+    TriggerRate,
+)
 from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._runs import Run, Scheme, check_outputs
 from jaxcascade.cli._source import Source
@@ -23,6 +31,7 @@ def simulate(
     source: Source,
     *,
     ratio: Ratio = None,
+    recovery_rate: RecoveryRate = None,
     trigger_rate: TriggerRate = 0.0025,
     threshold: Threshold = 0.5,
     scheme: Scheme = "alternating",
@@ -46,18 +55,15 @@ def simulate(
     if run.plot and run.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
     network = source.load()
-    values = nodes.parameters(
-        source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
-    )
-    model = model_of(ratio, scheme, values)
+    uniform = {"trigger_rate": trigger_rate, "threshold": threshold, "recovery_rate": recovery_rate}
+    model = model_of(ratio, scheme, nodes.parameters(source, network, PARAMETERS, **uniform))
     # A stored run keeps one kind of record however far it is extended.
     keeps_curves = (
         run.out or run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
     )
-    with hosts.joined():
-        result, engine, seconds = run.execute(
-            [Point(network, model)], {}, "realizations" if keeps_curves else "mean"
-        )
+    result, engine, seconds = run.execute(
+        [Point(network, model)], {}, "realizations" if keeps_curves else "mean"
+    )
     if not is_first_process():
         return
 

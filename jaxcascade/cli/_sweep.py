@@ -8,7 +8,7 @@ from typer import Option
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
-from jaxcascade.cli._nodes import PARAMETERS, Nodes
+from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
 from jaxcascade.cli._options import Json
 from jaxcascade.cli._output import print_json, print_table
 from jaxcascade.cli._runs import Run, Scheme
@@ -20,8 +20,11 @@ from jaxcascade.cli._varied import Varied
 @dataclass(frozen=True)
 class Axes:
     ratio: Annotated[
-        str, Option(metavar="VALUES", help="R, the recovery rate over the trigger rate.")
-    ]
+        str | None, Option(metavar="VALUES", help="R, the recovery rate over the trigger rate.")
+    ] = None
+    recovery_rate: Annotated[
+        str | None, Option(metavar="VALUES", help="λ1, in place of --ratio.")
+    ] = None
     trigger_rate: Annotated[str, Option(metavar="VALUES", help="λ0.")] = "0.0025"
     threshold: Annotated[str, Option(metavar="VALUES", help="θ.")] = "0.5"
 
@@ -44,7 +47,6 @@ def sweep(
     import numpy as np
 
     from jaxcascade.ensemble._grid import grid
-    from jaxcascade.model import Model
 
     use_float64()
     run.check_outputs(source.network, nodes.node_values)
@@ -52,17 +54,17 @@ def sweep(
     network, of_network = varied.load(source)
     values |= of_network
     if not any(isinstance(value, list) for value in values.values()):
-        values["ratio"] = [values["ratio"]]  # type: ignore[list-item]
+        for name in values.keys() & {"ratio", "recovery_rate"}:
+            values[name] = [values[name]]  # type: ignore[list-item]
     firsts = {name: np.ravel(value)[0] for name, value in values.items()}
 
-    uniform = {name: firsts[name] for name in ("trigger_rate", "threshold")}
+    uniform = {n: firsts[n] for n in ("trigger_rate", "threshold", "recovery_rate") if n in firsts}
     settings = nodes.parameters(source, network, PARAMETERS, **uniform)
     for name in uniform:
         if not isinstance(values[name], list):
             del values[name]  # the model has it already, perhaps for each node
-    points, coordinates = grid(network, Model(firsts["ratio"], scheme=scheme, **settings), values)
-    with hosts.joined():
-        result, engine, seconds = run.execute(points, coordinates, "summary")
+    points, coordinates = grid(network, model_of(firsts.get("ratio"), scheme, settings), values)
+    result, engine, seconds = run.execute(points, coordinates, "summary")
     if not is_first_process():
         return
 
@@ -70,7 +72,8 @@ def sweep(
     each = [result.isel(dict(zip(coordinates, place, strict=True))) for place in places]
     if json:
         fixed = {n: result.attrs[n] for n in ("nodes", "ratio") if n in result.attrs}
-        rows = [fixed | {n: p[n].item() for n in coordinates} | _summaries.summary(p) for p in each]
+        varying = [*coordinates, *({"ratio"} & result.coords.keys())]
+        rows = [fixed | {n: p[n].item() for n in varying} | _summaries.summary(p) for p in each]
         print_json(
             _summaries.parameters(result) | {"engine": engine, "seconds": seconds, "points": rows}
         )

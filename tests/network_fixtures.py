@@ -59,7 +59,8 @@ def advised():
     """The options that a message offers with their values, in its order, as keywords."""
 
     def keywords(message):
-        pattern = r"--(columns|format|sheet|missing|weight)[ =]('[^']*'|[\w,-]+)|--(no-)?header\b"
+        value = r"'[^']*'|[\w,-]+(?:\.\w+\.)?"
+        pattern = rf"--(columns|format|sheet|missing|weight)[ =]({value})|--(no-)?header\b"
         return [
             {offer[1]: offer[2].strip("'")} if offer[1] else {"header": not offer[3]}
             for offer in re.finditer(pattern, str(message))

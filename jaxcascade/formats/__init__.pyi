@@ -6,6 +6,7 @@ from .tables import Sample as Sample
 from .tables import chosen_ends as chosen_ends
 from .tables import dependence_notes as dependence_notes
 from .tables import find_ends as find_ends
+from .tables import needs_more_rows as needs_more_rows
 from .tables import read_node_values as read_node_values
 from .tables import usual_ends as usual_ends
 from .tables import weight_columns as weight_columns

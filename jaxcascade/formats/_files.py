@@ -39,6 +39,11 @@ def read_records(path: str | os.PathLike[str], options: Options) -> tuple[Record
     if is_saved(text):
         return read_saved(text, options)
 
+    if text.container is not None:
+        usable = "nodes", "format", "columns", "weight", "decimal", "missing"
+        options.allow_only(
+            text.container, *usable, *([] if text.has_header else ["sheet", "header"])
+        )
     format = options.format or (None if text.container else detect(text))
     others = list(text.others)
     if format in GRAPHS:

@@ -1,5 +1,6 @@
 """pandas tables: edges, whose ends are found as in a file, or a labelled matrix."""
 
+from dataclasses import replace
 from typing import Any
 
 from jaxcascade._errors import InputError
@@ -9,6 +10,7 @@ from jaxcascade.formats import (
     chosen_ends,
     dependence_notes,
     find_ends,
+    needs_more_rows,
     usual_ends,
     weight_columns,
 )
@@ -22,6 +24,8 @@ from jaxcascade.records import (
     shown,
     weight_name,
 )
+
+_FIRST_ROWS = 200
 
 
 def from_frame(frame: Any, options: Options, name: str) -> Records:
@@ -62,12 +66,21 @@ def from_frame(frame: Any, options: Options, name: str) -> Records:
 def _found_ends(frame: Any, options: Options, name: str) -> tuple[tuple[int, int], list[str]]:
     """By the rule for files, except that any two columns are ends."""
     names = [str(column) for column in frame.columns]
-    part = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS) if len(names) > 2 else len(frame) + 1]
-    rows = [[str(cell) for cell in row] for row in part.itertuples(index=False, name=None)]
-    sample = Sample(name, names, rows, len(rows) / max(1, len(frame)), is_file=False)
-    if len(names) == 2 or (len(names) > 2 and not rows):
-        ends, notes = usual_ends(names), list[str]()
-    else:
+    if len(names) < 2:
+        raise InputError(f"{name} has under two columns; give one of sources and one of targets.")
+    sample = Sample(name, names, _as_text(frame.head(_FIRST_ROWS)), is_file=False)
+    ends, notes = usual_ends(names), list[str]()
+    if len(names) > 2 and sample.rows:
         taken = [index for index, column in enumerate(names) if column == options.weight]
-        ends, notes = find_ends(sample, taken + weight_columns(names))
+        taken += weight_columns(names)
+        if needs_more_rows(names, sample.rows, taken):
+            rows = _as_text(frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS)])
+            sample = replace(
+                sample, rows=rows, share=len(rows) / len(frame), first_rows=sample.rows
+            )
+        ends, notes = find_ends(sample, taken)
     return ends, notes + dependence_notes(sample, ends, options)
+
+
+def _as_text(frame: Any) -> list[list[str]]:
+    return [list(map(str, row)) for row in frame.itertuples(index=False, name=None)]

@@ -38,10 +38,11 @@ from jaxcascade.records._records import (
     listed,
     shown,
 )
-from jaxcascade.records._totals import is_total, without_nodes, without_totals
+from jaxcascade.records._totals import TOTALS, is_total, without_nodes, without_totals
 
 __all__ = [
     "MAX_NESTING",
+    "TOTALS",
     "WEIGHT_NAMES",
     "Options",
     "Reading",

@@ -1,6 +1,5 @@
 """Totals, which tables list as if they were nodes."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,18 @@ from numpy.typing import NDArray
 
 from jaxcascade.records._records import Records, shown
 
-_TOTAL = re.compile(
-    r"(?i)(?:(?:grand|row|col|column|sub)[ _.-]?)?(?:totals?|sums?):?|\(?all\)?|"
-    r"gesamt(?:ergebnis)?|summe|insgesamt|totale|totaal|total g[eé]n[eé]ral"
+_KINDS = [kind + gap for kind in ("grand", "row", "col", "column") for gap in ("", *" _.-")]
+#: In lower case.
+TOTALS = frozenset(
+    [kind + word for kind in ("", *_KINDS) for word in ("total", "totals", "total:", "sum", "sums")]
+    + ["all", "(all)", "gesamt", "gesamtergebnis", "summe", "totale", "totaal", "total général"]
 )
 # Published totals are sums of the numbers before rounding.
 _ROUNDING = 0.02
 
 
 def is_total(label: Any) -> bool:
-    return isinstance(label, str) and _TOTAL.fullmatch(label) is not None
+    return isinstance(label, str) and label.casefold() in TOTALS
 
 
 def without_totals(

@@ -56,6 +56,12 @@ def test_a_possible_name_stays_with_a_note_that_removes_it(read, advised, rows, 
     assert (without.nodes, without.edges) == (2, 1)
 
 
+def test_a_stray_word_among_numbers_is_pointed_out(read, advised):
+    contents = "from,to\n1,2\n3,k.A.\n4,k.A.\n"
+    (note,) = read(contents).notes
+    assert read(contents, **advised(note)[0]).labels.tolist() == [1, 2, 3, 4]
+
+
 def test_a_note_on_gaps_says_how_to_keep_them(read, advised):
     (note,) = read("1,2\n2,NA\n").notes
     assert read("1,2\n2,NA\n", **advised(note)[0]).labels.tolist() == ["1", "2", "NA"]

@@ -105,6 +105,8 @@ def test_like_sheets_need_a_choice(read, advised):
         read(book, sheet="Loans")
     with pytest.raises(jc.InputError, match="no workbook; leave out --sheet"):
         read("1 2\n", sheet="Loans")
+    with pytest.raises(jc.InputError, match="delimiter does not apply to the sheet"):
+        read(book, sheet=1, delimiter=";")
 
 
 def test_faults_are_placed_by_row(read):

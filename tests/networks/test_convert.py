@@ -195,6 +195,7 @@ def test_positions_finds_labels_as_text_or_numbers():
         ([(0, 1, 1e308), (0, 1, 1e308)], {"weighted": True}, "add to infinity"),
         (nx.Graph([(0, 1, {"km": 1})]), {"weighted": True}, "one of 'km'"),
         (nx.path_graph(2), {"delimiter": ","}, "delimiter does not apply"),
+        (pd.DataFrame({"p": [1]}), {}, "under two columns"),
         (pd.DataFrame({"p": [1], "q": [2], "r": [3]}), {}, "columns="),
         (pd.DataFrame({"from": ["a", None], "to": ["b", "c"]}), {}, "row 1"),
         (pd.DataFrame({"from": ["a"], "to": [pd.NA]}), {}, "row 0"),

@@ -1,7 +1,10 @@
 import json
+import re
 import subprocess
 import sys
 import warnings
+from pathlib import Path
+from typing import get_type_hints
 
 import pandas as pd
 import pytest
@@ -11,6 +14,7 @@ import jaxcascade as jc
 from jaxcascade.cli import build_app
 from jaxcascade.cli._nodes import Nodes
 from jaxcascade.cli._source import Source
+from jaxcascade.formats._known import GRAPHS, TABLES
 
 
 @pytest.fixture
@@ -109,6 +113,14 @@ def test_the_flags_that_choose_sheets(command, tmp_path):
         Nodes(node_values=book).parameters(source, source.load(), ("protected",))
     nodes = Nodes(node_values=book, node_sheet="old values")
     assert nodes.parameters(source, source.load(), ("protected",))["protected"] == [3]
+
+
+def test_every_format_is_listed_where_users_look():
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
+    flag = get_type_hints(Source, include_extras=True)["format"].__metadata__[0].help
+    for format in (*TABLES, *GRAPHS):
+        assert f"`{format}`" in manual and f"`{format}`" in jc.as_network.__doc__
+        assert format in re.findall(r"[\w-]+", flag)
 
 
 def test_a_random_network_is_described_by_one_graph(command):

@@ -19,6 +19,11 @@ def read(text: Text, options: Options) -> Records:
             f"{text.name} is named like an adjacency list, but is a square of 0 and 1; give "
             "--format matrix."
         )
+    if any(cell.startswith("{") for row in rows for cell in row[1:2]):
+        raise InputError(
+            f"{text.name} has a dictionary where a neighbour should be; give --format "
+            "multiline-adjlist."
+        )
     if rows and all(row[0].split()[0].endswith(":") for row in rows if row[0].strip()):
         rows = list(_without_colons(rows))
     return from_neighbours(rows, text, options)

@@ -16,4 +16,5 @@ from ._scan import scan as scan
 from ._verdict import Sample as Sample
 from ._verdict import dependence_notes as dependence_notes
 from ._verdict import find_ends as find_ends
+from ._verdict import needs_more_rows as needs_more_rows
 from ._verdict import weight_columns as weight_columns

@@ -26,13 +26,15 @@ _FILLER = re.compile(r"^(?:node|vertex|id)_?|_?(?:node|vertex)?_?(?:id|name|labe
 _NUMBERED = re.compile(
     r"(?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?_?[1a]|bus0"
 )
+# A wider header is a matrix's, whose labels are full of twins.
+_TWIN_COLUMNS = 100
 _TWINS = [("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("f", "t"), ("init", "term")]
 _TIME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|year|day|month)\d?|ts")
 _SPAN = re.compile(r"(?:valid_)?(?:from|to|start|end|begin|until)")
 _OTHER = re.compile(
     r"(?:.*_)?(?:type|kind|status|layer|relation|count|total|amount|flow|capacity|length|distance|"
     r"duration|cost|score|rating|voltage|lat|latitude|lon|lng|longitude)_?\d?|"
-    r"id|index|key|(?:edge|line|link|row)_?id|unnamed_\d+"
+    r"id|index|key|label|(?:edge|line|link|row)_?id|unnamed_\d+"
 )
 
 
@@ -97,7 +99,8 @@ def _candidates(normal: list[str]) -> Iterator[tuple[Pair, Naming]]:
                 other = "_".join(target if part == source else part for part in parts)
                 if other in position:
                     yield (index, position[other]), Naming.COMPOUND
-    for (first, second), (index, name) in itertools.product(_TWINS, enumerate(normal)):
+    worded = [(i, name) for i, name in enumerate(normal[:_TWIN_COLUMNS]) if name.islower()]
+    for (first, second), (index, name) in itertools.product(_TWINS, worded):
         for mark in re.finditer(rf"(?<![a-z]){first}(?![a-z])|^{first}(?=bus)|{first}$", name):
             other = name[: mark.start()] + second + name[mark.end() :]
             if other in position and name != first:

@@ -25,6 +25,10 @@ from jaxcascade.records import (
     ranked,
 )
 
+# The mark in 1,234, but not the last point of an address such as 10.0.1.234.
+_THOUSANDS_MARK = re.compile(
+    r"[,. ](?<=\d.)(?=\d{3}\0)(?<![,. ]\d.)(?<![,. ]\d\d.)(?<![,. ]\d{3}.)"
+)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
 _KONECT_SIZE = re.compile(r"%\s*(?P<edges>\d{1,18})\s+(?P<nodes>\d{1,18})\s+\d+$")
 _SNAP = re.compile(r"#\s*(Directed|Undirected) graph")
@@ -159,10 +163,16 @@ def _separate_sides(records: Records) -> None:
 
 def _lookalikes(labels: NDArray[Any]) -> list[str]:
     """Point out labels that may be one node, typed in two ways."""
+    if labels.dtype != object:
+        return []
+    # All labels as one text, which is many times quicker than one at a time.
+    texts = labels.tolist()
+    joined = unicodedata.normalize("NFKC", "\0".join(texts) + "\0").casefold()
+    if any(mark in joined for mark in ",. "):
+        joined = _THOUSANDS_MARK.sub("", joined.replace(".0\0", "\0").replace(".\0", "\0"))
+    keys = joined.split("\0")[:-1]
     seen: dict[str, str] = {}
-    for label in labels.tolist() if labels.dtype == object else ():
-        plain = label if label.isascii() else unicodedata.normalize("NFKC", label)
-        key = plain.casefold().removesuffix(".0").rstrip(".")
+    for key, label in zip(keys, texts, strict=True) if len(set(keys)) < len(keys) else ():
         if (len(key) > 1 or key.isdigit()) and seen.setdefault(key, label) != label:
             return [f"kept {seen[key]!r} and {label!r} as different nodes, though they look alike"]
     return []

@@ -1,13 +1,16 @@
 """Cells among an edge list's ends that are no nodes: missing values and totals."""
 
+import bisect
+import itertools
 import shlex
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.formats.text import Table, is_missing, is_number
+from jaxcascade.formats.text import MISSING, Table, is_missing, is_number
 from jaxcascade.records import (
+    TOTALS,
     Options,
     Records,
     counted,
@@ -19,10 +22,10 @@ from jaxcascade.records import (
     without_totals,
 )
 
-_NEVER_NAMES = ("\\N", "#N/A", "<NA>", "#REF!", "#VALUE!", "#NAME?", "#NULL!")
+_NEVER_NAMES = ("\\N", "#N/A", "<NA>", "#REF!", "#VALUE!", "#NAME?", "#NULL!", "#DIV/0!", "#NUM!")
 _PLACEHOLDERS = ("?", "-", "--", ".", "nil", "(null)", "unknown", "missing", "undefined")
 _SENTINELS = (-1, -9, -99, -999, -9999)
-_LONGEST = 16
+_STRAYS = 2
 
 
 def drop_gaps(
@@ -42,6 +45,7 @@ def drop_gaps(
         suspects = _suspects(records.labels)
         gaps = [node for node in suspects if _is_no_name(records, node, suspects, table)]
         doubtful = [records.labels[node] for node in suspects if node not in gaps]
+        doubtful += _strays(records.labels, suspects)
     if gaps:
         marks, kept = listed(records.labels[gaps]), without_nodes(records, gaps)
         values = None if values is None else values[kept]
@@ -63,19 +67,25 @@ def drop_gaps(
 
 
 def _suspects(labels: NDArray[Any]) -> list[int]:
+    """The nodes that may be none. The labels are sorted, so they need no pass over all."""
     if labels.dtype != object:
-        # The labels are sorted, so this is the only negative one.
+        # A code for a gap is the only negative id.
         return [0] if len(labels) > 1 and labels[0] in _SENTINELS and labels[1] >= 0 else []
-    return [
-        node
-        for node, label in enumerate(labels.tolist())
-        if len(label) <= _LONGEST and not label[-1:].isdigit() and _is_suspect(label)
-    ]
+    spellings = {*_NEVER_NAMES, "NaN"}
+    for word in (*MISSING, *_PLACEHOLDERS, *TOTALS):
+        # In a network of words, "all" and "sum" are words.
+        spellings |= {word.upper(), word.title(), word.capitalize(), *[word] * (word not in TOTALS)}
+    places = {word: bisect.bisect_left(labels, word) for word in spellings}
+    return sorted(at for word, at in places.items() if at < len(labels) and labels[at] == word)
 
 
-def _is_suspect(label: str) -> bool:
-    named = label in _NEVER_NAMES or label.casefold() in _PLACEHOLDERS
-    return named or is_missing(label) or (is_total(label) and not label.islower())
+def _strays(labels: NDArray[Any], known: list[int]) -> list[str]:
+    """A word or two among many numbers, which may be another way to write a gap."""
+    if labels.dtype != object:
+        return []
+    words = (w for i, w in enumerate(labels.tolist()) if not is_number(w) and i not in known)
+    found = list(itertools.islice(words, _STRAYS + 1))
+    return found if len(found) <= min(_STRAYS, (len(labels) - len(known)) // 5) else []
 
 
 def _is_no_name(records: Records, node: int, suspects: list[int], table: Table) -> bool:

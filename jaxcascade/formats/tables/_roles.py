@@ -18,7 +18,13 @@ from jaxcascade.formats.tables._lookalikes import (
     could_be_adjacency_list,
     has_labels_with_spaces,
 )
-from jaxcascade.formats.tables._verdict import Sample, dependence_notes, find_ends, weight_columns
+from jaxcascade.formats.tables._verdict import (
+    Sample,
+    dependence_notes,
+    find_ends,
+    needs_more_rows,
+    weight_columns,
+)
 from jaxcascade.formats.text import Table, is_number
 from jaxcascade.records import Options, listed, normal_name
 
@@ -74,9 +80,7 @@ def _found_ends(table: Table, names: list[str], options: Options) -> Pair:
         taken = [find_column(options.weight, names, table.name), *taken]
     if table.header and not names[0] and Column("", table.column(0)).has_numbers:
         taken.append(0)  # The rows' numbers, as R and pandas write them.
-    # The first rows are enough if no column after the first two could hold labels.
-    glance = [Column(name, table.column(i)) for i, name in enumerate(names) if i not in taken]
-    choice = any(column.could_hold_labels for column in glance[2:])
+    choice = needs_more_rows(names, table.sample, taken)
     rows, share = table.spread(SAMPLE_ROWS) if choice else (table.sample, 1.0)
     rows = [(row + [""] * len(names))[: len(names)] for row in rows]
     sample = Sample(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from jaxcascade._errors import InputError
 from jaxcascade.formats.tables._columns import (
     Pair,
+    named_pairs,
     names_ends,
     names_parties,
     names_time,
@@ -103,6 +104,21 @@ def find_ends(sample: Sample, taken: Collection[int] = ()) -> tuple[Pair, list[s
     usual = usual_ends(sample.names) if names_ends(sample.names) else None
     expected = (free[0], free[1]) if numbered else usual
     return best.pair, _notes(sample, candidates, expected)
+
+
+def needs_more_rows(names: list[str], first_rows: list[list[str]], taken: Collection[int]) -> bool:
+    """The first rows are enough if they bear out the names, or if there is no other choice."""
+    columns = {
+        index: Column(name, [row[index] for row in first_rows if index < len(row)])
+        for index, name in enumerate(names)
+        if index not in taken
+    }
+    if names_ends(names) and len(named_pairs(names)) == 1:
+        source, target = (columns.get(index, Column("", [])) for index in usual_ends(names))
+        plain = all(end.could_hold_labels and not end.has_times for end in (source, target))
+        if plain and source.counts.keys() & target.counts.keys():
+            return False
+    return any(column.could_hold_labels for column in list(columns.values())[2:])
 
 
 def dependence_notes(sample: Sample, ends: Pair, options: Options) -> list[str]:

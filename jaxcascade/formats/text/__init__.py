@@ -19,7 +19,7 @@ from jaxcascade.formats.text._foreign import (
     refuse_foreign,
 )
 from jaxcascade.formats.text._layout import read_table
-from jaxcascade.formats.text._numbers import decimal_mark, is_missing, parse_numbers
+from jaxcascade.formats.text._numbers import MISSING, decimal_mark, is_missing, parse_numbers
 from jaxcascade.formats.text._opening import read_text
 from jaxcascade.formats.text._table import SPACE, Table, split
 from jaxcascade.formats.text._workbooks import Sheet
@@ -28,6 +28,7 @@ __all__ = [
     "JSON_ADJACENCY",
     "JSON_MAPPING",
     "JSON_RECORDS",
+    "MISSING",
     "SPACE",
     "Sheet",
     "Table",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
+MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"])
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = {
@@ -23,7 +23,7 @@ _SPELLINGS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in _MISSING
+    return cell.strip().casefold() in MISSING
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

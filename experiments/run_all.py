@@ -6,6 +6,7 @@ Each figure's script has `measure`, which returns datasets, and `draw`, which re
 import argparse
 import importlib
 import io
+import os
 import time
 from pathlib import Path
 
@@ -15,8 +16,8 @@ import xarray as xr
 from harness import Data, Settings
 
 import jaxcascade as jc
+from jaxcascade._caching import keep_compiled_programs, skip_tracing
 from jaxcascade._writing import write_file
-from jaxcascade.plot import _style
 
 FIGURES = (
     "fig1_activity",
@@ -72,8 +73,8 @@ def make(name: str, folder: Path, settings: Settings, redraw: bool) -> None:
         save(script.measure(settings), path, settings)
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         figure = script.draw(load(path))
-        _style.save(figure, path.with_suffix(".png"), dpi=130)
-        _style.save(figure, path.with_suffix(".pdf"), dpi=100)
+        jc.plot.save(figure, path.with_suffix(".png"), dpi=130)
+        jc.plot.save(figure, path.with_suffix(".pdf"), dpi=100)
 
 
 def main() -> None:
@@ -88,6 +89,10 @@ def main() -> None:
     if unknown := set(given.names) - set(FIGURES):
         parser.error(f"there is no figure {min(unknown)!r}; choose from {', '.join(FIGURES)}")
 
+    # As in the commands, compiled code is kept, which Diffrax's checks would prevent.
+    os.environ.setdefault("EQX_ON_ERROR", "nan")
+    skip_tracing()
+    keep_compiled_programs()
     jax.config.update("jax_enable_x64", True)
     settings = Settings(given.quick, given.devices, given.network)
     try:

@@ -78,11 +78,11 @@ def cascade(
     else:
         _print(report | _titled(network, result))
     if plot:
-        from jaxcascade.plot import _runs, _style
+        from jaxcascade import plot as plots
 
-        figure, (ax,) = _style.new_figure()
-        _runs.cascades(result, ax=ax)
-        _style.save(figure, plot)
+        figure, (ax,) = plots.new_figure()
+        plots.cascades(result, ax=ax)
+        plots.save(figure, plot)
 
 
 def _reported(result: "xr.Dataset") -> dict[str, Any]:

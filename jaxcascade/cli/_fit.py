@@ -46,7 +46,7 @@ def fit(
 
     use_float64()
     if plot:
-        from jaxcascade.plot._style import check_path
+        from jaxcascade.plot import check_path
 
         check_path(plot)
     observed = theory.as_curves(
@@ -114,12 +114,12 @@ def _draw(
     threshold: float,
     method: str,
 ) -> None:
-    from jaxcascade.plot import _style, _theory
+    from jaxcascade import plot as plots
 
-    figure, (ax,) = _style.new_figure()
+    figure, (ax,) = plots.new_figure()
     for number, (steps, failed) in enumerate(observed[:_MOST_DRAWN]):
         label = None if number else "observed"
-        ax.plot(steps, 1 - failed, color=_style.BLACK, linewidth=1, zorder=3, label=label)
+        ax.plot(steps, 1 - failed, color=plots.BLACK, linewidth=1, zorder=3, label=label)
     low, high = found.collapse_time_interval
     ends = [curve.steps[-1] for curve in observed] + [1.15 * t for t in (low, high) if t < math.inf]
     if found.identified:
@@ -127,15 +127,15 @@ def _draw(
             ax.axvspan(
                 low,
                 min(high, max(ends)),
-                color=_style.ORANGE,
+                color=plots.ORANGE,
                 alpha=0.3,
                 linewidth=0,
                 label="forecast collapse",
             )
         options: dict[str, Any] = {"threshold": threshold, "method": method, "ax": ax}
-        _theory.trajectory(
+        plots.trajectory(
             degrees, found.ratio, max(ends), trigger_rate=found.trigger_rate, **options
         )
     else:
         ax.set(xlabel="step", ylabel="activity, 1 − ρ", title="These curves do not identify R")
-    _style.save(figure, path)
+    plots.save(figure, path)

@@ -160,6 +160,6 @@ def check_outputs(csv: Path | None, plot: Path | None, *others: str | Path | Non
     if csv:
         check_writable(csv)
     if plot:
-        from jaxcascade.plot._style import check_path
+        from jaxcascade.plot import check_path
 
         check_path(plot)

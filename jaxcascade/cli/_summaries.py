@@ -101,18 +101,6 @@ def write_nodes(network: Any, result: "xr.Dataset", path: Path) -> None:
 
 
 def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
-    """Curves if there are few enough to tell apart, and otherwise a sweep's summaries."""
-    from jaxcascade.ensemble.storing._dataset import check_is_ensemble
-    from jaxcascade.plot import _runs, _style
+    from jaxcascade import plot
 
-    check_is_ensemble(run)
-    points = run.collapsed_fraction
-    if not points.ndim or ("step" in run.dims and points.size <= 4):
-        figure, (ax,) = _style.new_figure()
-        _runs.activity(run, method=method, ax=ax)
-    else:
-        figure, (left, right) = _style.new_figure(2)
-        is_active = bool(run.steady_failed_fraction.notnull().any())
-        _runs.sweep(run, "steady_failed_fraction" if is_active else "median_collapse_time", ax=left)
-        _runs.sweep(run, "collapsed_fraction", ax=right)
-    _style.save(figure, path)
+    plot.save(plot.overview(run, method), path)

@@ -51,7 +51,7 @@ def theory(
     one_of("--method", method, _METHODS)
     Model(ratio or 0, trigger_rate, threshold)
     if plot:
-        from jaxcascade.plot._style import check_path
+        from jaxcascade.plot import check_path
 
         check_path(plot)
     network: Any = None if source.is_random else source.load()
@@ -147,16 +147,16 @@ def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
 def _draw(
     path: Path, name: str, degrees: "Degrees", result: dict[str, Any], options: dict[str, Any]
 ) -> None:
-    from jaxcascade.plot import _style, _theory
+    from jaxcascade import plot as plots
 
     ratio = result.get("ratio")
-    figure, axes = _style.new_figure(2 if ratio is None else 3)
-    _theory.cascade_size(degrees, threshold=options["threshold"], ax=axes[0])
-    _theory.steady_state(degrees, ax=axes[1], **options)
+    figure, axes = plots.new_figure(2 if ratio is None else 3)
+    plots.cascade_size(degrees, threshold=options["threshold"], ax=axes[0])
+    plots.steady_state(degrees, ax=axes[1], **options)
     if ratio is not None:
         settling = 10 / (options["trigger_rate"] * (1 + ratio))
         steps = 1.25 * result["collapse_time"] if result["collapse_time"] > 0 else settling
         with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the note said it
-            _theory.trajectory(degrees, ratio, steps, ax=axes[2], **options)
-    figure.suptitle(f"{_style.plain(Path(name).name)}, θ = {options['threshold']:g}")
-    _style.save(figure, path)
+            plots.trajectory(degrees, ratio, steps, ax=axes[2], **options)
+    figure.suptitle(f"{plots.plain(Path(name).name)}, θ = {options['threshold']:g}")
+    plots.save(figure, path)

@@ -1,16 +1,9 @@
 """Results drawn on Matplotlib axes. Each function takes an optional `ax` and returns it."""
 
-from jaxcascade.plot._analysis import critical_ratio, fit_sizes, fluctuations, survival
-from jaxcascade.plot._network import network
-from jaxcascade.plot._protection import protect
-from jaxcascade.plot._runs import activity, cascades, sweep
-from jaxcascade.plot._style import BLUE as BLUE
-from jaxcascade.plot._style import GREY as GREY
-from jaxcascade.plot._style import VERMILION as VERMILION
-from jaxcascade.plot._style import new_figure as new_figure
-from jaxcascade.plot._style import save as save
-from jaxcascade.plot._theory import cascade_size, steady_state, trajectory
+import lazy_loader
 
+# The stub also lists what the neighbouring packages may use. Only these names are public.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "activity",
     "cascade_size",

@@ -2,7 +2,9 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -25,10 +27,23 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
 
 
-def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
+def new_figure(panels: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure for a file. It bypasses pyplot, so it needs no screen."""
-    figure = Figure(figsize=(1 + 5.4 * panels, 4.2), layout="constrained")
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+    figure = Figure(figsize=(1 + 5.4 * panels, 4.4 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, panels, squeeze=False).flat)
+
+
+def colours(count: int) -> list[Any]:
+    """No two alike. More than the palette has run from dark to light, in order."""
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return [colormaps["viridis"].resampled(4096)(0.9 * n / (count - 1)) for n in range(count)]
+
+
+def once(ax: Axes, style: dict[str, Any]) -> dict[str, Any]:
+    """The style, without its label if the legend has that already."""
+    is_known = style["label"] in ax.get_legend_handles_labels()[1]
+    return style | {"label": None} if is_known else style
 
 
 def plain(text: str) -> str:

@@ -97,8 +97,10 @@ def trajectory(
 
     ax = axes_or_new(ax)
     label = f"{THEORY_LABELS[method]}, R = {ratio:.3g}"
-    ax.plot(times, activity, color=_COLOURS[method], label=label)
     last = np.isfinite(activity).sum() - 1
+    if method == "effective" and last == len(times) - 1:
+        label += " (it may miss a collapse)"
+    ax.plot(times, activity, color=_COLOURS[method], label=label)
     if last < len(times) - 1:
         ax.plot([times[last]] * 2, [activity[last], 0], ":", color=_COLOURS[method])
     ax.set(xlabel="step", ylabel="activity, 1 − ρ", xlim=(0, steps), ylim=(0, 1.02))

@@ -47,10 +47,10 @@ def test_redraws_from_stored_data_of_a_known_format_only(made, tmp_path):
     assert "has format 99" in done.stderr
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)
-def test_uses_only_the_public_api(path):
-    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+@pytest.mark.parametrize("name", [*NAMES, "harness"])
+def test_uses_only_the_public_api(name):
+    nodes = list(ast.walk(ast.parse((FOLDER / f"{name}.py").read_text(encoding="utf-8"))))
     attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    assert {name for name in attributes if name.startswith("_")} <= {"__version__"}
+    assert not [attribute for attribute in attributes if attribute.startswith("_")]
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     assert not any(module.startswith("jaxcascade.") for module in imported)

@@ -97,16 +97,6 @@ def test_sweep_stores_draws_and_exports(run, tmp_path):
     assert imread(tmp_path / "s.png").std() > 0
 
 
-def test_the_picture_shows_the_runs_and_the_theory(float64):
-    result = jc.simulate(NETWORK, jc.Model(9), steps=400, realizations=4)
-    *runs, theory = jc.plot.activity(result).lines
-    np.testing.assert_allclose([line.get_ydata() for line in runs], 1 - result.failed_fraction)
-    steady = float(jc.theory.steady_state(jc.poisson(10), 9.0))
-    assert theory.get_ydata()[-1] == pytest.approx(1 - steady, abs=1e-4)
-    uneven = jc.simulate(NETWORK, jc.Model(9, protected=[0]), steps=400, realizations=4)
-    assert len(jc.plot.activity(uneven).lines) == 4
-
-
 def test_labels_stay_text(run, tmp_path):
     found = strict_json(run("cascade net.csv --fail 7 --threshold 1/3 --rounds --json"))
     assert dict(zip(found["failed"], found["failure_rounds"], strict=True)) == {

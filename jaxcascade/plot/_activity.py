@@ -1,0 +1,87 @@
+"""An ensemble over time."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from jaxcascade._errors import InputError, whole_number
+from jaxcascade.ensemble import check_is_ensemble, last_step
+from jaxcascade.plot._labels import add_legend, points, set_title, swept
+from jaxcascade.plot._predictions import is_covered, predict, theory_style
+from jaxcascade.plot._style import BLACK, GREY, axes_or_new, colours, once
+
+_BAND = (0.05, 0.5, 0.95)
+_MOST_EVENTS = 30  # more marks would hide the curves
+
+
+def activity(
+    run: xr.Dataset,
+    *,
+    realizations: int = 5,
+    method: str | None = "effective",
+    ax: Axes | None = None,
+) -> Axes:
+    """The activity 1 − ρ over time, at each point of a result of `simulate` or `sweep`.
+
+    It shows the collapse level, and marks shocks and changes.
+
+    Args:
+        realizations: how many runs to draw. If there are more, a bold line is the median of all,
+            and a band holds the middle 90% of them.
+        method: the theory to compare with, or None. It is left out if it does not cover the run,
+            and drawn faintly if it is over 10% off or wrong about the collapse.
+    """
+    check_is_ensemble(run)
+    realizations = whole_number("realizations", realizations, 1)
+    if "step" not in run.dims:
+        raise InputError('The run has no curves; simulate it with record="realizations" or "mean".')
+    has_theory, ax = is_covered(run, method), axes_or_new(ax)
+    each = list(points(run, swept(run)))
+    for colour, (label, point) in zip(colours(len(each)), each, strict=True):
+        _draw_runs(ax, point, realizations, colour, label)
+    if run.failed_fraction.sizes.get("realization", 0) > realizations:
+        label = f"middle 90% of {run.sizes['realization']:,} runs"
+        shade = GREY if len(each) > 1 else colours(1)[0]
+        ax.fill_between([], [], color=shade, alpha=0.22, linewidth=0, label=label)
+    for _, point in each if has_theory else ():
+        expected = predict(point, str(method))
+        style = theory_style(str(method), expected.holds(point))
+        ax.plot(expected.steps, 1 - expected.failed_fraction, **once(ax, style))
+
+    limits = int(run.step[0]), int(run.step[-1]) if run.step.size > 1 else last_step(run)
+    if (level := run.attrs["collapse_level"]) <= 1:
+        ax.hlines(1 - level, *limits, BLACK, "-.", linewidth=0.7, label="collapse level")
+    _mark_events(ax, run)
+    ax.set(xlabel="step", ylabel="activity, 1 − ρ", xlim=limits)
+    ax.set_ylim(-0.02 if level <= 1 else max(ax.get_ylim()[0], -0.02), 1.02)
+    set_title(ax, run)
+    add_legend(ax, below=len(each) > 1)
+    return ax
+
+
+def _draw_runs(ax: Axes, point: xr.Dataset, most: int, colour: Any, label: str) -> None:
+    curves = np.atleast_2d(point.failed_fraction.transpose(..., "step").values)
+    if "realization" not in point.failed_fraction.coords:
+        ax.plot(point.step, 1 - curves[0], color=colour, label=label or "mean of the runs")
+    elif len(curves) <= most:
+        lines = ax.plot(point.step, 1 - curves.T, color=colour, linewidth=1.2, alpha=0.85)
+        lines[0].set_label(label or "simulated runs")
+    else:
+        ax.plot(point.step, 1 - curves[:most].T, color=colour, linewidth=0.5, alpha=0.5)
+        # A run that was stopped at its collapse stays there, or the rest would look too healthy.
+        counted = np.nan_to_num(curves, nan=point.attrs["collapse_level"])
+        best, median, worst = 1 - np.quantile(counted, _BAND, axis=0)
+        ax.fill_between(point.step, worst, best, color=colour, alpha=0.22, linewidth=0)
+        ax.plot(point.step, median, color=colour, linewidth=1.8, label=label or "median run")
+
+
+def _mark_events(ax: Axes, run: xr.Dataset) -> None:
+    for kind, dashes in (("shock", "-"), ("change", "--")):
+        texts = re.findall(r"(?:^|; )(\d+):", run.attrs.get(f"{kind}s", ""))
+        steps = sorted(set(map(int, texts)))
+        if 0 < len(steps) <= _MOST_EVENTS:
+            style: dict[str, Any] = {"linewidth": 0.7, "zorder": 1, "label": kind}
+            ax.vlines(steps, 0, 1, GREY, dashes, transform=ax.get_xaxis_transform(), **style)  # type: ignore[arg-type]

@@ -12,6 +12,7 @@ import typer
 
 from jaxcascade._caching import skip_tracing
 from jaxcascade.cli._command import as_command
+from jaxcascade.cli._help import GroupedHelp
 
 # Each is the function of that name in the module of that name.
 _COMMANDS = (
@@ -33,7 +34,7 @@ def build_app(commands: Sequence[str] = _COMMANDS) -> typer.Typer:
     app.callback()(lambda: None)  # or Typer would take a lone command for the whole program
     for name in commands:
         module = importlib.import_module(f"jaxcascade.cli._{name}")
-        app.command(name)(as_command(getattr(module, name)))
+        app.command(name, cls=GroupedHelp)(as_command(getattr(module, name)))
     return app
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import xarray as xr
-from harness import BLUE, POINTS, VERMILION, Data, Settings, panels
+from harness import GREEN, POINTS, PURPLE, Data, Settings, panels
 from matplotlib.figure import Figure
 
 import jaxcascade as jc
 
-STYLES = {4: (VERMILION, "s"), 10: (BLUE, "o")}
+STYLES = {4: (PURPLE, "s"), 10: (GREEN, "o")}
 
 
 def measure(settings: Settings) -> Data:
@@ -24,7 +24,7 @@ def measure(settings: Settings) -> Data:
             settings.random(degrees),
             trigger_size=sizes[25:701:25],
             realizations=settings.pick(64, 4),
-            devices=settings.devices,
+            **settings.options,
         )
     return data
 

@@ -7,8 +7,9 @@ from harness import (
     POINTS,
     Data,
     Settings,
+    margin,
     panels,
-    predictions,
+    steady_states,
     theories,
     title,
 )
@@ -27,7 +28,7 @@ def measure(settings: Settings) -> Data:
         data[f"{number}_critical"] = found
         data[f"{number}_run"] = jc.sweep(network, ratio=ratios, realizations=16, **options)
         for method in settings.methods:
-            data[f"{number}_{method}"] = predictions(degrees, method, ratios)
+            data[f"{number}_{method}"] = steady_states(degrees, method, ratios)
     return data
 
 
@@ -38,11 +39,12 @@ def draw(data: Data) -> Figure:
             continue
         run, found = data[f"{number}_run"], data[f"{number}_critical"]
         run = run.isel(ratio=run.collapsed_fraction.values == 0)
-        steady, error = run.steady_failed_fraction, run.steady_standard_error
+        steady = run.steady_failed_fraction
+        error = margin(run.steady_standard_error, run.sizes["realization"])
         for theory, style in theories(data, f"{number}_"):
             top.plot(theory.ratio, theory.steady_failed_fraction, **style)
             top.axvline(theory.critical_ratio, color=style["color"], linestyle=":", linewidth=1)
-        top.errorbar(run.ratio, steady, error, label="simulated, ± s.e.", **POINTS)
+        top.errorbar(run.ratio, steady, error, label="simulated, 95%", **POINTS)
         top.axvspan(*found.interval.values, color="0.55", label="simulated $R_c$, 95%")
         for theory, style in theories(data, f"{number}_"):
             percent = 100 * theory.steady_failed_fraction / steady

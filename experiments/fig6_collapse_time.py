@@ -5,8 +5,8 @@ from harness import (
     POINTS,
     Data,
     Settings,
+    collapse_times,
     panels,
-    predictions,
     theories,
     title,
 )
@@ -27,7 +27,7 @@ def measure(settings: Settings) -> Data:
         ratios = SHARED + BEYOND[number]
         data[f"{number}_run"] = jc.sweep(settings.random(degrees), ratio=ratios, **options)
         for method in settings.methods:
-            data[f"{number}_{method}"] = predictions(degrees, method, ratios)
+            data[f"{number}_{method}"] = collapse_times(degrees, method, ratios)
     return data
 
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 import jaxcascade as jc
 
 RATIOS = (5.2, 6, 10)
+GREYS = ("0", "0.4", "0.65")  # colours and dashes stand for the distributions
 SHOWN = 6
 
 
@@ -22,9 +23,12 @@ def measure(settings: Settings) -> Data:
 
 def draw(data: Data) -> Figure:
     figure, (memory, cascades, deviations) = panels(3, height=3.9)
-    for ratio in RATIOS:
+    for ratio, grey in zip(RATIOS, GREYS, strict=True):
         if f"series_{ratio}" in data:
             jc.plot.fluctuations(data[f"series_{ratio}"], ax=memory)
+            memory.lines[-1].set(color=grey, linestyle="-")
+            memory.collections[-1].set_facecolor(grey)
+    memory.legend()
     title(memory, 0, "Poisson, z = 10")
     jc.plot.fit_sizes(data[f"cascades_{SHOWN}"], ax=cascades)
     cascades.set_xlabel("nodes lost to a step's cascade")

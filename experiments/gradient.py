@@ -1,7 +1,7 @@
 """dρ̄/dR from both theories and from coupled runs, and what the coupling saves."""
 
 import numpy as np
-from harness import POINTS, Data, Settings, panels, predictions, theories, title
+from harness import POINTS, Data, Settings, margin, panels, steady_states, theories, title
 from matplotlib.figure import Figure
 
 import jaxcascade as jc
@@ -12,17 +12,18 @@ def measure(settings: Settings) -> Data:
     options = settings.options | {"steps": 4000, "realizations": settings.pick(96, 8)}
     data = {"simulated": jc.analysis.steady_gradient(settings.random(degrees), ratios, **options)}
     for method in settings.methods:
-        data[method] = predictions(degrees, method, ratios)
+        data[method] = steady_states(degrees, method, ratios)
     return data
 
 
 def draw(data: Data) -> Figure:
     figure, (slopes, misses, savings) = panels(3)
     found = data["simulated"]
-    slope, error = found.steady_gradient, found.gradient_standard_error
+    slope, runs = found.steady_gradient, found.attrs["realizations"]
+    error = margin(found.gradient_standard_error, runs)
     for theory, style in theories(data):
         slopes.plot(theory.ratio, -theory.steady_gradient, **style)
-    slopes.errorbar(found.ratio, -slope, error, label="coupled runs, ± s.e.", **POINTS)
+    slopes.errorbar(found.ratio, -slope, error, label="coupled runs, 95%", **POINTS)
     slopes.set(ylabel=r"$-d\bar{\rho}/dR$", yscale="log", ylim=(0.004, 0.5))
     slopes.legend()
     title(slopes, 0, "Poisson, z = 10")
@@ -36,9 +37,10 @@ def draw(data: Data) -> Figure:
     title(misses, 1, "against the simulation")
 
     # The logarithm of a ratio of two sample variances has a variance of about 4 / n.
-    bars = found.variance_reduction * np.sqrt(4 / found.attrs["realizations"])
+    factor = np.exp(margin(np.sqrt(4 / runs), runs))
+    bars = np.outer([1 - 1 / factor, factor - 1], found.variance_reduction)
     savings.errorbar(found.ratio, found.variance_reduction, bars, **POINTS)
-    savings.set(ylabel="variance reduction", ylim=(0, None))
+    savings.set(ylabel="variance, independent / coupled", ylim=(0, None))
     title(savings, 2, f"coupled runs at R ± {found.attrs['spacing']:.0%}")
     for ax in (slopes, misses, savings):
         ax.set_xlabel("ratio, R")

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from scipy import stats
 
 import jaxcascade as jc
 
@@ -29,6 +30,7 @@ POINTS: dict[str, Any] = {
     "zorder": 3,
 }
 HIGHEST = 12.0  # R, at the right edge of a figure
+_THEORY_POINTS = 32  # always as many, so that a theory compiles once for all figures
 PAPER_DEGREES = {
     "Poisson, z = 10": jc.poisson(10),
     "Poisson, z = 30": jc.poisson(30),
@@ -59,18 +61,35 @@ class Settings:
         return {"devices": self.devices, "progress": False}
 
 
-def predictions(degrees: Any, method: str, simulated: ArrayLike) -> xr.Dataset:
-    """A theory's answers at the simulated ratios, and at more that crowd towards its R_c."""
+def steady_states(degrees: Any, method: str, simulated: ArrayLike) -> xr.Dataset:
+    """A theory's ρ̄ and its slope at the simulated ratios, and at more that crowd towards R_c."""
     critical = float(jc.theory.critical_ratio(degrees, method=method))
-    below = critical * (1 - np.linspace(0.06, 1, 18) ** 2)
-    # The total is fixed, so that the theory compiles once for all figures.
-    above = critical + (HIGHEST - critical) * np.linspace(0.01, 1, 38 - np.size(simulated)) ** 2
-    ratios = np.concatenate([np.ravel(simulated), below, above])
+    shares = np.linspace(0.01, 1, _THEORY_POINTS - np.size(simulated)) ** 2
+    ratios = np.r_[simulated, critical + (HIGHEST - critical) * shares]
     solution = jc.theory.solve(degrees, ratios, method=method)
-    names = ("steady_failed_fraction", "steady_gradient", "collapse_time")
-    variables = {name: ("ratio", np.asarray(getattr(solution, name))) for name in names}
-    answers = xr.Dataset(variables, {"ratio": ratios}).drop_duplicates("ratio").sortby("ratio")
-    return answers.assign(critical_ratio=critical)
+    names = ("steady_failed_fraction", "steady_gradient")
+    answers = {name: np.asarray(getattr(solution, name)) for name in names}
+    return _by_ratio(answers, ratios, critical)
+
+
+def collapse_times(degrees: Any, method: str, simulated: ArrayLike) -> xr.Dataset:
+    """The same for a theory's t_c, below its R_c."""
+    critical = float(jc.theory.critical_ratio(degrees, method=method))
+    shares = np.linspace(0.06, 1, _THEORY_POINTS - np.size(simulated)) ** 2
+    ratios = np.r_[simulated, critical * (1 - shares)]
+    ratios = np.where(ratios < critical, ratios, 0)
+    times = jc.theory.collapse_time(degrees, ratios, method=method)
+    return _by_ratio({"collapse_time": np.asarray(times)}, ratios, critical)
+
+
+def _by_ratio(answers: dict[str, Any], ratios: ArrayLike, critical: float) -> xr.Dataset:
+    found = xr.Dataset({name: ("ratio", each) for name, each in answers.items()}, {"ratio": ratios})
+    return found.drop_duplicates("ratio").sortby("ratio").assign(critical_ratio=critical)
+
+
+def margin(standard_error: Any, realizations: int) -> Any:
+    """Half the width of a mean's 95% interval."""
+    return stats.t.isf(0.025, realizations - 1) * standard_error
 
 
 def survival(network: jc.Network, ratios: ArrayLike, **options: Any) -> xr.Dataset:

@@ -3,11 +3,14 @@
 An optional argument names a checkout of another version, which is then timed in turns with this.
 """
 
+import hashlib
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from _yardstick import medians, print_header, print_row
@@ -30,6 +33,11 @@ FAMILIES = {
 def draw(network: jc.RandomNetwork, count: int) -> None:
     for realization in range(count):
         network.sample(0, realization)
+
+
+def hash_blocks(count: int, block: bytes = bytes(10**7)) -> None:
+    for _ in range(count // 100):
+        hashlib.sha256(block)
 
 
 def serve() -> None:
@@ -67,16 +75,19 @@ def one_core(other: str | None) -> None:
         server.communicate()
 
 
-def two_cores(nodes: int = 1000, count: int = 1000) -> None:
-    print_header(f"N = {nodes:,}", "graphs a second, one thread", "two threads", "gain")
+def two_cores(nodes: int = 1000, count: int = 2000) -> None:
+    """Beside a hash, which holds no lock and so shows what the machine's second core can give."""
+    networks = {name: jc.RandomNetwork(make(nodes), nodes) for name, make in FAMILIES.items()}
+    works = {name: partial(draw, network) for name, network in networks.items()}
+    works["(hashing 100 kB)"] = hash_blocks
+    print_header(f"N = {nodes:,}", "a second, on one thread", "on two", "gain")
     with ThreadPoolExecutor(2) as pool:
-        for name, degrees in FAMILIES.items():
-            network = jc.RandomNetwork(degrees(nodes), nodes)
-            one, two = medians(
-                lambda network=network: draw(network, count),
-                lambda network=network: list(pool.map(draw, [network] * 2, [count // 2] * 2)),
-                repeats=REPEATS,
-            )
+
+        def in_halves(work: Callable[[int], object]) -> None:
+            list(pool.map(work, [count // 2] * 2))
+
+        for name, work in works.items():
+            one, two = medians(partial(work, count), partial(in_halves, work), repeats=3)
             print_row(name, f"{count / one:,.0f}", f"{count / two:,.0f}", f"{one / two:.2f}")
 
 

@@ -97,9 +97,18 @@ class Drawn(Family):
         return degrees
 
     def graph(self, seed: int, realization: int) -> Network:
-        name = f"{self.name} (seed {seed}, realization {realization})"
-        labels = np.arange(self.nodes, dtype=np.int32)
-        return Network(*self.adjacency(seed, realization), None, labels, name=name)
+        offsets, targets = self.adjacency(seed, realization)
+        # The constructor would hold the interpreter's lock for longer than all the rest.
+        graph = object.__new__(Network)
+        vars(graph).update(
+            _offsets=offsets,
+            _targets=targets,
+            _weights=None,
+            labels=np.arange(self.nodes, dtype=np.int32),
+            attributes={},
+            name=f"{self.name} (seed {seed}, realization {realization})",
+        )
+        return graph
 
     def had_near_tie(self, seed: int, realization: int) -> bool:
         low, high = (self.adjacency(seed, realization, bias) for bias in (-1, 1))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.networks.random.kernels._instructions import next_bits, prefetch, uniform
-from jaxcascade.networks.random.kernels._scratch import Arrays, reused
+from jaxcascade.networks.random.kernels._scratch import Arrays, apart, reused
 from jaxcascade.networks.random.kernels._stream import Stream, entropy, start
 
 #: A relative error that no estimate reaches, ours or a library's: they stay within a fifth of it.
@@ -58,7 +58,7 @@ def _plan(nodes: int, probability: float, bias: int) -> tuple[float, int, int]:
 
 @reused
 def _scratch(room: int) -> Arrays:
-    return np.empty(_BLOCK), np.empty(_BLOCK), np.empty(room + _BLOCK, np.int64)
+    return apart(_BLOCK), apart(_BLOCK), apart(room + _BLOCK, np.int64)
 
 
 def _log_of_complement(share: float) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.networks.random.kernels._instructions import next_bits, prefetch
-from jaxcascade.networks.random.kernels._scratch import Arrays, reused
+from jaxcascade.networks.random.kernels._scratch import Arrays, apart, reused
 from jaxcascade.networks.random.kernels._stream import Stream
 
 Indices = NDArray[np.uint32]
@@ -59,15 +59,15 @@ def joined(ends: Indices, offsets: Indices) -> Multigraph:
 
 @reused
 def _scratch(bin_bits: int, cell_bits: int, room: int) -> Arrays:
-    bins, row = np.empty(room << bin_bits, np.int64), np.empty(room + _WINDOW, np.int64)
-    tops, cells = np.empty(1 << bin_bits, np.uint32), np.empty(1 << cell_bits, np.uint32)
+    bins, row = apart(room << bin_bits, np.int64), apart(room + _WINDOW, np.int64)
+    tops, cells = apart(1 << bin_bits, np.uint32), apart(1 << cell_bits, np.uint32)
     # The shuffled ends overwrite bins that are done with.
     return bins, tops, row, cells, bins.view(np.uint32)
 
 
 @reused
 def _by_node(offsets: int) -> Arrays:
-    return tuple(np.empty(size, np.uint32) for size in (offsets - 1, offsets - 1, offsets))
+    return tuple(apart(size, np.uint32) for size in (offsets - 1, offsets - 1, offsets))
 
 
 @native

@@ -8,11 +8,18 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 _MOST_KEPT_BYTES = 2**25
+_MARGIN = 32  # items: at least two lines of a cache
 
 Arrays = tuple[NDArray[Any], ...]
+
+
+def apart(size: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """An empty array on cache lines of its own: NumPy puts different threads' side by side."""
+    return np.empty(size + 2 * _MARGIN, dtype)[_MARGIN:-_MARGIN]
 
 
 def reused(allocate: Callable[..., Arrays]) -> Callable[..., Arrays]:

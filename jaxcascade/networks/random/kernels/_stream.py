@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.networks.random.kernels._instructions import next_bits
+from jaxcascade.networks.random.kernels._scratch import Arrays, apart, reused
 
 #: The generator's state and its increment, each high word first. Until `start`, the entropy.
 Stream = NDArray[np.int64]
@@ -20,11 +21,18 @@ _POOL = 4
 
 
 def entropy(seed: int, realization: int) -> Stream:
-    """A stream that is not started yet: the seed's pool of 32-bit words, then the realization's."""
+    """This thread's stream, not yet started: 32-bit words of the seed, then of the realization."""
     words = [seed & _WORD, seed >> 32, 0, 0, realization & _WORD]
     while realization := realization >> 32:
         words.append(realization & _WORD)
-    return np.array(words, np.int64)
+    (stream,) = _scratch(len(words))
+    stream[:] = words
+    return stream
+
+
+@reused
+def _scratch(words: int) -> Arrays:
+    return (apart(words, np.int64),)
 
 
 @native

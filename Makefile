@@ -4,9 +4,10 @@ BIN = $(VENV)/bin
 # JAX's CUDA plugin gets an environment of its own, so that the other tests never load it.
 CUDA_VENV ?= $(VENV)-cuda
 CUDA_TESTS ?= tests/cuda
+LOWEST_VENV ?= $(VENV)-lowest
 TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
 
-.PHONY: demo test test-cuda lint figures benchmarks accelerator-costs
+.PHONY: demo test test-cuda test-lowest lint figures benchmarks accelerator-costs
 
 demo: $(VENV)/installed
 	$(BIN)/jaxcascade sweep poisson:10 --ratio 1,6 --steps 1000 --record realizations --plot demo.png
@@ -18,6 +19,10 @@ test: $(VENV)/installed-test
 # Needs g++, and no GPU. A missing tool fails here, where `make test` would skip.
 test-cuda: $(CUDA_VENV)/installed
 	JAXCASCADE_REQUIRE_CUDA_TOOLS=1 JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/pytest -n 2 $(CUDA_TESTS)
+
+# On the lowest versions that pyproject.toml allows. They need PYTHON to be 3.11.
+test-lowest: $(LOWEST_VENV)/installed
+	$(LOWEST_VENV)/bin/pytest -n 2 --disable-warnings tests/end_to_end.py
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -48,4 +53,11 @@ $(VENV)/installed-test: pyproject.toml | $(BIN)/pip
 $(CUDA_VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(CUDA_VENV)
 	$(CUDA_VENV)/bin/pip install --quiet --no-compile --editable '.[test-cuda]'
+	touch $@
+
+$(LOWEST_VENV)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST_VENV)
+	$(PYTHON) .ci/lowest.py > $(LOWEST_VENV)/versions.txt
+	$(LOWEST_VENV)/bin/pip install --quiet --no-compile --constraint $(LOWEST_VENV)/versions.txt \
+		--editable . hypothesis openpyxl pytest pytest-xdist
 	touch $@

@@ -26,8 +26,7 @@ from jaxcascade.ensemble import (
     warn_if_out_of_reach,
 )
 from jaxcascade.model import Model
-from jaxcascade.networks import as_networks
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network, as_networks
 
 _WINDOW = 6  # correlation times over which the autocorrelation is summed
 _SHORTEST = 30  # correlation times in the measured half of a run

@@ -14,9 +14,7 @@ from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.ensemble import warn_if_drifting
-from jaxcascade.ensemble._grid import grid
-from jaxcascade.ensemble.running._driver import run_job
+from jaxcascade.ensemble import grid, run_job, warn_if_drifting
 from jaxcascade.model import (
     REALIZATIONS,
     STEPS,

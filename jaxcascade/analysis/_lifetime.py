@@ -15,7 +15,7 @@ from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis._splitting import Pace, collapsed_weights
-from jaxcascade.engines import _node_values, prepare
+from jaxcascade.engines import prepare, rates
 from jaxcascade.ensemble import (
     Point,
     in_threads,
@@ -25,8 +25,7 @@ from jaxcascade.ensemble import (
     working_bytes,
 )
 from jaxcascade.model import STEPS, Model
-from jaxcascade.networks import as_networks
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network, as_networks
 
 _SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)
 _NOISY = 0.3  # the relative standard error above which intervals are no longer to be trusted
@@ -80,7 +79,7 @@ def lifetime(
     steps = whole_number("steps", steps, 4)
     job = options.job([Point(graph, model)], steps, repeats)
     warn_if_out_of_reach(job.points, job.collapse_level)
-    trigger, recovery = (float(rates.mean()) for rates in _node_values.rates(graph, model))
+    trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
     use = {"runs": repeats * copies, "lanes": copies, "steps_a_call": pace.leg(steps)}
     summary = replace(job, record="summary")

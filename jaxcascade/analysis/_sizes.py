@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from jaxcascade._errors import InputError, warn
 from jaxcascade.analysis._distributions import FAMILIES, PARAMETERS, Family
 from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.ensemble.storing._dataset import provenance
+from jaxcascade.ensemble import provenance
 
 _BINS = 12
 _FEWEST_SERIES = 2 * _BINS

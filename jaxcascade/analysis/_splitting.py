@@ -16,8 +16,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxcascade.engines import State, System, advance, init
-from jaxcascade.engines._advance import seed_words
+from jaxcascade.engines import State, System, advance, init, seed_words
 
 # Copies get no lighter than these shares of the leaders' weight, and of the weight that collapses
 # in a relaxation time. Finer ones would be wasted on what hardly adds to the answer.

@@ -76,7 +76,7 @@ def benchmark(
 
 def _machine() -> dict[str, Any]:
     from jaxcascade.engines import choosing
-    from jaxcascade.ensemble.running._limits import cores
+    from jaxcascade.ensemble import cores
 
     devices = choosing.accelerators() or choosing.hosts()
     about = choosing.describe(devices[0])

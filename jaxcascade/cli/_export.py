@@ -14,8 +14,7 @@ def export(
     table: Annotated[str, Option(help="summary, realizations, curves or nodes.")] = "summary",
 ) -> None:
     """Write part of a stored result as CSV."""
-    from jaxcascade.ensemble.storing._files import load
-    from jaxcascade.ensemble.storing._tables import write_csv
+    from jaxcascade.ensemble import load, write_csv
 
     check_outputs(csv, None, file)
     write_csv(load(file), csv, table)

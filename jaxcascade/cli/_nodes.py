@@ -51,8 +51,7 @@ class Nodes:
         """Keywords for `Model`: each node's own value where it has one, and otherwise `uniform`."""
         import numpy as np
 
-        from jaxcascade.engines._node_sets import node_mask
-        from jaxcascade.engines._node_values import node_values
+        from jaxcascade.engines import node_mask, node_values
         from jaxcascade.networks import nodes_of
 
         graph, values = nodes_of(network), uniform | {"threshold_count": self.threshold_count}

@@ -16,8 +16,7 @@ from jaxcascade.cli._options import Devices, Engine, Plot, Realizations, Seed, S
 from jaxcascade.cli._values import labels
 
 if TYPE_CHECKING:
-    from jaxcascade.ensemble._job import Point
-    from jaxcascade.ensemble.running._driver import Outcome
+    from jaxcascade.ensemble import Outcome, Point
 
 Scheme = Annotated[
     str, Option(help="The order of updates: alternating, simultaneous, continuous or effective.")
@@ -99,9 +98,7 @@ class Run:
 
     def execute(self, points: "list[Point]", axes: Any, default_record: str) -> "Outcome":
         """Run the job, and write what was asked for but the picture."""
-        from jaxcascade.ensemble import caution
-        from jaxcascade.ensemble._job import Job
-        from jaxcascade.ensemble.running._driver import run_job
+        from jaxcascade.ensemble import Job, caution, run_job
 
         passed_on = (
             "record_every",
@@ -124,7 +121,7 @@ class Run:
         if is_first_process():
             caution(job, outcome.dataset)
             if self.csv:
-                from jaxcascade.ensemble.storing._tables import write_csv
+                from jaxcascade.ensemble import write_csv
 
                 write_csv(outcome.dataset, self.csv)
         return outcome

@@ -9,8 +9,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.cli import _random_networks
 
 if TYPE_CHECKING:
-    from jaxcascade.networks import Degrees, RandomNetwork
-    from jaxcascade.networks._network import Network
+    from jaxcascade.networks import Degrees, Network, RandomNetwork
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class Source:
             raise InputError(f"{self.network} is no file; leave out the options that read one.")
 
     def _read(self) -> "Network":
-        from jaxcascade.networks._convert import as_network
+        from jaxcascade.networks import as_network
 
         if "://" in self.network:
             raise InputError(f"{self.network} is an address; download it, and give the file.")

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.model import is_keyed, is_labelled
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network
 
 _TRUTHS = {"true": True, "yes": True, "1": True}
 _TRUTHS |= dict.fromkeys(("false", "no", "0", "none", "nan", "<na>", ""), False)

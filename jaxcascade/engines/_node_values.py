@@ -12,7 +12,7 @@ from jaxcascade.engines._node_sets import attribute, check_length, node_mask
 from jaxcascade.engines._random_thresholds import drawn_counts
 from jaxcascade.engines._state import SLACK_LIMIT
 from jaxcascade.model import Model, is_keyed
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network
 
 
 def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

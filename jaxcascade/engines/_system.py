@@ -15,9 +15,7 @@ from jaxcascade.engines import _node_values
 from jaxcascade.engines._aligned import aligned
 from jaxcascade.engines._rates import Rate, rate_table
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
-from jaxcascade.networks import Degrees, RandomNetwork
-from jaxcascade.networks._convert import as_network
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Degrees, Network, RandomNetwork, as_network
 
 #: The event engine reads edges in runs of this many, so every list has that much padding.
 RUN = 16

@@ -23,6 +23,7 @@ from .running._driver import run_job as run_job
 from .running._driver import run_some as run_some
 from .running._graphs import Graphs as Graphs
 from .running._hosts import failing_together as failing_together
+from .running._limits import cores as cores
 from .running._plan import Plan as Plan
 from .running._plan import make_plan as make_plan
 from .running._progress import progress_bar as progress_bar
@@ -31,4 +32,6 @@ from .storing._dataset import check_is_ensemble as check_is_ensemble
 from .storing._dataset import last_step as last_step
 from .storing._dataset import provenance as provenance
 from .storing._files import load as load
+from .storing._tables import SUMMARY as SUMMARY
+from .storing._tables import write_csv as write_csv
 from .storing._tables import write_frame as write_frame

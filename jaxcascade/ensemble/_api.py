@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from jaxcascade._keywords import check_keywords, with_shared_keywords
 from jaxcascade.ensemble._cautions import caution
 from jaxcascade.ensemble._grid import grid
-from jaxcascade.ensemble._job import Job, Point
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._points import Point
 from jaxcascade.ensemble.running._driver import run_job
 from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, SEED, STEPS, Model
 from jaxcascade.networks import as_networks

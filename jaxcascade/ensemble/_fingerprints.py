@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcascade.networks import RandomNetwork
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network, RandomNetwork
 
 
 def digest(*parts: Any) -> str:

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade.engines._node_values import node_values
-from jaxcascade.ensemble._job import Point
-from jaxcascade.ensemble._points import MODEL_AXES
+from jaxcascade.engines import node_values
+from jaxcascade.ensemble._points import MODEL_AXES, Point
 from jaxcascade.model import Model, as_floats, check_is_model, with_values
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import warn
-from jaxcascade.engines import _node_values
-from jaxcascade.engines._node_sets import node_mask
-from jaxcascade.ensemble._job import Point
+from jaxcascade.engines import node_mask, rates, tolerated, whole_weights
 from jaxcascade.ensemble._own_graphs import is_own
+from jaxcascade.ensemble._points import Point
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, nodes_of
 
@@ -70,7 +69,7 @@ def reach(point: Point) -> Reach:
 
 def failed_alone(graph: Network, model: Model) -> NDArray[np.float64]:
     """Each node's share of time failed if no failure spread, 1 / (1 + R) in the plain model."""
-    trigger, recovery = _node_values.rates(graph, model)
+    trigger, recovery = rates(graph, model)
     return np.broadcast_to(trigger / np.where(trigger > 0, trigger + recovery, 1), graph.nodes)
 
 
@@ -82,9 +81,9 @@ def _can_be_held_down(
     if protected.any() or graph.weighted:
         weights = np.repeat(~protected, np.diff(graph._offsets))
         if graph.weighted:
-            weights = weights * _node_values.whole_weights(graph)[0]
+            weights = weights * whole_weights(graph)[0]
         failable = np.bincount(graph._targets, weights, graph.nodes)
-    return failable > _node_values.tolerated(graph, model, drawn_for=(0, 0))
+    return failable > tolerated(graph, model, drawn_for=(0, 0))
 
 
 def _identity(threshold: object) -> object:

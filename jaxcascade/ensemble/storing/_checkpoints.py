@@ -22,7 +22,7 @@ from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
 from jaxcascade.ensemble._own_graphs import is_own, run_digest
 from jaxcascade.ensemble.storing import _files
-from jaxcascade.ensemble.storing._dataset import to_tally
+from jaxcascade.ensemble.storing._extending import to_tally
 from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
 from jaxcascade.ensemble.storing._tally import CHECKPOINT_FORMAT, Tally
 

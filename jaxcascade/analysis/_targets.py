@@ -22,7 +22,7 @@ from jaxcascade.analysis._intervals import (
 from jaxcascade.analysis._runner import at_ratios, which_collapse
 from jaxcascade.analysis._search import RATIOS_AT_ONCE, Search
 from jaxcascade.engines import node_values
-from jaxcascade.ensemble import ONEPASS, Job, Point, check_counts, make_plan
+from jaxcascade.ensemble import ONEPASS, Job, Point, make_plan
 from jaxcascade.model import as_fraction
 from jaxcascade.networks import nodes_of
 
@@ -36,7 +36,6 @@ class Ratios:
     def __init__(self, job: Job, engine: str, devices: int | None, progress: bool) -> None:
         self.job, self.highest = job, _highest_ratio(job.points[0])
         ahead = np.linspace(0, min(1, self.highest / 2), RATIOS_AT_ONCE).tolist()
-        check_counts(at_ratios(job, ahead), None)
         self.engine = make_plan(at_ratios(job, ahead), engine, devices, None).engine
         self.share_a_pass = self.engine == ONEPASS
         self._options = ONEPASS if self.share_a_pass else engine, devices, progress

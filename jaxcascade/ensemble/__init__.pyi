@@ -6,12 +6,9 @@ from ._cautions import warn_if_drifting as warn_if_drifting
 from ._grid import grid as grid
 from ._job import Job as Job
 from ._job import Point as Point
-from ._job import as_networks as as_networks
 from ._job import node_coordinate as node_coordinate
-from ._job import nodes_of as nodes_of
 from ._reach import failed_alone as failed_alone
 from ._reach import warn_if_out_of_reach as warn_if_out_of_reach
-from .running._budget import check_counts as check_counts
 from .running._budget import spare_bytes as spare_bytes
 from .running._budget import working_bytes as working_bytes
 from .running._choice import ONEPASS as ONEPASS

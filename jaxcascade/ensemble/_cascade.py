@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, one_of, warn
 from jaxcascade.engines._node_sets import check_unprotected, node_mask
-from jaxcascade.ensemble._job import Job, Point, as_networks, node_coordinate, nodes_of
+from jaxcascade.ensemble._job import Job, Point, node_coordinate
 from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
 from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
+from jaxcascade.networks import as_networks, nodes_of
 from jaxcascade.networks._network import Network
 
 _SETS = (list, set, range, np.ndarray)  # a tuple may be a label

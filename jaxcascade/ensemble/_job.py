@@ -21,7 +21,6 @@ from jaxcascade.ensemble._points import node_coordinate as node_coordinate
 from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
 from jaxcascade.ensemble._timeline import Timeline
 from jaxcascade.model import COLLAPSE_LEVEL, as_fraction, one_value
-from jaxcascade.networks import as_networks as as_networks
 from jaxcascade.networks import nodes_of
 
 RECORDS = ("realizations", "mean", "summary")

@@ -131,6 +131,11 @@ def _records(source: Any, options: Options) -> tuple[Records, str]:
         source = source(data=True)
     if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes):
         return _arrays.from_rows(source, options, "edge list"), "edge list"
+    if callable(source):
+        raise InputError(
+            "A function stands for many graphs, and one is needed here; call it, or give "
+            "RandomNetwork(function).sample(seed, realization)."
+        )
     raise InputError(
         f"Cannot make a network of {shown(source)}; give a path, a NetworkX or igraph graph, a "
         "matrix, or edges as an array, a list of pairs or a pandas table."

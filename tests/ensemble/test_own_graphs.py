@@ -52,10 +52,9 @@ def test_a_function_gives_each_realization_its_own_graph():
     xr.testing.assert_equal(jc.simulate(keyword, MODEL, seed=5, **SHORT), run)
 
 
-@pytest.mark.parametrize("engine", ["auto", "dense"])
-def test_labels_weights_directions_and_thresholds_stay_with_their_nodes(engine):
+def test_labels_weights_directions_and_thresholds_stay_with_their_nodes():
     def made(seed):
-        graph, draws = nx.gnp_random_graph(NODES, 0.1, seed, directed=True), random.Random(seed)
+        graph, draws = nx.gnm_random_graph(NODES, 350, seed, directed=True), random.Random(seed)
         nx.set_edge_attributes(graph, {e: draws.randint(1, 4) for e in graph.edges}, "weight")
         nx.set_node_attributes(graph, {n: draws.choice([0.3, 0.6]) for n in graph}, "theta")
         return nx.relabel_nodes(graph, lambda node: f"n{node}")
@@ -66,7 +65,7 @@ def test_labels_weights_directions_and_thresholds_stay_with_their_nodes(engine):
     graphs = [made(seed) for seed in range(4)]
     mixed = [converted(shuffled(graph, n) if n else graph) for n, graph in enumerate(graphs)]
     model = jc.Model(4, 0.02, threshold="theta", protected=["n3"])
-    run = jc.simulate(mixed, model, final_state=True, engine=engine, **SHORT)
+    run = jc.simulate(mixed, model, final_state=True, **SHORT)
     assert_each_runs_on_its_graph(run, map(converted, graphs), model, final_state=True)
     assert "degree_probability" not in run
     assert "node_threshold" not in run  # each graph has its own

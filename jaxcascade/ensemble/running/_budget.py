@@ -14,7 +14,6 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
-_FEW_POINTS = 64
 
 
 def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> tuple[float, ...]:
@@ -56,9 +55,11 @@ def check_counts(job: Job, memory_gb: float | None) -> None:
     """Refuse too many points or runs at once, before a table is made for each."""
     tables = table_bytes(job, max(point.network.nodes for point in job.points))
     summaries = 0 if job.recorded_steps or job.has_node_results else result_bytes(job)
-    if len(job.points) > _FEW_POINTS and tables > max(summaries, _budget(memory_gb)):
-        cause = f"for the tables of {len(job.points):,} points"
-        raise _refusal(tables, cause, memory_gb, "sweep fewer values")
+    if len(job.points) * len(job.timeline.models) > 1 and tables > max(
+        summaries, _budget(memory_gb)
+    ):
+        cause = f"for the tables of rates at {len(job.points):,} points"
+        raise _refusal(tables, cause, memory_gb, "sweep fewer points, or make fewer changes")
     if summaries > _budget(memory_gb):
         cause = f"for the summaries of {job.realizations:,} realizations"
         raise _refusal(summaries, cause, memory_gb, "ask for fewer realizations")

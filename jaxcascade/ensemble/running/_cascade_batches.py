@@ -38,7 +38,8 @@ def run_cascades(
         batch_lanes, workers = max(1, batch_lanes * workers // cores()), cores()
     result_bytes = cases * job.realizations * (16 + 5 * network.nodes * bool(kept))
     working = sum(_budget.working_bytes(network, engine, 0))
-    spare = _budget.spare_bytes(None, result_bytes, working, "leave out final_state and rounds")
+    remedy = "leave out final_state and rounds" if kept else "ask for fewer realizations"
+    spare = _budget.spare_bytes(None, result_bytes, working, remedy)
     workers = min(workers, 1 + int(spare // working))
     lanes = min(batch_lanes, 1 + spare // working // workers)
     width = len(used) * 2 ** int(np.log2(min(lanes, -(-job.realizations // len(used)))))

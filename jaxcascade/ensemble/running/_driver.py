@@ -17,7 +17,6 @@ from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._reach import warn_if_out_of_reach
 from jaxcascade.ensemble.running import _hosts
-from jaxcascade.ensemble.running._budget import check_counts
 from jaxcascade.ensemble.running._plan import Plan, batches, make_plan
 from jaxcascade.ensemble.running._pool import work_through
 from jaxcascade.ensemble.running._worker import Worker
@@ -48,7 +47,6 @@ def run_job(
 ) -> Outcome:
     with _hosts.failing_together(), ExitStack() as cleanup:
         store = None
-        check_counts(job, memory_gb)
         if progress and len(job.points) > _QUICKLY_PREPARED and jax.process_index() == 0:
             print(f"Preparing {len(job.points):,} points", file=sys.stderr)
         plan = make_plan(job, engine, devices, memory_gb)

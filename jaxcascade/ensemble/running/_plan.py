@@ -38,8 +38,7 @@ def make_plan(
 ) -> Plan:
     """`use` tells `choices` how the caller differs from `simulate`."""
     # Choosing an engine makes every point's tables of rates, which may not fit themselves.
-    tables = _budget.table_bytes(job, max(point.network.nodes for point in job.points))
-    _budget.spare_bytes(memory_gb, tables, 0, "sweep fewer points, or make fewer changes")
+    _budget.check_counts(job, memory_gb)
     *quicker, leanest = (
         (choice, scenarios)
         for choice in choices(job, engine, devices, **use)

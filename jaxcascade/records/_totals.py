@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxcascade.records._records import Records, shown
 
-_KINDS = [kind + gap for kind in ("grand", "row", "col", "column") for gap in ("", *" _.-")]
+_KINDS = [kind + gap for kind in ("grand", "row", "col", "column", "sub") for gap in ("", *" _.-")]
 #: In lower case.
 TOTALS = frozenset(
     [kind + word for kind in ("", *_KINDS) for word in ("total", "totals", "total:", "sum", "sums")]
@@ -66,7 +66,8 @@ def _holds_sums(records: Records, values: NDArray[Any], node: int) -> bool:
             # Where each sum has one term, the node may as well be a real one.
             sides += 1 + (listed.sum() < inner.sum())
     corner = values[(records.sources == node) & (records.targets == node)].sum()
-    if is_total(records.labels[node]):
-        return bool(sides > 2 or (sides and (corner or values.max() > 1)))
     inner = (records.sources != node) & (records.targets != node)
-    return bool(sides > 2 and np.isclose(corner, values[inner].sum(), rtol=_ROUNDING, atol=0))
+    has_corner = corner and np.isclose(corner, values[inner].sum(), rtol=_ROUNDING, atol=0)
+    if is_total(records.labels[node]):
+        return bool(has_corner or sides > 2 or (sides and values.max() > 1))
+    return bool(has_corner and sides > 2)

@@ -3,6 +3,9 @@
 import io
 import itertools
 import random
+import re
+from fractions import Fraction
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -10,6 +13,7 @@ import pandas as pd
 import pytest
 
 import jaxcascade as jc
+from jaxcascade.formats.tables import _signs
 
 GRAPHS = {
     "karate": list(nx.karate_club_graph().edges),
@@ -110,6 +114,8 @@ READ = {
     "trade": ("year,exporter,importer,product,value", "{year},{U},{V},{build},{flow}"),
     "unknown numbers": ("id,caller,callee,seconds", "{n1},{u},{v},{w}00"),
     "R's row names": ('"","a","b"', '"{n1}",{u},{v}'),
+    "R's write.table, filtered": ('"from" "to"', '"{n1}0" {u} {v}'),
+    "R's write.table, unquoted": ("from to", "{n1} {U} {V}"),
     "pandas without names": (",0,1,2", "{n},{u},{v},{w}"),
     "Neo4j": (":START_ID,role,:END_ID,:TYPE", "{u},{build},{v},{kind}"),
     "Markdown": ("| from | to |\n|---|:---|", "| {U} | {V} |"),
@@ -119,6 +125,9 @@ READ_OR_SETTLED = {
     "row numbers from 0": ("", "{n},{u},{v}"),
     "row numbers from 1, weights": ("", "{n1} {u} {v} {w}"),
     "source as provenance": ("regulator,target,source", "{U},{V},{build}"),
+    "a letter before each edge": ("", "e {u} {v}"),
+    "callers beside their cities": ("caller,callee,from_city,to_city", "{u},{v},{cu},{cv}"),
+    "from and to as steps": ("player,coach,from,to", "{U},{V},{w},1{w}"),
     "layers": ("", "{layer} {u} {v} 1"),
     "layers, no weights": ("", "{layer} {u} {v}"),
     "years first": ("", "{year},{u},{v},{flow}"),
@@ -206,6 +215,9 @@ def test_an_offer_can_be_pasted_where_names_are_numbers(read, edges, advised):
     ("contents", "message"),
     [
         ("Id,Label\n1,Ann\n2,Bo\n", "a name for something else"),
+        ("Id,Label,class\n0,Ann,0\n1,Bo,0\n2,Cy,1\n3,Di,1\n", "no two look like ends"),
+        ("a->b\nb->c\n", "around each arrow"),
+        (",e1,e2,e3\na,1,0,1\nb,1,1,0\nc,0,1,1\n", "rectangular matrix"),
         ("1 0.5\n2 0.25\n3 0.75\n", "fractions"),
         ("start_date,end_date\n2020-01-01,2020-02-01\n2020-02-01,2020-03-01\n", "times"),
         ("source,weight\na,1\nb,2\n", "no two columns|something else"),
@@ -247,3 +259,12 @@ def test_weights_follow_the_ends(read, edges):
     rows = [(20 * n, u, v, n + 0.5) for n, (u, v) in enumerate(itertools.permutations(range(4), 2))]
     network = read("".join("{} {} {} {}\n".format(*r) for r in rows), weighted=True, directed=True)
     assert edges(network) == {(u, v): weight for _, u, v, weight in rows}
+
+
+def test_the_manual_gives_every_factor():
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
+    rows = manual.partition("| Sign | Factor |")[2].partition("\n\n")[0].splitlines()[2:]
+    cells = " ".join(row.split("|")[2] for row in rows).replace(",", "")
+    signs = [*_signs.NAMED.values(), *vars(_signs).values()]
+    factors = {sign.factor for sign in signs if isinstance(sign, _signs.Sign)}
+    assert {float(Fraction(factor)) for factor in re.findall(r"[\d./]+", cells)} == factors

@@ -1,5 +1,6 @@
 """Formats that are not read are named, and the conversion that each message gives works."""
 
+import ast
 import contextlib
 import json
 import re
@@ -56,6 +57,8 @@ CONVERTIBLE = {
     ),
     "adjacency JSON": ("g", text(json.dumps(nx.adjacency_data(GRAPH)))),
     "neighbours": ("g", text(json.dumps(nx.to_dict_of_lists(GRAPH)))),
+    "Python": ("g", text(str(nx.to_dict_of_lists(GRAPH)))),
+    "Python literal": ("g", text(str(GRAPH.edges))),
     "graph6": ("g", lambda path: nx.write_graph6(GRAPH, path)),
     "sparse6": ("g.s6", lambda path: nx.write_sparse6(GRAPH, path, header=False)),
     "LGL": ("g.lgl", lambda path: igraph.Graph(list(GRAPH.edges)).write_lgl(str(path), None, None)),
@@ -86,7 +89,7 @@ def test_the_conversion_in_a_refusal_gives_the_graph(convert, tmp_path, monkeypa
         jc.as_network(name)
     remedy = re.search("`(.*)`", str(refusal.value))[1]
     if kind != "DOT":
-        exec(remedy, LIBRARIES | {"json": json, "sqlite3": sqlite3})
+        exec(remedy, LIBRARIES | {"ast": ast, "json": json, "sqlite3": sqlite3})
     elif shutil.which("gv2gml"):
         subprocess.run(shlex.split(remedy), check=True)
     else:
@@ -125,3 +128,14 @@ def test_other_formats_are_named(read, contents, kind):
 @pytest.mark.parametrize("first", ["graph", "set", "dl", "function", "<a>", "NAME", "p", "--", "X"])
 def test_a_label_that_resembles_a_keyword_is_a_label(read, first):
     assert read(f"{first} b {{}}\nb c {{}}\nc {first} {{}}\n").edges == 3
+
+
+@pytest.mark.parametrize(
+    ("opening", "letter"), [("33D32945 STP\nNodes 7\n", "E"), ("t # 0\nv 0 a\n", "e")]
+)
+def test_keeping_the_lines_of_edges_gives_the_graph(read, edges, advised, opening, letter):
+    with pytest.raises(jc.InputError, match=f"lines that start with {letter}") as refusal:
+        read(opening + rows(letter + " {} {} 1"))
+    assert set(edges(read(rows(letter + " {} {} 1"), **advised(refusal.value)[0]))) == {
+        *GRAPH.edges
+    }

@@ -133,6 +133,14 @@ def test_a_node_may_be_called_total(read, contents):
     assert any("kept 'Total'" in note for note in network.notes)
 
 
+def test_totals_under_longer_names_or_in_one_row(read, edges):
+    frame = with_margins("Total output").rename(index={"Total output": "Total input"})
+    rows = "".join(f"{u},{v},{weight}\n" for (u, v), weight in EDGES.items())
+    for contents in (frame.to_csv(), f"from,to,weight\n{rows}Total,Total,11\n"):
+        network = read(contents, directed=True, weighted=True)
+        assert (network.nodes, edges(network)) == (3, EDGES)
+
+
 def test_numbered_nodes_stay_numbers_without_their_totals(read):
     assert read(",1,2,10,All\n1,0,2,1,3\n2,1,0,1,2\n10,0,0,0,0\nAll,1,2,2,5\n").labels.tolist() == [
         1,

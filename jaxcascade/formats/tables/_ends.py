@@ -9,10 +9,11 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from jaxcascade.formats.tables import _signs
 from jaxcascade.formats.tables._columns import Naming, Pair, named_pairs, names_other
 from jaxcascade.formats.tables._contents import Column
+from jaxcascade.formats.tables._signs import Sign
 from jaxcascade.records import normal_name
 
 SAMPLE_ROWS = 2**12
@@ -27,35 +28,6 @@ _CLEAR_LEAD = 3
 _MOST = 0.5
 # A share that speaks for a pair by itself.
 NOTABLE_SHARE = 0.4
-
-
-class Sign(NamedTuple):
-    meaning: str
-    factor: float
-
-
-NAMED = {
-    Naming.PLAIN: Sign("usual names", 400),
-    Naming.COMPOUND: Sign("usual words in their names", 100),
-    Naming.TWINS: Sign("twin names", 16),
-}
-FIRST = Sign("the first two of three columns without names", 16)
-FIRST_OF_MORE = Sign("the first two of more columns without names", 8)
-BEST_NAMED = Sign("the most usual names", 8)
-ONLY_WORDS = Sign("the only two named columns of words", 8)
-HUB = Sign("the first two, with one source for all rows", 6)
-FEW_LOOPS = Sign("far fewer self-loops than chance would give", 1.5)
-MIXED = Sign("words and numbers", 2 / 3)
-APART = Sign("a column between them", 1 / 3)
-LOOPS = Sign("as many self-loops as chance would give", 1 / 4)
-COUNTER = Sign("a first or last column that counts the rows", 1 / 5)
-CLOCK = Sign("a clock", 1 / 4)
-OTHER_NAME = Sign("a name for something else", 1 / 10)
-ONE_THING = Sign("words that always go together", 1 / 20)
-CATEGORIES = Sign("few values, where another pair shares many", 1 / 20)
-FRACTIONS = Sign("fractions", 1 / 20)
-TIMES = Sign("times", 1 / 10_000)
-_NO_NODES = (ONE_THING, OTHER_NAME, FRACTIONS, TIMES)
 
 
 @dataclass
@@ -73,12 +45,12 @@ class Candidate:
 
     @property
     def is_named(self) -> bool:
-        return any(sign in NAMED.values() for sign in self.signs)
+        return any(sign in _signs.NAMED.values() for sign in self.signs)
 
     @property
     def doubts(self) -> list[Sign]:
         """The signs that these columns hold no nodes at all."""
-        return [sign for sign in self.signs if sign in _NO_NODES]
+        return [sign for sign in self.signs if sign in _signs.NO_NODES]
 
 
 def weigh(columns: Sequence[Column], sampled: float = 1) -> list[Candidate]:
@@ -98,7 +70,7 @@ def weigh(columns: Sequence[Column], sampled: float = 1) -> list[Candidate]:
     candidates = [_overlap(pair, columns, sampled) for pair in [*named, *unnamed]]
     for candidate in candidates:
         if candidate.pair in named:
-            candidate.signs.append(NAMED[named[candidate.pair]])
+            candidate.signs.append(_signs.NAMED[named[candidate.pair]])
         candidate.signs += _of_contents(candidate, columns, usable)
         candidate.signs += _of_place(candidate, columns, usable)
     plausible = [candidate for candidate in candidates if not candidate.doubts]
@@ -106,28 +78,39 @@ def weigh(columns: Sequence[Column], sampled: float = 1) -> list[Candidate]:
         candidate.signs += _of_rivals(candidate, plausible, columns, usable)
     usual = [c for c in plausible if c.is_named and named[c.pair] is not Naming.TWINS]
     for candidate in usual[:1]:
-        candidate.signs.append(BEST_NAMED)
+        candidate.signs.append(_signs.BEST_NAMED)
     return sorted(candidates, key=lambda candidate: -candidate.weight)
 
 
 def contenders(candidates: Sequence[Candidate], columns: Sequence[Column]) -> list[Candidate]:
     """The heaviest, and those that it does not clearly outweigh."""
     best = candidates[0]
+    return [
+        rival
+        for rival in candidates
+        if rival.weight * _CLEAR_LEAD > best.weight or _speaks_for_itself(rival, best, columns)
+    ]
 
-    def speaks_for_itself(rival: Candidate) -> bool:
-        """Words are not shared by chance, nor are most of many numbers."""
-        if (
-            rival.doubts
-            or {CATEGORIES, COUNTER} & {*rival.signs}
-            or not {*rival.pair} & {*best.pair}
-        ):
-            return False
-        if not any(columns[index].has_numbers for index in rival.pair):
-            return not best.shared and rival.share > NOTABLE_SHARE
-        by_place = not best.is_named and HUB not in best.signs
-        return by_place and rival.share > max(_MOST, 2 * best.share)
 
-    return [c for c in candidates if c.weight * _CLEAR_LEAD > best.weight or speaks_for_itself(c)]
+def _speaks_for_itself(rival: Candidate, best: Candidate, columns: Sequence[Column]) -> bool:
+    """Whether a pair shares too much to be passed over for another's names or place."""
+    if (
+        rival.share <= NOTABLE_SHARE
+        or rival.doubts
+        or {_signs.CATEGORIES, _signs.COUNTER} & {*rival.signs}
+    ):
+        return False
+    words, best_words = (not any(columns[i].has_numbers for i in c.pair) for c in (rival, best))
+    if not {*rival.pair} & {*best.pair}:
+        # As callers do beside from_city and to_city, and people beside the years from and to.
+        weak = {_signs.LOOPS, _signs.CATEGORIES} & {*best.signs} or (words and not best_words)
+        return bool(weak) and rival.shared > best.shared and _signs.LOOPS not in rival.signs
+    # Words are not shared by chance, nor are most of many numbers.
+    if words:
+        return not best.shared
+    return not (best.is_named or _signs.HUB in best.signs) and rival.share > max(
+        _MOST, 2 * best.share
+    )
 
 
 def _overlap(pair: Pair, columns: Sequence[Column], sampled: float) -> Candidate:
@@ -144,7 +127,7 @@ def _overlap(pair: Pair, columns: Sequence[Column], sampled: float) -> Candidate
     )
     values = len(first.keys() | second.keys()) - (1 - sampled) * once
     by_chance = sum(count * second[value] for value, count in first.items()) / max(1, len(rows))
-    signs = [LOOPS] if loops > by_chance / 2 else [FEW_LOOPS] * (by_chance > 1)
+    signs = [_signs.LOOPS] if loops > by_chance / 2 else [_signs.FEW_LOOPS] * (by_chance > 1)
     return Candidate(pair, shared, telling / (values + _DAMPING), signs)
 
 
@@ -153,21 +136,21 @@ def _of_contents(
 ) -> Iterator[Sign]:
     first, second = ends = [columns[index] for index in candidate.pair]
     if any(column.has_times for column in ends):
-        yield TIMES
+        yield _signs.TIMES
     if any(column.has_fractions for column in ends):
-        yield FRACTIONS
+        yield _signs.FRACTIONS
     # In id,manager_id the first is a node too.
     ids = all(normal_name(column.name).endswith("id") for column in ends)
     if any(names_other(c.name) and not (ids and c.name.lower() == "id") for c in ends):
-        yield OTHER_NAME
+        yield _signs.OTHER_NAME
     if first.has_numbers != second.has_numbers:
-        yield MIXED
+        yield _signs.MIXED
     if any(c.is_clock_beside([columns[i] for i in usable if columns[i] is not c]) for c in ends):
-        yield CLOCK
+        yield _signs.CLOCK
     edges = len(set(zip(first.cells, second.cells, strict=True)))
     paired = edges == len(first.counts) == len(second.counts) < len(first.cells)
     if paired and not candidate.shared and sum(not columns[i].has_numbers for i in usable) > 3:
-        yield ONE_THING
+        yield _signs.ONE_THING
 
 
 def _of_place(candidate: Candidate, columns: Sequence[Column], usable: list[int]) -> Iterator[Sign]:
@@ -175,10 +158,10 @@ def _of_place(candidate: Candidate, columns: Sequence[Column], usable: list[int]
     if candidate.is_named:
         return
     if any(pair[0] < index < pair[1] for index in usable):
-        yield APART
+        yield _signs.APART
     words = [i for i in usable if not (columns[i].has_numbers or columns[i].has_times)]
     if any(column.name for column in columns):
-        yield from [ONLY_WORDS] * (pair == words)
+        yield from [_signs.ONLY_WORDS] * (pair == words)
     # Numbers can be shared by chance. Words that turn up further on mean that labels are there.
     elif pair == usable[:2] and not any(
         columns[end].counts.keys() & columns[other].counts.keys()
@@ -186,8 +169,10 @@ def _of_place(candidate: Candidate, columns: Sequence[Column], usable: list[int]
         for other in set(words) - set(pair)
     ):
         if len(usable) <= EDGE_LIST_WIDTH or candidate.shared:
-            yield FIRST if len(usable) <= 3 else FIRST_OF_MORE
-        yield from [HUB] * (len(columns[pair[0]].counts) == 1)
+            yield _signs.FIRST if len(usable) <= 3 else _signs.FIRST_OF_MORE
+        yield from [_signs.HUB] * (
+            len(columns[pair[0]].counts) == 1 and _signs.MIXED not in candidate.signs
+        )
 
 
 def _of_rivals(
@@ -195,7 +180,7 @@ def _of_rivals(
 ) -> Iterator[Sign]:
     values = sum(len(columns[index].counts) for index in candidate.pair) - candidate.shared
     if any(rival.shared >= 2 * values for rival in rivals):
-        yield CATEGORIES
+        yield _signs.CATEGORIES
     # The nodes of a path or a tree count up too, but then no other pair shares half as much.
     if not candidate.is_named and any(
         2 * rival.shared >= max(1, candidate.shared) and end not in rival.pair
@@ -203,4 +188,4 @@ def _of_rivals(
         if columns[end].counts_rows
         for rival in rivals
     ):
-        yield COUNTER
+        yield _signs.COUNTER

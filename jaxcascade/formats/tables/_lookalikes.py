@@ -12,7 +12,7 @@ from jaxcascade.formats.tables._matrix_layout import (
     is_entry,
     is_zero,
 )
-from jaxcascade.formats.text import SPACE, Table
+from jaxcascade.formats.text import SPACE, Table, is_number
 from jaxcascade.records import Options, listed
 
 ADJACENCY_LIST = "if each line is a node and its neighbours, give --format adjlist"
@@ -28,6 +28,8 @@ def check_is_edge_list(table: Table, options: Options) -> None:
         )
     if table.width < 2:
         short = next(index for index, row in enumerate(table.sample) if len(row) < 2)
+        if re.search(r"\S(?:->|--)\S", table.sample[short][0]):
+            raise InputError(f"{table.at_row(short)} has one cell; put spaces around each arrow.")
         some_longer = re.search(rb"(?m)^[^#%\n]+[,;|]", table.text.data[: 2**12])
         raise InputError(
             f"{table.at_row(short)} has one cell, {listed(table.sample[short])}; give a source "
@@ -38,7 +40,8 @@ def check_is_edge_list(table: Table, options: Options) -> None:
     if first and all(cell.count("(") > cell.count(")") for cell in first):
         raise InputError(
             f"{table.at_row(0)} has labels in brackets that hold the delimiter; put each label "
-            "in quotes, or name another delimiter with --delimiter."
+            "in quotes, or name another delimiter with --delimiter; if each line is one edge in "
+            "brackets, remove them."
         )
     if options.format is None and _is_rectangular_matrix(table):
         raise InputError(
@@ -54,7 +57,7 @@ def could_be_adjacency_list(table: Table) -> bool:
     return (
         table.header is None
         and len(heads.counts) == len(heads.cells) > 1
-        and heads.has_numbers == rest.has_numbers
+        and all(is_number(cell) == heads.has_numbers for cell in rest.counts)
         and not rest.has_fractions
         and bool(heads.counts.keys() & rest.counts.keys())
     )
@@ -90,7 +93,9 @@ def _is_rectangular_matrix(table: Table) -> bool:
     rows = table.sample[layout.skip :]
     block = [row[layout.labels is not None :] for row in rows]
     cells = [cell for row in block for cell in row]
-    if not cells or not all(map(is_entry, cells)) or named_pairs(layout.names or ()):
+    if not cells or not all(map(is_entry, cells)):
+        return False
+    if named_pairs(layout.names or ()) and not all(map(is_binary, cells)):
         return False
     labelled = layout.labels is not None and not is_entry(rows[-1][0])
     if labelled and len({row[0] for row in rows}) < len(rows):

@@ -91,7 +91,7 @@ def _entries(table: Table, layout: Layout, two_sided: bool = False) -> _Entries:
                 f"{last + 1}; give every row an entry for each column."
             )
         text = tidy(row[layout.labels or 0])
-        if is_total(text) and (two_sided or (layout.names and text not in names)):
+        if _could_be_total(text) and (two_sided or (layout.names and text not in names)):
             table.notes.append(f"left out the row {shown(text)}, which holds totals")
             continue
         for place, column in enumerate(columns):
@@ -102,11 +102,16 @@ def _entries(table: Table, layout: Layout, two_sided: bool = False) -> _Entries:
         lines.append(line)
     found = np.array(places, dtype=np.int64).reshape(-1, 2)
     # Totals on both sides look like a node, and are known by their sums.
-    if names and is_total(names[-1]) and (two_sided or len(names) > len(texts)):
+    if names and _could_be_total(names[-1]) and (two_sided or len(names) > len(texts)):
         table.notes.append(f"left out the column {shown(names.pop())}, which holds totals")
         kept = found[:, 1] < len(names)
         found, cells = found[kept], list(itertools.compress(cells, kept))
     return _Entries(texts, lines, names, found[:, 0], found[:, 1], cells)
+
+
+def _could_be_total(label: str) -> bool:
+    """An input-output table has a row `Total input` and a column `Total output`."""
+    return is_total(label) or label.casefold().startswith(("total ", "sum of "))
 
 
 def _entry_columns(table: Table, layout: Layout) -> list[int]:

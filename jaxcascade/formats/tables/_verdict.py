@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from jaxcascade._errors import InputError
+from jaxcascade.formats.tables import _signs
 from jaxcascade.formats.tables._columns import (
     Pair,
     named_pairs,
@@ -16,11 +17,7 @@ from jaxcascade.formats.tables._columns import (
 )
 from jaxcascade.formats.tables._contents import Column
 from jaxcascade.formats.tables._ends import (
-    FIRST,
-    FIRST_OF_MORE,
-    FRACTIONS,
     NOTABLE_SHARE,
-    ONLY_WORDS,
     Candidate,
     contenders,
     weigh,
@@ -90,6 +87,11 @@ def find_ends(sample: Sample, taken: Collection[int] = ()) -> tuple[Pair, list[s
     if sample.has_split_labels and (len(close) > 1 or best.pair != (0, 1) or best.doubts):
         remedy = "put each label in quotes, or separate the labels by tabs"
         raise _refusal(sample, "its labels seem to hold spaces", remedy)
+    if len(close) > 1 and all(c.doubts or (len(close) > _OFFERS and not c.share) for c in close):
+        option = "--columns" if sample.is_file else "columns="
+        raise _refusal(
+            sample, "no two look like ends", f"give edges, or name their ends with {option}"
+        )
     if len(close) > 1:
         close.sort(key=lambda candidate: (bool(candidate.doubts), -round(candidate.share, 1)))
         offers = [
@@ -147,11 +149,15 @@ def _objection(best: Candidate, columns: list[Column]) -> str | None:
         return None
     possible = [column for column in columns if column.could_hold_labels]
     bare = len(columns) > 3 and not any(column.name for column in columns)
-    if (len(possible) > 2 or bare) and not {FIRST, FIRST_OF_MORE, ONLY_WORDS} & {*best.signs}:
+    if (len(possible) > 2 or bare) and not {
+        _signs.FIRST,
+        _signs.FIRST_OF_MORE,
+        _signs.ONLY_WORDS,
+    } & {*best.signs}:
         return "no values in common"
     # Labels such as 1.1 and 1.2 are fractions on both sides.
     alike = all(column.has_fractions for column in ends) and best.pair == (0, 1)
-    doubts = [sign for sign in best.doubts if not (alike and sign == FRACTIONS)]
+    doubts = [sign for sign in best.doubts if not (alike and sign == _signs.FRACTIONS)]
     return doubts[0].meaning if doubts and not best.shared else None
 
 

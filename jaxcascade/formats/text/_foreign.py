@@ -156,6 +156,21 @@ _TEXT = [
         "write an edge for each pair of nodes that you mean, as CSV",
         (".hgr",),
     ),
+    Foreign(
+        "a SteinLib problem",
+        rb"33D32945",
+        "keep the lines that start with E, and give --columns 2,3",
+    ),
+    Foreign(
+        "gSpan's list of graphs",
+        rb"t # \d+\nv ",
+        "keep one graph's lines that start with e, and give --columns 2,3",
+    ),
+    Foreign(
+        "a Python literal",
+        rb"\{\s*(?:'[^']*'|\d+)\s*:|\[\s*\(",
+        _networkx("networkx.DiGraph(ast.literal_eval(open(FILE).read()))"),
+    ),
     Foreign("YAML", None, _EXPORT, (".yaml", ".yml")),
     Foreign(
         "JSON Lines",

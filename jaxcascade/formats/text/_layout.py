@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from jaxcascade._errors import InputError
+from jaxcascade.formats.text._cells import is_number
 from jaxcascade.formats.text._decode import Text
 from jaxcascade.formats.text._delimiter import find_delimiter, given_delimiter
 from jaxcascade.formats.text._header import Row, find_header, stands_alone
@@ -72,7 +73,7 @@ def read_table(
         more = f" and {titles - 1} more" if titles > 1 else ""
         table.notes.append(f"skipped line {numbered[0][0]}{more} as a title")
     if named:
-        unnamed = _has_row_names(rows[titles], rows[titles + 1 :], lines[0].startswith('"'))
+        unnamed = _has_row_names(rows[titles], rows[titles + 1 :], lines[-1].startswith('"'))
         table.header = [""] * unnamed + rows[titles]
     table.sample = rows[titles + named :]
     tagged = [split(comment, delimiter) for comment in comments if re.match(r"#\w", comment)]
@@ -119,6 +120,11 @@ def _commented_header(table: Table, is_header: Callable[[Row], bool]) -> Row | N
 
 def _has_row_names(header: Row, rows: list[Row], quoted: bool) -> bool:
     """R's write.table leaves out the name of its first column, which numbers the rows."""
-    numbered = [row[0] for row in rows] == [str(number + 1) for number in range(len(rows))]
-    longer = all(len(row) == len(header) + 1 and row[-1] for row in rows)
-    return bool(rows) and longer and numbered and (quoted or len(rows) >= 10)
+    if not rows or not all(
+        len(row) == len(header) + 1 and row[-1] and row[0].isdecimal() for row in rows
+    ):
+        return False
+    # A part of a table keeps the numbers that its rows had in the whole.
+    if quoted or not any(is_number(row[1]) for row in rows):
+        return len({row[0] for row in rows}) == len(rows)
+    return [row[0] for row in rows] == [str(n + 1) for n in range(len(rows))] and len(rows) >= 10

@@ -100,5 +100,5 @@ def protect(
 
 def _default_realizations(nodes: int, is_shared: bool) -> int:
     """A small graph's runs are noisier, and cheaper."""
-    count = 512 if nodes <= 1000 else 256 if nodes <= 2500 else 128 if nodes <= 25_000 else 64
+    count = 512 if nodes <= 1000 else 256 if nodes <= 2500 else 96 if nodes <= 25_000 else 64
     return count if is_shared else count // 4

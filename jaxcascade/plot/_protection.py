@@ -23,7 +23,7 @@ def protect(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.plot(spent, downtimes, style, color=colour, markersize=3.5, label=label)
     is_count = np.array_equal(plan.spent, plan.pick)
     ax.set(xlabel="nodes protected" if is_count else "spent on protection", ylabel="downtime")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.xaxis.set_major_locator(MaxNLocator(integer=is_count))
     ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
     ax.set_title(plain(plan.attrs["network"]), fontsize="medium")

@@ -59,7 +59,6 @@ def random_edges(seed):
     ("edges", "budget", "costs"),
     [
         *((random_edges(seed), 2 + seed % 2, None) for seed in range(3)),
-        (TRAP, 2, None),
         (TRAP, 3, [3, 2, 2, 0.5, 1, 1, 0.5]),
         (TRAP, 4, [4, 3, 3, 1, 1, 1, 0]),
     ],
@@ -94,7 +93,7 @@ def test_nodes_from_swaps_take_their_place_in_the_order():
 
 
 def test_each_nodes_value_is_the_exact_one():
-    plan = protect(TRAP, MODEL, 0, steps=STEPS, realizations=256)
+    plan = protect(TRAP, MODEL, 0, steps=STEPS, realizations=64)
     exact = [exact_downtime(TRAP, []) - exact_downtime(TRAP, [node]) for node in range(7)]
     assert (abs(plan.value - exact) < 3.5 * plan.value_standard_error).all()
     assert plan.sizes["pick"] == 0

@@ -79,7 +79,8 @@ def critical_ratio(
         raise InputError("A risk of collapse needs a collapse_level; give one, or a downtime.")
     network, model = as_networks(network), with_free_ratio(model)
     values = {name: value for name, value in vars(across).items() if value is not None}
-    points, axes = [Point(network, model)], {}
+    points = [Point(network, model)]
+    axes: dict[str, Any] = {}
     if values:
         points, axes = grid(network, model, values | {"ratio": [0]})
         del axes["ratio"]

@@ -24,7 +24,7 @@ def info(source: Source, seed: Seed = 0, json: Json = False) -> None:
         print_json(counts | reading)
     else:
         rows = [(key.replace("_", " "), _shown(value)) for key, value in counts.items()]
-        print_table([*_in_words(graph), ("dependence", reading["dependence"]), *rows])
+        print_table([*reading_in_words(graph), ("dependence", reading["dependence"]), *rows])
 
 
 def _reading(network: "Network") -> dict[str, Any]:
@@ -37,7 +37,7 @@ def _reading(network: "Network") -> dict[str, Any]:
     }
 
 
-def _in_words(network: "Network") -> list[tuple[str, str]]:
+def reading_in_words(network: "Network") -> list[tuple[str, str]]:
     if (reading := network._reading) is None:
         return []
     from jaxcascade.formats import format_title

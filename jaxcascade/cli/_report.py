@@ -12,6 +12,7 @@ from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade._writing import check_writable, write_file
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._info import reading_in_words
 from jaxcascade.cli._nodes import Nodes
 from jaxcascade.cli._options import CollapseLevel, Json, NodeCsv
 from jaxcascade.cli._output import print_json, tell
@@ -64,7 +65,8 @@ def report(
 
     given = _changed(source) | _changed(planning) | _changed(nodes) | {"budget": budget}
     given |= {"collapse_level": collapse_level} if collapse_level != 0.8 else {}
-    write_file(out, page(findings, _command_line(given | {"out": out}), cautions))
+    command = _command_line(given | {"out": out})
+    write_file(out, page(findings, reading_in_words(network), command, cautions))
     if node_csv:
         _summaries.write_nodes(network, findings.plan, node_csv)
     if json:

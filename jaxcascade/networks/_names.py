@@ -27,7 +27,7 @@ class Directory:
         position = self._by_label.get(wanted)
         if position is None:
             position = self._by_text.get(text := tidy(str(wanted)))
-            if position is None and len(owners := self._by_name.get(text, ())) == 1:
+            if position is None and len(owners := self._by_name.get(text, [])) == 1:
                 return owners[0]
         return position
 

@@ -32,7 +32,7 @@ def layout(network: Network) -> Layout:
         if not set(pair) <= columns.keys():
             continue
         places = np.column_stack([_numbers(columns[name]) for name in pair])
-        known = np.isfinite(places).all(axis=1)
+        known = np.isfinite(places.sum(axis=1))
         if known.mean() > 0.5 and np.ptp(places[known], axis=0).any():
             latitude = np.median(places[known, 1]) if pair in _GEOGRAPHIC else 0
             aspect = 1 / np.cos(np.radians(latitude)) if abs(latitude) < 85 else 1

@@ -60,9 +60,8 @@ def network(
         LineCollection(list(places[ends]), colors="#aab0b6", lw=width, rasterized=as_pixels)
     )
     order = np.argsort(np.nan_to_num(numbers, nan=-np.inf), kind="stable")  # the highest on top
-    dots = ax.scatter(
-        *places[order].T, area, numbers[order], cmap=_COLOURS, lw=0, zorder=2, plotnonfinite=True
-    )
+    x, y = places[order].T
+    dots = ax.scatter(x, y, area, numbers[order], cmap=_COLOURS, lw=0, zorder=2, plotnonfinite=True)
     dots.set_rasterized(as_pixels)
     caption = _caption(values) if label is None else label
     ax.figure.colorbar(dots, ax=ax, label=plain(caption), shrink=0.7, aspect=30, pad=0.02)
@@ -76,7 +75,8 @@ def network(
 
 def _ring(ax: Axes, places: NDArray[np.float64], titles: list[str], area: float) -> None:
     """Names would cover each other on the map, so it has numbers, and a key below it."""
-    ax.scatter(*places.T, 2 * area + 40, facecolors="none", edgecolors=BLUE, lw=1.3, zorder=3)
+    x, y = places.T
+    ax.scatter(x, y, 2 * area + 40, facecolors="none", edgecolors=BLUE, lw=1.3, zorder=3)
     halo, key = [withStroke(linewidth=2.5, foreground="white")], []
     for number, (place, title) in enumerate(zip(places, titles, strict=False), 1):
         shift: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}

@@ -17,7 +17,10 @@ FORMAT_VERSION = 1
 _WEAKEST_SHOWN = 10
 
 
-def page(findings: Findings, command: str, cautions: Sequence[str]) -> bytes:
+def page(
+    findings: Findings, reading: Sequence[tuple[str, str]], command: str, cautions: Sequence[str]
+) -> bytes:
+    """`reading` is what the reader took the file for, as pairs of a topic and a text."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcascade.report", "."),
         autoescape=True,
@@ -41,6 +44,7 @@ def page(findings: Findings, command: str, cautions: Sequence[str]) -> bytes:
         has_costs=not np.array_equal(plan.spent, plan.pick),
         band=BAND[1] - BAND[0],
         pictures=pictures(findings),
+        reading=reading,
         cautions=cautions,
         command=command,
         version=__version__,

@@ -143,6 +143,7 @@ def test_the_page_in_a_browser(run, tmp_path):
         pytest.skip("Chromium is not installed")
     line = f"report {FILE} {QUICK} --budget 5 --protected '=1+1' --out page.html --json"
     figures, page = json.loads(run(line).stdout), Path("page.html").read_text()
+    assert "Format: graphml" in page
     assert not re.search(r'(src|href)="(?!#|data:)|url\((?!#)|https?:', page)
 
     # A frame lets a script look at the page as it is drawn, though the page may run none itself.

@@ -71,7 +71,7 @@ class Race:
         )
         for size in heats:
             order = order[:size]
-            plans = [plan, *(moves[index].applied_to(plan) for index in order)]
+            plans = [plan, *(moves[index].applied_to(plan) for index in order.tolist())]
             downtimes = self.downtimes(plans, passes / len(heats))
             gains.add(order, downtimes[0] - downtimes[1:])
             order = order[np.argsort(-gains.mean[order] / prices[order], kind="stable")]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxcascade import engines
 from jaxcascade.engines.onepass import MOST_SCENARIOS, OnePass, Scenarios, Wiring, sharing_key
 from jaxcascade.ensemble import Job
+from jaxcascade.networks import nodes_of
 
 #: Positions of the nodes that are protected beyond those of the model.
 Plan = Sequence[int]
@@ -107,7 +108,7 @@ class _SideBySide:
         return OnePass(wiring, scenarios, self._job.seed, number, steps_failed=steps_failed)
 
     def _wired(self, number: int) -> Wiring:
-        graph, model = self._job.points[0].network, self._job.points[0].model
+        graph, model = nodes_of(self._job.points[0].network), self._job.points[0].model
         return Wiring(graph, engines.tolerated(graph, model, (self._job.seed, number)))
 
     def _widened(self, plans: Sequence[Plan]) -> Scenarios:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import node_values
+from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.ensemble._points import MODEL_AXES, Point
+from jaxcascade.ensemble.running._budget import check_points
 from jaxcascade.model import Model, as_floats, check_is_model, with_values
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
@@ -33,6 +35,8 @@ def grid(
         )
     if (count := np.prod([float(len(axis)) for axis in axes.values()])) > _MOST_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
+    if not is_own(network):  # whose function may need this sweep's values to make a graph at all
+        check_points(count, int(given["nodes"].min()) if "nodes" in given else network.nodes)
 
     if model is not None:
         check_is_model(model)

@@ -97,9 +97,15 @@ def table_bytes(job: Job, nodes: int) -> float:
     is_even = model.protected is None and all(
         isinstance(rate, Real | None) for rate in (model.trigger_rate, model.recovery_rate)
     )
-    return (
-        32.0
-        * len(job.points)
-        * len(job.timeline.models)
-        * (24 * math.sqrt(nodes) + 128 + (0 if is_even else nodes))
-    )
+    return len(job.points) * len(job.timeline.models) * _point_bytes(nodes, is_even)
+
+
+def check_points(points: float, nodes: int) -> None:
+    """Refuse a sweep that free memory cannot hold, before it takes seconds to make its points."""
+    if (tables := points * _point_bytes(nodes, is_even=True)) > max(free_bytes(), GB):
+        cause = f"for the tables of rates at {points:,.0f} points"
+        raise _refusal(tables, cause, None, "sweep fewer points")
+
+
+def _point_bytes(nodes: int, is_even: bool) -> float:
+    return 32.0 * (24 * math.sqrt(nodes) + 128 + (0 if is_even else nodes))

@@ -43,9 +43,9 @@ def draw_degrees(
         degrees[node] = support[place]
         ends += support[place]
     ends, highest = 0, 0
-    for node in range(len(degrees)):
-        ends += degrees[node]
-        offsets[node + 1], highest = ends, degrees[node] if degrees[node] > highest else highest
+    for i in range(len(degrees)):
+        ends += degrees[i]
+        offsets[i + 1], highest = ends, degrees[i] if degrees[i] > highest else highest
     return ends, highest
 
 

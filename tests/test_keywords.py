@@ -62,6 +62,7 @@ def test_an_unknown_keyword(function, keyword, remedy):
     ("call", "remedy"),
     [
         (lambda: jc.simulate(jc.poisson(4), ratio=6, nodes=100), "RandomNetwork"),
+        (lambda: jc.cascade(GRAPH, trigger_size=0.1, theta=0.2), "write threshold"),
         (lambda: jc.simulate(GRAPH), "such as ratio=6"),
         (lambda: analysis.steady_gradient(GRAPH, jc.Model(recovery_rate=0.1)), "leave recovery"),
     ],

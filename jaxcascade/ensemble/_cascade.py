@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, one_of, warn
-from jaxcascade.engines._node_sets import check_unprotected, node_mask
+from jaxcascade._keywords import with_shared_keywords
+from jaxcascade.engines import check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job, Point, node_coordinate
 from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
@@ -18,6 +19,7 @@ from jaxcascade.networks._network import Network
 _SETS = (list, set, range, np.ndarray)  # a tuple may be a label
 
 
+@with_shared_keywords
 def cascade(
     network: Any,
     *,

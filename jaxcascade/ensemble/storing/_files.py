@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read the file that `out=` or `--out` wrote, checking its format and its checksums."""
     path = Path(path).expanduser()
     if not path.is_file():
-        unfinished = checkpoint_folder(path).is_dir()
+        unfinished = checkpoint_folder(Path(os.path.realpath(path))).is_dir()
         remedy = "its run is unfinished, so start that again" if unfinished else "check the name"
         raise InputError(f"There is no file {path}; {remedy}.")
     try:

@@ -25,9 +25,8 @@ _BASE = 0.05
 # Added to the number of values, so that a coincidence among a few counts for little.
 _DAMPING = 4
 _CLEAR_LEAD = 3
-_MOST = 0.5
-# A share that speaks for a pair by itself.
-NOTABLE_SHARE = 0.4
+# Shares that speak for a pair by themselves: of words, and of numbers.
+NOTABLE_SHARE, _MOST = 0.4, 0.5
 
 
 @dataclass
@@ -45,7 +44,10 @@ class Candidate:
 
     @property
     def is_named(self) -> bool:
-        return any(sign in _signs.NAMED.values() for sign in self.signs)
+        return self.shows(*_signs.NAMED.values())
+
+    def shows(self, *signs: Sign) -> bool:
+        return any(sign in self.signs for sign in signs)
 
     @property
     def doubts(self) -> list[Sign]:
@@ -94,23 +96,19 @@ def contenders(candidates: Sequence[Candidate], columns: Sequence[Column]) -> li
 
 def _speaks_for_itself(rival: Candidate, best: Candidate, columns: Sequence[Column]) -> bool:
     """Whether a pair shares too much to be passed over for another's names or place."""
-    if (
-        rival.share <= NOTABLE_SHARE
-        or rival.doubts
-        or {_signs.CATEGORIES, _signs.COUNTER} & {*rival.signs}
-    ):
+    enough = NOTABLE_SHARE / 2 if _signs.CATEGORIES in best.signs else NOTABLE_SHARE
+    if rival.share <= enough or rival.doubts or rival.shows(_signs.CATEGORIES, _signs.COUNTER):
         return False
     words, best_words = (not any(columns[i].has_numbers for i in c.pair) for c in (rival, best))
     if not {*rival.pair} & {*best.pair}:
         # As callers do beside from_city and to_city, and people beside the years from and to.
-        weak = {_signs.LOOPS, _signs.CATEGORIES} & {*best.signs} or (words and not best_words)
-        return bool(weak) and rival.shared > best.shared and _signs.LOOPS not in rival.signs
+        weak = best.shows(_signs.LOOPS, _signs.CATEGORIES) or (words and not best_words)
+        return weak and rival.shared > best.shared and not rival.shows(_signs.LOOPS)
     # Words are not shared by chance, nor are most of many numbers.
     if words:
         return not best.shared
-    return not (best.is_named or _signs.HUB in best.signs) and rival.share > max(
-        _MOST, 2 * best.share
-    )
+    by_place = not (best.is_named or best.shows(_signs.HUB))
+    return by_place and rival.share > max(_MOST, 2 * best.share)
 
 
 def _overlap(pair: Pair, columns: Sequence[Column], sampled: float) -> Candidate:
@@ -161,7 +159,8 @@ def _of_place(candidate: Candidate, columns: Sequence[Column], usable: list[int]
         yield _signs.APART
     words = [i for i in usable if not (columns[i].has_numbers or columns[i].has_times)]
     if any(column.name for column in columns):
-        yield from [_signs.ONLY_WORDS] * (pair == words)
+        if pair == words:
+            yield _signs.ONLY_WORDS
     # Numbers can be shared by chance. Words that turn up further on mean that labels are there.
     elif pair == usable[:2] and not any(
         columns[end].counts.keys() & columns[other].counts.keys()
@@ -170,9 +169,8 @@ def _of_place(candidate: Candidate, columns: Sequence[Column], usable: list[int]
     ):
         if len(usable) <= EDGE_LIST_WIDTH or candidate.shared:
             yield _signs.FIRST if len(usable) <= 3 else _signs.FIRST_OF_MORE
-        yield from [_signs.HUB] * (
-            len(columns[pair[0]].counts) == 1 and _signs.MIXED not in candidate.signs
-        )
+        if len(columns[pair[0]].counts) == 1 and not candidate.shows(_signs.MIXED):
+            yield _signs.HUB
 
 
 def _of_rivals(

@@ -87,18 +87,8 @@ def find_ends(sample: Sample, taken: Collection[int] = ()) -> tuple[Pair, list[s
     if sample.has_split_labels and (len(close) > 1 or best.pair != (0, 1) or best.doubts):
         remedy = "put each label in quotes, or separate the labels by tabs"
         raise _refusal(sample, "its labels seem to hold spaces", remedy)
-    if len(close) > 1 and all(c.doubts or (len(close) > _OFFERS and not c.share) for c in close):
-        option = "--columns" if sample.is_file else "columns="
-        raise _refusal(
-            sample, "no two look like ends", f"give edges, or name their ends with {option}"
-        )
     if len(close) > 1:
-        close.sort(key=lambda candidate: (bool(candidate.doubts), -round(candidate.share, 1)))
-        offers = [
-            f"{sample.option(c.pair)} (sharing {counted(c.shared, 'value')})"
-            for c in close[:_OFFERS]
-        ]
-        raise _refusal(sample, "several pairs could", f"give {' or '.join(offers)}")
+        raise _split(sample, close)
     if objection := _objection(best, columns):
         remedy = f"give a table of edges, or name its ends, as in {sample.option(best.pair)}"
         raise _refusal(sample, f"the likeliest pair has {objection}", remedy)
@@ -118,7 +108,8 @@ def needs_more_rows(names: list[str], first_rows: list[list[str]], taken: Collec
     if names_ends(names) and len(named_pairs(names)) == 1:
         source, target = (columns.get(index, Column("", [])) for index in usual_ends(names))
         plain = all(end.could_hold_labels and not end.has_times for end in (source, target))
-        if plain and source.counts.keys() & target.counts.keys():
+        has_loops = any(u == v for u, v in zip(source.cells, target.cells, strict=False))
+        if plain and not has_loops and source.counts.keys() & target.counts.keys():
             return False
     return any(column.could_hold_labels for column in list(columns.values())[2:])
 
@@ -140,6 +131,19 @@ def weight_columns(names: list[str]) -> list[int]:
     return [i for wanted in WEIGHT_NAMES for i, name in enumerate(normal) if name == wanted]
 
 
+def _split(sample: Sample, close: list[Candidate]) -> InputError:
+    """Offer the pair that shares most first, and none if nothing speaks for any."""
+    if all(c.doubts or (len(close) > _OFFERS and not c.share) for c in close):
+        option = "--columns" if sample.is_file else "columns="
+        remedy = f"give edges, or name their ends with {option}"
+        return _refusal(sample, "no two look like ends", remedy)
+    offered = sorted(
+        close, key=lambda c: (bool(c.doubts), c.shows(_signs.CATEGORIES), -round(c.share, 1))
+    )[:_OFFERS]
+    offers = [f"{sample.option(c.pair)} (sharing {counted(c.shared, 'value')})" for c in offered]
+    return _refusal(sample, "several pairs could", f"give {' or '.join(offers)}")
+
+
 def _objection(best: Candidate, columns: list[Column]) -> str | None:
     """Why even the heaviest pair is no pair of ends."""
     ends = [columns[index] for index in best.pair]
@@ -149,11 +153,8 @@ def _objection(best: Candidate, columns: list[Column]) -> str | None:
         return None
     possible = [column for column in columns if column.could_hold_labels]
     bare = len(columns) > 3 and not any(column.name for column in columns)
-    if (len(possible) > 2 or bare) and not {
-        _signs.FIRST,
-        _signs.FIRST_OF_MORE,
-        _signs.ONLY_WORDS,
-    } & {*best.signs}:
+    favoured = best.shows(_signs.FIRST, _signs.FIRST_OF_MORE, _signs.ONLY_WORDS)
+    if (len(possible) > 2 or bare) and not favoured:
         return "no values in common"
     # Labels such as 1.1 and 1.2 are fractions on both sides.
     alike = all(column.has_fractions for column in ends) and best.pair == (0, 1)

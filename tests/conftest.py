@@ -6,8 +6,9 @@ from pathlib import Path
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
+from jax._src import compiler
 
-from jaxcascade._caching import keep_compiled_programs
+from jaxcascade._caching import compiler_options, in_haste, keep_compiled_programs
 
 # The tests, their commands and their later runs share compiled code, apart from the user's own.
 os.environ["JAXCASCADE_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
@@ -29,6 +30,19 @@ settings.load_profile("seeded")
 def float64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """Compiles several times faster, into slower code: for tests that mostly compile."""
+    with in_haste():
+        hasty, as_usual = compiler_options(), compiler.get_compile_options
+
+    def options(*arguments, env_options_overrides=None, **others):
+        overrides = hasty | (env_options_overrides or {})
+        return as_usual(*arguments, env_options_overrides=overrides, **others)
+
+    monkeypatch.setattr(compiler, "get_compile_options", options)
 
 
 @pytest.fixture

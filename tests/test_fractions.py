@@ -77,7 +77,7 @@ def test_a_sweep_and_each_node_get_the_tenths_of_a_linspace():
     assert run.threshold.values.tolist() == TENTHS.tolist()
 
 
-def test_the_theory_under_vmap_equals_the_theory_one_by_one():
+def test_the_theory_under_vmap_equals_the_theory_one_by_one(unoptimised):
     def critical(threshold):
         return jc.theory.critical_ratio(jc.poisson(10), threshold=threshold)
 

@@ -1,3 +1,5 @@
+from ._haste import compiler_options as compiler_options
+from ._haste import in_haste as in_haste
 from ._native import native as native
 from ._stamps import machine_stamp as machine_stamp
 from ._stamps import source_stamp as source_stamp

@@ -13,6 +13,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
+from jaxcascade._caching._haste import compiler_options
 from jaxcascade._caching._stamps import PACKAGE, Sources, installed_stamp, machine_stamp
 from jaxcascade._caching._store import recall, remember
 from jaxcascade._caching._xla import kept_elsewhere, may_keep_programs
@@ -53,7 +54,7 @@ def kept_program(identity: Any, lower: Callable[[], Any]) -> Any:
     lowered = lower()
     token = kept_elsewhere.set(True)
     try:
-        compiled = lowered.compile()
+        compiled = lowered.compile(compiler_options() or None)
     finally:
         kept_elsewhere.reset(token)
     if _sources.are_unchanged():
@@ -107,6 +108,7 @@ def _key(identity: Any, sources: Sources) -> str | None:
     parts = (
         pickled.getvalue().hex(),
         sources.stamps,
+        compiler_options(),
         [installed_stamp(library) for library in _TRACED_LIBRARIES],
         sorted(jax.config.values.items()),
         os.environ.get("XLA_FLAGS"),

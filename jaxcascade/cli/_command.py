@@ -5,15 +5,18 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import typer
 
-from jaxcascade._caching import keep_compiled_programs
+from jaxcascade._caching import in_haste, keep_compiled_programs
 from jaxcascade._errors import InputError
 from jaxcascade.cli._counts import taking_counts
 from jaxcascade.cli._hosts import Hosts
 from jaxcascade.cli._output import tell
+
+_FEW_STATES = 10_000  # degrees present × the highest
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -76,3 +79,8 @@ def use_float64() -> None:
         jax.config.update("jax_platforms", f"{platforms},cpu")
     if platforms != "cpu":
         jax.config.update("jax_default_device", "cpu")
+
+
+def solving_once(degrees: Any) -> AbstractContextManager[None]:
+    """A small network's theory is solved in far less time than optimising its code would take."""
+    return in_haste(len(degrees.support) * degrees.support[-1] <= _FEW_STATES)

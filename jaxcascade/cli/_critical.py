@@ -7,7 +7,7 @@ from typer import Option
 
 from jaxcascade._errors import InputError
 from jaxcascade.cli import _summaries
-from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._command import solving_once, use_float64
 from jaxcascade.cli._critical_series import axes_of, each_search, print_series
 from jaxcascade.cli._nodes import PARAMETERS, Nodes
 from jaxcascade.cli._options import (
@@ -142,7 +142,8 @@ def _predicted(network: Any, model: "Model", collapse_level: float, method: str)
     if reasons := beyond_theory(network, model, collapse_level=collapse_level, method=method):
         return {"critical_ratio": math.nan, "note": f"does not cover {' or '.join(reasons)}"}
     try:
-        ratio = float(theory.critical_ratio(network, method=method, **rates))
+        with solving_once(degrees := network.degree_distribution()):
+            ratio = float(theory.critical_ratio(degrees, method=method, **rates))
     except InputError as error:
         return {"critical_ratio": math.nan, "note": f"declined: {error}"}
     if math.isnan(ratio):
@@ -151,7 +152,7 @@ def _predicted(network: Any, model: "Model", collapse_level: float, method: str)
         note = "finds no steady state at any ratio"
     else:
         note = f"{_MEANINGS[method]}, for an infinite random graph and unlimited time"
-        if method == "ame" and theory.isolation_note(network.degree_distribution()):
+        if method == "ame" and theory.isolation_note(degrees):
             note += ", with isolated nodes left out of the collapse level"
     return {"critical_ratio": ratio, "note": note}
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import ResultWarning, one_of
-from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._command import solving_once, use_float64
 from jaxcascade.cli._options import Json, Method, Plot, Ratio, Threshold, TriggerRate
 from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._source import Source
@@ -62,9 +62,12 @@ def theory(
         "threshold": threshold,
         "method": method,
     }
-    solution = None if ratio is None else theories.solve(degrees, ratio, **options)
-    critical = solution.critical_ratio if solution else theories.critical_ratio(degrees, **options)
-    point = theories.critical_point(degrees, threshold=threshold)
+    with solving_once(degrees):
+        solution = None if ratio is None else theories.solve(degrees, ratio, **options)
+        critical = (
+            solution.critical_ratio if solution else theories.critical_ratio(degrees, **options)
+        )
+        point = theories.critical_point(degrees, threshold=threshold)
     result: dict[str, Any] = {
         **options,
         "mean_degree": float(degrees.mean),

@@ -11,7 +11,10 @@ import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade.theory import sketch_trajectory
 
-pytestmark = pytest.mark.usefixtures("float64")
+pytestmark = [
+    pytest.mark.usefixtures("float64"),
+    pytest.mark.filterwarnings("ignore:The paper's R_c"),
+]
 
 # ν_c, η_c, ρ(η_c), R_c, ρ̄ and dρ̄/dR at R = 5, and t_c at R = 1, computed with SciPy.
 TABLE = [

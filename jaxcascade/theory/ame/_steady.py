@@ -92,31 +92,39 @@ def at_fold(states: States, along: Array, fold: Fold) -> tuple[Array, Array]:
     return jnp.concatenate([found.residual, drift.residual, scale]), found.height
 
 
-def newton(equations: Callable[[Any], tuple[Array, Array]], guess: Any, steps: int) -> Attempt:
-    import optimistix as optx  # a command whose programs are cached never needs it
+class _Round(NamedTuple):
+    value: Any
+    height: Array
+    error: Array
+    number: Array
 
+
+def newton(equations: Callable[[Any], tuple[Array, Array]], guess: Any, steps: int) -> Attempt:
+    """Optimistix finds the same roots, but takes half as long again to trace and compile."""
     flat, unflatten = ravel_pytree(guess)
-    solution: Any = optx.root_find(
-        lambda x, _: equations(unflatten(x)),  # type: ignore[arg-type]
-        optx.Newton(rtol=0.0, atol=_newton_tolerance(flat)),
-        flat,
-        has_aux=True,
-        max_steps=steps,
-        throw=False,
-    )
-    converged = solution.result == optx.RESULTS.successful
-    return Attempt(unflatten(solution.value), solution.aux, converged)
+    tolerance = _newton_tolerance(flat)
+
+    def with_values(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        residual, height = equations(unflatten(x))
+        return residual, (residual, height)
+
+    def unsettled(last: _Round) -> Array:
+        return (last.error >= tolerance) & (last.number < steps)
+
+    def improve(last: _Round) -> _Round:
+        jacobian, (residual, height) = jax.jacfwd(with_values, has_aux=True)(last.value)
+        step = jnp.linalg.solve(jacobian, residual)
+        error = jnp.abs(jnp.concatenate([step, residual])).max()
+        return _Round(last.value - step, height, error, last.number + 1)
+
+    first = _Round(flat, jnp.zeros(()), jnp.ones(()), jnp.asarray(0))
+    last = jax.lax.while_loop(unsettled, improve, first)
+    converged = (last.error < tolerance) & jnp.isfinite(last.value).all()
+    return Attempt(unflatten(last.value), last.height, converged)
 
 
 def _newton_tolerance(like: Array) -> float:
     return float(jnp.finfo(like.dtype).eps) ** _NEWTON_DIGITS
-
-
-class _Round(NamedTuple):
-    point: Point
-    height: Array
-    error: Array
-    number: Array
 
 
 def iterate(states: States, point: Point, rounds: Array | int) -> Attempt:
@@ -127,10 +135,10 @@ def iterate(states: States, point: Point, rounds: Array | int) -> Attempt:
         return (last.error > tolerance) & (last.height < TOP) & (last.number < rounds)
 
     def replace(last: _Round) -> _Round:
-        found = balance(states, last.point)
-        moved = last.point._replace(log_rates=last.point.log_rates + found.residual)
+        found = balance(states, last.value)
+        moved = last.value._replace(log_rates=last.value.log_rates + found.residual)
         return _Round(moved, found.height, jnp.abs(found.residual).max(), last.number + 1)
 
     first = _Round(point, jnp.asarray(-jnp.inf), jnp.ones(()), jnp.asarray(0))
     last = jax.lax.while_loop(unsettled, replace, first)
-    return Attempt(last.point, last.height, (last.error <= tolerance) & (last.height < TOP))
+    return Attempt(last.value, last.height, (last.error <= tolerance) & (last.height < TOP))

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter
 import jaxcascade as jc
 
 # Steps, and the mean degrees simulated for so long.
-HORIZONS = {"short": (8000, [2, 2.5, 3, 4, 5, 7, 10, 14, 20, 28, 40]), "long": (64_000, [2, 3, 5])}
+HORIZONS = {"short": (8000, [2, 2.5, 3, 4, 5, 7, 10, 14, 20, 28, 40]), "long": (32_000, [2, 5])}
 LEVEL = 0.8
 
 

@@ -37,6 +37,9 @@ NodeCsv = Annotated[
     Option(metavar="FILE.csv", help="Write a row for each node, with its share of time failed."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+PlotMethod = Annotated[
+    str, Option(help="The theory to draw: effective (the paper's), ame (master equations) or none.")
+]
 Method = Annotated[
     str, Option(help="The theory: effective (the paper's) or ame (master equations, sharper).")
 ]

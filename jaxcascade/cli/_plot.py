@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
-from jaxcascade.cli._options import Method
+from jaxcascade.cli._options import PlotMethod
 from jaxcascade.cli._runs import check_outputs
 
 
@@ -16,12 +16,13 @@ def plot(
     plot: Annotated[
         Path | None, Option(help="The picture (.png, .pdf, .svg). [default: FILE.png]")
     ] = None,
-    method: Method = "effective",
+    method: PlotMethod = "effective",
 ) -> None:
     """Draw a stored result."""
     from jaxcascade.ensemble.storing._files import load
 
     use_float64()
+    _summaries.check_method(method)
     result = load(file)
     picture = plot or file.with_suffix(".png")
     check_outputs(None, picture, file)

@@ -10,8 +10,8 @@ from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
 from jaxcascade.cli._options import (
     Json,
-    Method,
     NodeCsv,
+    PlotMethod,
     Ratio,
     RecoveryRate,
     Threshold,
@@ -36,18 +36,17 @@ def simulate(
     threshold: Threshold = 0.5,
     scheme: Scheme = "alternating",
     run: Run,
-    method: Method = "effective",
+    method: PlotMethod = "effective",
     node_csv: NodeCsv = None,
     json: Json = False,
     nodes: Nodes,
     hosts: Hosts,
 ) -> None:
     """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
-    from jaxcascade._errors import one_of
     from jaxcascade.ensemble._job import Point
 
     use_float64()
-    one_of("--method", method, ("effective", "ame"))
+    _summaries.check_method(method)
     run.check_outputs(source.network, nodes.node_values, node_csv)
     if node_csv:
         check_outputs(node_csv, None)

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxcascade._errors import one_of
 from jaxcascade.cli._output import with_error
 
 if TYPE_CHECKING:
@@ -100,7 +101,11 @@ def write_nodes(network: Any, result: "xr.Dataset", path: Path) -> None:
     write_frame(node_table(network, result).reset_index(), path)
 
 
-def draw(run: "xr.Dataset", path: Path, method: str | None = "effective") -> None:
+def check_method(method: str) -> None:
+    one_of("--method", method, ("effective", "ame", "none"))
+
+
+def draw(run: "xr.Dataset", path: Path, method: str) -> None:
     from jaxcascade import plot
 
-    plot.save(plot.overview(run, method), path)
+    plot.save(plot.overview(run, None if method == "none" else method), path)

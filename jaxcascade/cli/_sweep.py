@@ -9,7 +9,7 @@ from jaxcascade.cli import _summaries
 from jaxcascade.cli._command import use_float64
 from jaxcascade.cli._hosts import Hosts, is_first_process
 from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
-from jaxcascade.cli._options import Json
+from jaxcascade.cli._options import Json, PlotMethod
 from jaxcascade.cli._output import print_json, print_table
 from jaxcascade.cli._runs import Run, Scheme
 from jaxcascade.cli._source import Source
@@ -36,6 +36,7 @@ def sweep(
     varied: Varied,
     scheme: Scheme = "alternating",
     run: Run,
+    method: PlotMethod = "effective",
     json: Json = False,
     nodes: Nodes,
     hosts: Hosts,
@@ -49,6 +50,7 @@ def sweep(
     from jaxcascade.ensemble._grid import grid
 
     use_float64()
+    _summaries.check_method(method)
     run.check_outputs(source.network, nodes.node_values)
     values = option_values(asdict(axes))
     network, of_network = varied.load(source)
@@ -87,4 +89,4 @@ def sweep(
             header,
         )
     if run.plot:
-        _summaries.draw(result, run.plot)
+        _summaries.draw(result, run.plot, method)

@@ -13,7 +13,7 @@ from jaxcascade.plot._labels import add_legend, points, set_title, swept
 from jaxcascade.plot._predictions import is_covered, predict, theory_style
 from jaxcascade.plot._style import BLACK, GREY, axes_or_new, colours, once
 
-_BAND = (0.05, 0.5, 0.95)
+_BAND = (0.05, 0.95)
 _MOST_EVENTS = 30  # more marks would hide the curves
 
 
@@ -73,7 +73,8 @@ def _draw_runs(ax: Axes, point: xr.Dataset, most: int, colour: Any, label: str) 
         ax.plot(point.step, 1 - curves[:most].T, color=colour, linewidth=0.5, alpha=0.5)
         # A run that was stopped at its collapse stays there, or the rest would look too healthy.
         counted = np.nan_to_num(curves, nan=point.attrs["collapse_level"])
-        best, median, worst = 1 - np.quantile(counted, _BAND, axis=0)
+        best, worst = 1 - np.quantile(counted, _BAND, axis=0)
+        median = 1 - np.quantile(counted, 0.5, axis=0, method="higher")  # falls when half have
         ax.fill_between(point.step, worst, best, color=colour, alpha=0.22, linewidth=0)
         ax.plot(point.step, median, color=colour, linewidth=1.8, label=label or "median run")
 

@@ -63,13 +63,17 @@ def _draw_answers(ax: Axes, found: xr.Dataset) -> None:
     places, lines = found[along].values, list(points(found, others))
     # An interval with no upper end reaches beyond every other.
     ceiling = 1.2 * np.nan_to_num(found.interval.values, posinf=0).max()
-    for colour, (label, line) in zip(colours(len(lines)), lines, strict=True):
+    kind = "risk" if "risk" in found.attrs else "downtime_target"
+    target = f"{kind.replace('_', ' ')} {found.attrs[kind]:g}"
+    earlier = len(ax.containers)  # a second result gets colours of its own
+    for colour, (name, line) in zip(colours(earlier + len(lines))[earlier:], lines, strict=True):
+        label = name or target
         is_met = np.isfinite(line.critical_ratio.values)
         answers = np.where(is_met, line.critical_ratio, np.nan)
         bars = np.abs(np.minimum(line.interval.transpose("bound", ...).values, ceiling) - answers)
         ax.errorbar(places, answers, bars, fmt="o-", ms=4, capsize=2, color=colour, label=label)
         if not is_met.all():
-            unmet = f"{label}: " * bool(label) + "no ratio is enough"
+            unmet = f"{label}: no ratio is enough"
             ax.plot(places[~is_met], [ceiling] * (~is_met).sum(), "^", color=colour, label=unmet)
     set_scale(ax, "x", places, tick_each=True)
     ax.set(xlabel=axis_label(along), ylabel="critical ratio, with 95% intervals")

@@ -31,7 +31,7 @@ def test_many_runs_have_a_median_a_band_and_the_collapse_level(grid, ax, drawn):
     jc.plot.activity(run, realizations=2, method=None, ax=ax)
     activity = 1 - run.failed_fraction
     assert len(ax.lines) == 3
-    np.testing.assert_allclose(drawn("median run").get_ydata(), activity.median("realization"))
+    np.testing.assert_allclose(drawn("median run").get_ydata(), np.sort(activity, axis=0)[9])
     assert band_at(ax.collections[0], 500) == pytest.approx(
         np.percentile(activity.sel(step=500), [5, 95])
     )

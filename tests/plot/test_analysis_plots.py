@@ -57,12 +57,15 @@ def test_answers_are_drawn_against_size_with_those_that_do_not_exist(search, ax,
     coords = {"nodes": [1000, 100, 10_000], "mean_degree": [4, 10]}
     answers = xr.DataArray([[9, 4.7], [np.inf, 5], [8, 4.6]], coords)
     interval = answers + xr.DataArray([-0.5, 1], dims="bound")
-    found = xr.Dataset({"critical_ratio": answers, "interval": interval}, attrs={"network": "n"})
+    about = {"network": "n", "risk": 0.1}
+    found = xr.Dataset({"critical_ratio": answers, "interval": interval}, attrs=about)
     jc.plot.critical_ratio(found.assign(collapsed_interval=0), ax=ax)
     assert drawn("z = 10")[0].get_xydata().tolist() == [[100, 5], [1000, 4.7], [10_000, 4.6]]
     assert bar_ends(drawn("z = 4")).tolist() == [[8.5, 10], [7.5, 9]]
     assert drawn("z = 4: no ratio is enough").get_xydata().tolist() == [[100, 12]]
     assert ax.get_xscale() == "log"
+    jc.plot.critical_ratio(found.assign(collapsed_interval=0).sel(mean_degree=10), ax=ax)
+    assert len({drawn(label)[0].get_color() for label in ("z = 4", "z = 10", "risk 0.1")}) == 3
 
 
 def test_survival_marks_censoring_and_keeps_a_name_as_text(ax):

@@ -7,10 +7,10 @@ CUDA_TESTS ?= tests/cuda
 LOWEST_VENV ?= $(VENV)-lowest
 TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
 
-.PHONY: demo test test-cuda test-lowest lint figures benchmarks accelerator-costs
+.PHONY: demo test test-cuda test-lowest lint docs figures benchmarks accelerator-costs
 
 demo: $(VENV)/installed
-	$(BIN)/jaxcascade sweep poisson:10 --ratio 1,6 --steps 1000 --record realizations --plot demo.png
+	$(BIN)/jaxcascade sweep poisson:10 --ratio 3,4,5,6 --record realizations --method none --plot demo.png
 	@echo "Both phases are drawn in demo.png."
 
 test: $(VENV)/installed-test
@@ -29,6 +29,10 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The manual and the reference, as a site in site/. A broken link or docstring fails the build.
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build --strict
+
 figures: $(VENV)/installed
 	$(BIN)/python experiments/run_all.py
 
@@ -46,8 +50,8 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[test]'
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
 $(CUDA_VENV)/installed: pyproject.toml

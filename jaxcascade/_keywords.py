@@ -48,7 +48,7 @@ def with_shared_keywords(
     keyword for each field, and that class's docstring joins the function's.
     """
     own = inspect.signature(function)
-    groups = {
+    groups: dict[str, Any] = {
         name: parameter.annotation
         for name, parameter in own.parameters.items()
         if name != "model" and dataclasses.is_dataclass(parameter.annotation)
@@ -61,8 +61,8 @@ def with_shared_keywords(
         if not takes_any:
             check_keywords(function.__name__, keywords, public.parameters)
         # A model may stand second even where the signature has it later.
-        if "model" in own.parameters and len(values) == 2 and isinstance(values[1], Model):
-            values, keywords = values[:1], dict(**keywords, model=values[1])
+        if "model" in own.parameters and len(values) == 2 and isinstance(values[-1], Model):
+            values, keywords = values[:1], dict(**keywords, model=values[-1])
         for name, group in groups.items():
             fields = {field.name for field in dataclasses.fields(group)} & keywords.keys()
             keywords[name] = group(**{field: keywords.pop(field) for field in fields})
@@ -121,7 +121,8 @@ def _model(model: Any, changes: dict[str, Any], is_ratio_varied: bool) -> Model:
     # The function will set the ratio, or say why a recovery rate leaves it nothing to do.
     rate = changes.get("recovery_rate")
     needs_ratio = is_ratio_varied and (rate is None or _is_by_node(rate))
-    return Model(**{"ratio": 0} | changes) if needs_ratio else Model(**changes)
+    placeholder: dict[str, Any] = {"ratio": 0} if needs_ratio else {}
+    return Model(**placeholder | changes)
 
 
 def _is_by_node(value: Any) -> bool:

@@ -86,7 +86,9 @@ def _replacing(path: Path, scratch: Path | None) -> Iterator[BinaryIO]:
     # Nobody else may open it before it has the old file's mode.
     mode = 0o600 if path.exists() else 0o666
     try:
-        with open(unfinished, "xb", opener=lambda *file: os.open(*file, mode)) as stream:
+        with open(
+            unfinished, "xb", opener=lambda name, flags: os.open(name, flags, mode)
+        ) as stream:
             _copy_permissions(path, unfinished)
             yield stream
             stream.flush()

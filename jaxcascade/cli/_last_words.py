@@ -19,13 +19,14 @@ _exit_on_abort = ctypes.CFUNCTYPE(None, ctypes.c_int)(lambda _: os._exit(1))
 
 def speak_for_jax() -> None:
     """From now until this process ends."""
+    encoding = getattr(sys.stderr, "encoding", None)
     if os.name != "posix" or sys.stderr is not sys.__stderr__:
         return
     relay = subprocess.Popen(
         [sys.executable, "-I", "-S", __file__], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
     )
     assert relay.stdin is not None
-    sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
+    sys.stderr = os.fdopen(os.dup(2), "w", 1, encoding, "backslashreplace")
     os.dup2(relay.stdin.fileno(), 2)
     relay.stdin.close()
     ctypes.CDLL(None).signal(signal.SIGABRT, _exit_on_abort)

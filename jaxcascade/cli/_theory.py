@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxcascade._errors import ResultWarning, one_of
+from jaxcascade._errors import InputError, ResultWarning, one_of
 from jaxcascade.cli._command import solving_once, use_float64
-from jaxcascade.cli._options import Json, Method, Plot, Ratio, Threshold, TriggerRate
+from jaxcascade.cli._nodes import model_of
+from jaxcascade.cli._options import Json, Method, Plot, Ratio, RecoveryRate, Threshold, TriggerRate
 from jaxcascade.cli._output import print_json, print_table, tell
 from jaxcascade.cli._source import Source
 
@@ -37,6 +38,7 @@ def theory(
     source: Source,
     *,
     ratio: Ratio = None,
+    recovery_rate: RecoveryRate = None,
     trigger_rate: TriggerRate = 0.0025,
     threshold: Threshold = 0.5,
     method: Method = "effective",
@@ -45,11 +47,16 @@ def theory(
 ) -> None:
     """Solve the theory: where does the network collapse, and what happens at a given ratio?"""
     from jaxcascade import theory as theories
-    from jaxcascade.model import Model
+    from jaxcascade.model import Model, as_fraction
 
     use_float64()
     one_of("--method", method, _METHODS)
     Model(ratio or 0, trigger_rate, threshold)
+    if recovery_rate is not None:
+        model_of(ratio, "alternating", {"recovery_rate": recovery_rate})  # for its checks
+        if not trigger_rate:
+            raise InputError("--trigger-rate is 0, so there is no ratio; give a rate above 0.")
+        ratio = float(as_fraction(recovery_rate) / as_fraction(trigger_rate))
     if plot:
         from jaxcascade.plot import check_path
 

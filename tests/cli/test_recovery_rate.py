@@ -23,6 +23,7 @@ def run():
     ("command", "ratio", "rate"),
     [
         (f"simulate {SMALL}", "6", "0.015"),
+        ("theory poisson:10", "6", "0.015"),
         (f"sweep {SMALL}", "6", "0.015"),
         (f"sweep {SMALL}", "4,6", "0.01,0.015"),
     ],

@@ -92,7 +92,7 @@ def _is_bits(value: Any) -> bool:
 
 
 def _check_one(name: str, value: Any) -> None:
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
         raise InputError(
             f"{name} holds {len(value)} values, and a state is one run; "
             "give one value, and use jax.vmap over the others."

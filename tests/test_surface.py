@@ -4,6 +4,7 @@ import ast
 import re
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import jaxcascade as jc
@@ -45,23 +46,48 @@ def test_public_names_are_deliberate_and_documented(module):
         assert re.search(rf"`{name}\b", reference), name
 
 
-def imported_layers(file):
+def imports(file):
+    """What a file imports from the package, in functions too, as paths below it."""
     for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".")[:2] for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[:2] for alias in node.names)
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (tuple(n.split(".")[1:]) for n in names if n.startswith("jaxcascade."))
+
+
+PACKAGE = ROOT / "jaxcascade"
+IMPORTS = {
+    file.relative_to(PACKAGE).with_suffix("").parts: set(imports(file))
+    for file in PACKAGE.rglob("*.py")
+}
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_point_down(layer):
     forbidden = LAYERS[: LAYERS.index(layer)] + ["theory"] * (layer in ("ensemble", "engines"))
-    files = list((ROOT / "jaxcascade" / layer).rglob("*.py"))
-    assert files
-    for file in files:
-        upward = [
-            path
-            for path in imported_layers(file)
-            if path[0] == "jaxcascade" and path[-1] in forbidden
-        ]
-        assert not upward, file
+    modules = [module for module in IMPORTS if module[0] == layer]
+    assert modules
+    assert not [(m, path) for m in modules for path in IMPORTS[m] if path[0] in forbidden]
+
+
+def test_packages_use_only_what_their_neighbours_name():
+    trespasses = [
+        (module, path)
+        for module, paths in IMPORTS.items()
+        for path in paths
+        if path[0] != module[0] and any(part.startswith("_") for part in path[1:])
+    ]
+    assert not trespasses
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = nx.DiGraph(
+        (module, target)
+        for module, paths in IMPORTS.items()
+        for path in paths
+        for target in (path, path[:-1])
+        if target in IMPORTS
+    )
+    assert graph.number_of_edges() > 300
+    assert not [group for group in nx.strongly_connected_components(graph) if len(group) > 1]

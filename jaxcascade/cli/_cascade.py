@@ -48,7 +48,7 @@ def cascade(
     nodes: Nodes,
 ) -> None:
     """Fail some nodes once, and see how far the failure spreads."""
-    from jaxcascade.ensemble import _cascade
+    from jaxcascade import ensemble
 
     keep_compiled_programs()
     check_outputs(None, plot)
@@ -59,7 +59,7 @@ def cascade(
         raise InputError("--plot needs --trigger-size, and --rounds needs one size or --fail.")
     network = source.load()
     names_nodes = fail is not None or (triggers == "degree" and not isinstance(sizes, list))
-    result = _cascade.cascade(
+    result = ensemble.cascade(
         network,
         trigger_size=sizes,
         triggers=triggers,

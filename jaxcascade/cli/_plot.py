@@ -19,7 +19,7 @@ def plot(
     method: PlotMethod = "effective",
 ) -> None:
     """Draw a stored result."""
-    from jaxcascade.ensemble.storing._files import load
+    from jaxcascade.ensemble import load
 
     use_float64()
     _summaries.check_method(method)

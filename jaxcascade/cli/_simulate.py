@@ -43,7 +43,7 @@ def simulate(
     hosts: Hosts,
 ) -> None:
     """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
-    from jaxcascade.ensemble._job import Point
+    from jaxcascade.ensemble import Point
 
     use_float64()
     _summaries.check_method(method)
@@ -76,7 +76,7 @@ def simulate(
         rows = {
             "network": f"{network.name}, {network.nodes:,} nodes",
             "model": _summaries.described(result),
-            "ensemble": _summaries.ensemble(result),
+            "ensemble": _summaries.runs_and_seed(result),
             "engine": engine,
             **_summaries.cells(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),

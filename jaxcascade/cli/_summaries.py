@@ -12,14 +12,14 @@ if TYPE_CHECKING:
 
 
 def parameters(run: "xr.Dataset") -> dict[str, Any]:
-    from jaxcascade.ensemble.storing import _tables
+    from jaxcascade import ensemble
 
-    return _tables.parameters(run)
+    return ensemble.parameters(run)
 
 
 def summary(point: "xr.Dataset") -> dict[str, Any]:
     """The JSON keys that `simulate` gives, and `sweep` for each point."""
-    from jaxcascade.ensemble.storing._tables import SUMMARY
+    from jaxcascade.ensemble import SUMMARY
 
     keys = {name: point[name].item() for name in SUMMARY}
     keys["collapse_times"] = _times(point.collapse_time)
@@ -59,7 +59,7 @@ def cells(point: "xr.Dataset") -> dict[str, str]:
     return words
 
 
-def ensemble(result: "xr.Dataset") -> str:
+def runs_and_seed(result: "xr.Dataset") -> str:
     about = result.attrs
     after = f" after step {about['first_step']:,}" if "first_step" in about else ""
     return f"{about['realizations']:,} × {about['steps']:,} steps{after}, seed {about['seed']}"

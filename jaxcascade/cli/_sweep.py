@@ -47,7 +47,7 @@ def sweep(
     """
     import numpy as np
 
-    from jaxcascade.ensemble._grid import grid
+    from jaxcascade.ensemble import grid
 
     use_float64()
     _summaries.check_method(method)

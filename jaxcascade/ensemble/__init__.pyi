@@ -5,8 +5,8 @@ from ._cautions import caution as caution
 from ._cautions import warn_if_drifting as warn_if_drifting
 from ._grid import grid as grid
 from ._job import Job as Job
-from ._job import Point as Point
-from ._job import node_coordinate as node_coordinate
+from ._points import Point as Point
+from ._points import node_coordinate as node_coordinate
 from ._reach import failed_alone as failed_alone
 from ._reach import warn_if_out_of_reach as warn_if_out_of_reach
 from .running._budget import spare_bytes as spare_bytes
@@ -30,5 +30,6 @@ from .storing._dataset import last_step as last_step
 from .storing._dataset import provenance as provenance
 from .storing._files import load as load
 from .storing._tables import SUMMARY as SUMMARY
+from .storing._tables import parameters as parameters
 from .storing._tables import write_csv as write_csv
 from .storing._tables import write_frame as write_frame

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcascade._errors import InputError, one_of, warn
 from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.engines import check_unprotected, node_mask
-from jaxcascade.ensemble._job import Job, Point, node_coordinate
+from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._points import Point, node_coordinate
 from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
 from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
-from jaxcascade.networks import as_networks, nodes_of
-from jaxcascade.networks._network import Network
+from jaxcascade.networks import Network, as_networks, nodes_of
 
 _SETS = (list, set, range, np.ndarray)  # a tuple may be a label
 

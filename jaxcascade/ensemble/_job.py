@@ -16,8 +16,7 @@ from jaxcascade._seeds import as_seed
 from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
 from jaxcascade.ensemble._fingerprints import digest, fingerprint
 from jaxcascade.ensemble._own_graphs import realizations_on
-from jaxcascade.ensemble._points import Point as Point
-from jaxcascade.ensemble._points import node_coordinate as node_coordinate
+from jaxcascade.ensemble._points import Point, node_coordinate
 from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
 from jaxcascade.ensemble._timeline import Timeline
 from jaxcascade.model import COLLAPSE_LEVEL, as_fraction, one_value

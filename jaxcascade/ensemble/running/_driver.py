@@ -1,9 +1,11 @@
 """Runs a job from start to finish: resume, share out, simulate, gather, store."""
 
 import itertools
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -13,6 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from jaxcascade._errors import InputError
 from jaxcascade.ensemble._fingerprints import digest
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._reach import warn_if_out_of_reach
@@ -88,9 +91,28 @@ def _share_out(job: Job, plan: Plan, whole: Tally, paused: list[Tally]) -> tuple
     wanted = ~whole.finished(job)
     for tally in paused:
         wanted[tally.runs] = False
-    plan = _hosts.agree(plan, digest(job.parameters, wanted, [t.runs.tolist() for t in paused]))
+    plan = _agreed(plan, digest(job.parameters, wanted, [t.runs.tolist() for t in paused]))
     left: Iterator[Batch] = itertools.chain(paused, batches(job, plan, wanted))
     return plan, list(itertools.islice(left, jax.process_index(), None, jax.process_count()))
+
+
+def _agreed(plan: Plan, work: str) -> Plan:
+    """Check that all processes see the same work, and settle on the smallest batches."""
+    mine = json.dumps([work, len(plan.devices), plan.width, plan.splits])
+    works, devices, widths, splits = zip(
+        *map(json.loads, _hosts.gather(mine.encode())), strict=True
+    )
+    if len(set(works)) > 1:
+        raise InputError(
+            "The processes disagree about what is left to run; start the same command on each, "
+            "and put the output file in a folder that all of them share."
+        )
+    if len(set(devices)) > 1:
+        raise InputError(
+            f"The processes have different numbers of devices, {list(devices)}; give each as "
+            f"many, or use --devices {min(devices)} (devices={min(devices)})."
+        )
+    return replace(plan, width=min(widths), splits=max(splits))
 
 
 def _run_share(

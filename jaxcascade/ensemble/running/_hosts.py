@@ -9,14 +9,10 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
-from jaxcascade._errors import InputError
 from jaxcascade.ensemble.running._exchange import Exchange
-
-if TYPE_CHECKING:
-    from jaxcascade.ensemble.running._plan import Plan
 
 _CHECK_SECONDS = 1.0
 
@@ -75,23 +71,6 @@ def stop_if_another_failed() -> None:
 def neighbours() -> list[int]:
     """The system's numbers for the job's other processes on this host."""
     return _block.neighbours if _block else []
-
-
-def agree(plan: "Plan", work: str) -> "Plan":
-    """Check that all processes see the same work, and settle on the smallest batches."""
-    mine = json.dumps([work, len(plan.devices), plan.width, plan.splits])
-    works, devices, widths, splits = zip(*map(json.loads, gather(mine.encode())), strict=True)
-    if len(set(works)) > 1:
-        raise InputError(
-            "The processes disagree about what is left to run; start the same command on each, "
-            "and put the output file in a folder that all of them share."
-        )
-    if len(set(devices)) > 1:
-        raise InputError(
-            f"The processes have different numbers of devices, {list(devices)}; give each as "
-            f"many, or use --devices {min(devices)} (devices={min(devices)})."
-        )
-    return replace(plan, width=min(widths), splits=max(splits))
 
 
 def _jax_state() -> Any:

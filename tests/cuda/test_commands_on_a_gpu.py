@@ -20,7 +20,7 @@ from gpu_rig.host_build import HostGpu, standing_in
 from jaxcascade.cli import main
 from jaxcascade.ensemble.running import _worker
 
-_worker.SAVE_SECONDS, _worker._CALL_SECONDS = 0, 0.05
+_worker.SAVE_SECONDS = 0
 with standing_in(HostGpu()) as gpu:
     try:
         main()

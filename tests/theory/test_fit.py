@@ -7,6 +7,7 @@ from theory.plain_theory import poisson
 import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade.theory import as_curves
+from jaxcascade.theory.fitting._observations import thinned
 
 
 def test_forecasts_and_intervals_on_simulated_curves():
@@ -105,3 +106,17 @@ def test_a_flat_curve_identifies_nothing():
         found = theory.fit(poisson(10), np.full(100, 0.05))
     assert not found.identified
     assert np.isnan([found.ratio, found.trigger_rate, found.collapse_time]).all()
+
+
+def test_usable_points_start_at_step_zero_and_end_well_before_a_collapse():
+    steps, _, _ = thinned(as_curves(np.where(np.arange(101) < 100, 0.05, 0.9)))
+    assert steps.max() == 80
+    with pytest.warns(jc.ResultWarning, match="intact at its first step, 50"):
+        as_curves([0, 0.1], [50, 60])
+
+
+def test_a_file_without_titles_shows_its_steps_by_their_growth(tmp_path):
+    (tmp_path / "curve.csv").write_text("0,0\n2,0.125\n5,0.25\n")
+    np.testing.assert_array_equal(
+        as_curves(tmp_path / "curve.csv"), [[[0, 2, 5], [0, 0.125, 0.25]]]
+    )

@@ -34,3 +34,13 @@ def test_disagreements_name_their_causes():
     ]:
         assert cause in message
         assert not any(other in message for other in others)
+
+
+def test_small_graphs_fast_rates_noise_and_missing_collapses():
+    graph = jc.RandomNetwork(jc.poisson(10), 5000).sample(seed=0)
+    assert disagreement(graph, 8, 0.0025, 0.5, 0.2, 0.05, 0, 2000) is None
+    assert "λ1 is 0.4" in disagreement(graph, 8, 0.05, 0.5, 0.07, 1e-4, 0, 2000)
+    assert "expects a collapse" in disagreement(graph, 1, 0.0025, 0.5, 0.3, 1e-4, 0, 2000)
+    small = jc.RandomNetwork(jc.poisson(10), 900).sample(seed=0)
+    assert "900 nodes" in disagreement(small, 3, 0.0025, 0.5, np.nan, np.nan, 1, 2000)
+    assert not jc.theory.suits_ame(jc.powerlaw(3, 5, 1000), 0.5)

@@ -37,6 +37,15 @@ def test_the_simpler_distributions_are_scipys(name, parameters, peer):
     np.testing.assert_allclose(FAMILIES[name].above(sizes, *parameters), peer.sf(sizes + 0.5))
 
 
+def test_the_distance_and_the_datas_errors_are_the_plain_ones():
+    sample = np.random.default_rng(2).geometric(0.3, (24, 40)) - 1
+    fits, sizes = fit_sizes(sample), np.arange(sample.max() + 1)
+    gaps = stats.ecdf(sample.ravel()).cdf.evaluate(sizes) - stats.poisson.cdf(sizes, sample.mean())
+    assert float(fits.distance.sel(distribution="poisson")) == pytest.approx(abs(gaps).max())
+    shares = (sample[..., None] == sizes).mean(axis=1)
+    np.testing.assert_allclose(fits.probability_standard_error, stats.sem(shares), atol=1e-12)
+
+
 def test_recovers_tweedie_parameters_and_rejects_the_simpler_distributions():
     sample, parameters = tweedie_sample(np.random.default_rng(1), 2.0, 1.5, 3.0, (48, 2000))
     fits = fit_sizes(sample)

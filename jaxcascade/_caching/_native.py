@@ -43,7 +43,7 @@ def native(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return functools.partial(native, **options)
     kernel = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     if isinstance(kernel, Dispatcher):  # it is not under NUMBA_DISABLE_JIT
-        kernel._cache = _KernelCache(kernel)
+        kernel._cache = _KernelCache(kernel)  # type: ignore[attr-defined]
     return kernel
 
 
@@ -81,7 +81,7 @@ class _KernelCache(caching.NullCache):
         return f"numba {parts}"
 
 
-def _home_of(function: FunctionType) -> Path:
+def _home_of(function: Callable[..., Any]) -> Path:
     """The package or the lone file that defines the function."""
     top = sys.modules.get((function.__module__ or "").partition(".")[0])
     folders = list(getattr(top, "__path__", ()))

@@ -36,7 +36,7 @@ def grid(
     if (count := np.prod([float(len(axis)) for axis in axes.values()])) > _MOST_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
     if not is_own(network):  # whose function may need this sweep's values to make a graph at all
-        check_points(count, int(given["nodes"].min()) if "nodes" in given else network.nodes)
+        check_points(float(count), int(given["nodes"].min()) if "nodes" in given else network.nodes)
 
     if model is not None:
         check_is_model(model)

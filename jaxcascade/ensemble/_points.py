@@ -38,7 +38,8 @@ class Point:
 
     def plain_values(self) -> dict[str, Any]:
         """The model as numbers and short texts, which tell it from any other."""
-        by_node, values = self.node_parameters(), {}
+        by_node = self.node_parameters()
+        values: dict[str, Any] = {}
         for name, value in vars(self.model).items():
             if name in by_node:
                 values[name] = f"per node, {digest(by_node[name])}"

@@ -1,6 +1,6 @@
 """Whether enough nodes can be down at once for a collapse to be counted."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,7 +79,7 @@ def _can_be_held_down(
     """The nodes that fail when all their unprotected neighbours have."""
     failable = graph.degrees
     if protected.any() or graph.weighted:
-        weights = np.repeat(~protected, np.diff(graph._offsets))
+        weights: NDArray[Any] = np.repeat(~protected, np.diff(graph._offsets))
         if graph.weighted:
             weights = weights * whole_weights(graph)[0]
         failable = np.bincount(graph._targets, weights, graph.nodes)

@@ -70,7 +70,11 @@ def _draw_lines(ax: Axes, run: xr.Dataset, variable: str, along: str, method: st
         is_sound = np.ones(len(places), bool)
         for caveat in caveats(line, variable):
             is_sound &= ~(at := caveat.applies)
-            hollow = style | {"fmt": caveat.marker, "markerfacecolor": "white", "markersize": 7}
+            hollow: dict[str, Any] = style | {
+                "fmt": caveat.marker,
+                "markerfacecolor": "white",
+                "markersize": 7,
+            }
             ax.errorbar(places[at], values[at], bars[:, at], **hollow)
         sound, label = np.where(is_sound, values, np.nan), label or "simulated"
         ax.errorbar(places, sound, bars, fmt="o-", markersize=4, label=label, **style)

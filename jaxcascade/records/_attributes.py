@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
+from jaxcascade._fractions import as_floats
 from jaxcascade.records._names import normal_name
 from jaxcascade.records._records import Options, Records, listed, shown
 
 WEIGHT_NAMES = ("weight", "weights", "edge_weight", "value", "freq")
+
+_MOST_FRACTIONS = 10_000
 
 
 def attribute_array(values: Sequence[Any]) -> NDArray[Any]:
@@ -70,11 +73,19 @@ def take_weights(
     return records
 
 
+def _as_weights(values: Any) -> NDArray[np.float64]:
+    """A float32's 0.1 and 0.2 must tie with its 0.3. Many distinct values are measurements."""
+    is_single = getattr(values, "dtype", None) == np.float32
+    if is_single and len(np.unique(values)) <= _MOST_FRACTIONS:
+        return as_floats(values)
+    return np.asarray(values, dtype=np.float64)
+
+
 def use_weights(records: Records, values: Any, options: Options, source: str) -> None:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        weights = np.asarray(values, dtype=np.float64).reshape(len(records.sources))
+        weights = _as_weights(values).reshape(len(records.sources))
     except (TypeError, ValueError, OverflowError):
         weights = None
     if not options.weighted:

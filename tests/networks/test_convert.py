@@ -209,3 +209,10 @@ def test_bad_input_is_named(source, options, message):
 def test_a_network_cannot_regain_its_direction():
     with pytest.raises(jc.InputError, match="is not directed"):
         jc.as_network(jc.as_network([(0, 1)]), directed=True)
+
+
+def test_float32_weights_tie_as_their_fractions_do():
+    matrix = np.zeros((4, 4), np.float32)
+    matrix[1:, 0] = 0.1, 0.2, 0.3
+    graph = jc.as_network(scipy.sparse.csr_array(matrix), directed=True, weighted=True)
+    assert graph._weights.tolist() == [0.1, 0.2, 0.3]

@@ -61,7 +61,7 @@ def run_trial(engine: str, device: Any, host: Any, kind: Kind, lanes: int) -> Tr
         return settle(placed, jax.device_put(starts[cases], device))
 
     def state_of(words: Any, cases: Any) -> State:
-        zeros = np.zeros(lanes, np.int32)
+        zeros: Any = np.zeros(lanes, np.int32)
         words = words[cases] - system._tolerated
         return jax.device_put(State(zeros, zeros - 1, 0 * words, words, keys[cases], None), device)
 

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types, uint32, uint64
-from numba.extending import intrinsic
 
 from jaxcascade.engines._draws import ACCEPT, COUNT, NODE, PARITY, ROTATIONS
-from jaxcascade.engines.onepass._kernel_options import entry, inlined, kernel
+from jaxcascade.engines.onepass._kernel_options import entry, inlined, intrinsic, kernel
 from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates
 from jaxcascade.engines.onepass._vectors import repeated
 
@@ -62,9 +61,9 @@ def _draw_block(
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         narrow, wide = ir.VectorType(_INT, BLOCK), ir.VectorType(_WORD, BLOCK)
-        *keys, steps, firsts, totals = (repeated(builder, n, narrow) for n in arguments[1:])
+        highs, lows, steps, firsts, totals = (repeated(builder, n, narrow) for n in arguments[1:])
         positions = builder.add(firsts, narrow(list(range(BLOCK))))
-        words = _threefry(builder, *keys, steps, positions)
+        words = _threefry(builder, highs, lows, steps, positions)
         high, low = (builder.mul(builder.zext(w, wide), builder.zext(totals, wide)) for w in words)
         drawn = builder.lshr(builder.add(high, builder.lshr(low, wide(32))), wide(32))
         data = context.make_array(nodes)(context, builder, arguments[0]).data

@@ -93,13 +93,12 @@ def first_bits(count: int) -> np.uint64:
 def _side_by_side(rates: Sequence[Rate], nodes: int) -> Rates:
     distinct: dict[Any, tuple[Rate, int]] = {}
     for scenario, rate in enumerate(rates):
-        tables = (*rate.survival, *(rate.acceptance or ()))
-        key = (int(rate.fewest), *(table.tobytes() for table in tables))
+        words = (*rate.survival, *(rate.acceptance or ()))
+        key = (int(rate.fewest), *(array.tobytes() for array in words))
         distinct[key] = rate, distinct.get(key, (rate, 0))[1] | 1 << scenario
     kept, scenarios = zip(*distinct.values(), strict=True)
 
-    tables = [_joined(rate.survival) for rate in kept]
-    tables = [table[table > 0] for table in tables]
+    tables = [table[table > 0] for table in (_joined(rate.survival) for rate in kept)]
     survival = np.zeros((len(kept), max(map(len, tables)) + 2), np.uint64)
     guide = np.empty((2**GUIDE_BITS, len(kept)), np.uint32)
     tops = np.arange(1, 2**GUIDE_BITS + 1, dtype=np.uint64) << np.uint64(63 - GUIDE_BITS)

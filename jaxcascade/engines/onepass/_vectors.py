@@ -9,8 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from jaxcascade.engines.onepass._kernel_options import intrinsic
 from jaxcascade.engines.onepass._scenarios import GROUP
 
 _INT, _WORD = ir.IntType(32), ir.IntType(64)

@@ -96,7 +96,7 @@ class Lanes:
         if not is_fresh:
             self.state = replace(
                 self.state,
-                step=np.full(len(numbers), self.step, np.int32),  # type: ignore[arg-type]
+                step=np.full(len(numbers), self.step, np.int32),
                 collapse_time=lanes(position.collapse_times),
                 steps_failed=lanes(position.steps_failed),
             )

@@ -93,7 +93,7 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
     if is_own(first.network):
         variables["graph_digest"] = (each, rows["graph_digest"])
     if job.final_state:
-        names = ("seed", "graph_seed", "network_fingerprint")
+        names = ["seed", "graph_seed", "network_fingerprint"]
         if job.axes.keys() - MODEL_AXES:
             names = names[:-1]  # the fingerprint is that of the first network only
         origin = {name: job.parameters[name] for name in names if name in job.parameters}

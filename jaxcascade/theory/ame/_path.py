@@ -17,7 +17,7 @@ _FIRST_STEP = 1e-3  # as a share of the time in which the fastest state changes
 _ENDLESS = 1e12  # a σ that no run reaches, since one of its margins ends it
 _CHECKPOINTS = 128  # states kept for the derivative
 # The proportional term damps the step sizes where the hubs' rates limit them.
-_CONTROLLER = {"pcoeff": 0.3, "icoeff": 0.4}
+_CONTROLLER: dict[str, Any] = {"pcoeff": 0.3, "icoeff": 0.4}
 
 
 class Reading(NamedTuple):

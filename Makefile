@@ -7,14 +7,18 @@ CUDA_TESTS ?= tests/cuda
 LOWEST_VENV ?= $(VENV)-lowest
 TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
 
-.PHONY: demo test test-cuda test-lowest lint docs figures benchmarks accelerator-costs
+.PHONY: demo test test-slow test-cuda test-lowest lint docs figures benchmarks accelerator-costs
 
 demo: $(VENV)/installed
 	$(BIN)/jaxcascade sweep poisson:10 --ratio 3,4,5,6 --record realizations --method none --plot demo.png
 	@echo "Both phases are drawn in demo.png."
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+# The figures, the clusters and the longest checks of the theory.
+test-slow: $(VENV)/installed-test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Needs g++, and no GPU. A missing tool fails here, where `make test` would skip.
 test-cuda: $(CUDA_VENV)/installed

@@ -19,6 +19,7 @@ from jaxcascade.cli import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("theory", "analysis")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -44,8 +45,17 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_examples(page, empty_folder):
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in SLOW))
+        for page in PAGES
+        if blocks(page)
+    ],
+)
+def test_examples(page, empty_folder, request):
+    if page.stem == "theory":
+        request.getfixturevalue("unoptimised")
     names = {}
     for kind, text in blocks(page):
         if kind == "python":

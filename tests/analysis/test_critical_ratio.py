@@ -120,6 +120,7 @@ def test_refuses(options, message):
         critical_ratio([(0, 1)], **options)
 
 
+@pytest.mark.slow
 def test_the_command_reports_the_library_value_beside_both_theories(command, tmp_path):
     options = ["--nodes", 500, "--realizations", 32, "--devices", 1, "--plot", "risk.png"]
     done = command("critical", "poisson:10", *options, "--json")

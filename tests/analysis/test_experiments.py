@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 from matplotlib.image import imread
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(__file__).parents[2] / "experiments"
 NAMES = sorted({path.stem for path in FOLDER.glob("*.py")} - {"harness", "run_all"})
 

@@ -57,6 +57,7 @@ def test_errors_and_variance_reduction_match_the_scatter_between_seeds():
     assert np.median(reductions) > 10
 
 
+@pytest.mark.slow
 def test_agrees_with_the_master_equations_far_from_collapse(float64):
     found = steady_gradient(jc.RandomNetwork(jc.poisson(10)), 10, devices=1)
     ends = jc.theory.steady_state(jc.poisson(10), [9.999, 10.001], method="ame")

@@ -24,6 +24,7 @@ def test_matches_the_exact_chain_of_a_tiny_graph(tiny, trigger_rate, ratio):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.3)
 
 
+@pytest.mark.slow
 def test_reaches_a_risk_far_below_one_in_a_hundred_million(clique):
     chain = clique(100, 0.004, 4.5)
     assert chain.risk(1000) < 1e-9
@@ -50,6 +51,7 @@ def test_intervals_cover_the_exact_risk(clique):
     assert np.median(intervals[:, 1] / intervals[:, 0]) < 4
 
 
+@pytest.mark.slow
 def test_agrees_with_direct_runs_on_a_random_graph():
     graph, model = jc.RandomNetwork(jc.poisson(10), 200).sample(0), jc.Model(5, 0.02)
     direct = jc.simulate(graph, model, steps=200, realizations=4000, record="summary", devices=1)

@@ -15,7 +15,10 @@ from typer.testing import CliRunner
 import jaxcascade as jc
 from jaxcascade.cli import build_app
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 SMALL = "--nodes 300 --steps 400 --realizations 4"
 NETWORK = jc.RandomNetwork(jc.poisson(10), 300)

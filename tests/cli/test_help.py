@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 
 from jaxcascade.cli import build_app
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 COMMANDS = typer.main.get_command(build_app()).commands
 # Options that make an example quick. The others would compile for long, so they are only parsed.
 SHRUNK = {

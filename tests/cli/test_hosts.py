@@ -79,6 +79,7 @@ def outcomes(loopback):
     return found | {"exit": [process.returncode for process in processes]}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_one_hosts_fault_ends_the_job_on_both_and_the_next_job_runs(outcomes):
     openings = {

@@ -22,7 +22,10 @@ import jaxcascade as jc
 from jaxcascade.cli import build_app
 from jaxcascade.report import _pictures, investigate
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 NAMES = ["<script>document.title=1</script>", "=1+1", "[red]x", "$a_$", "</svg><b>東京", "{{7*7}}"]
 FILE = "<i>net.graphml"

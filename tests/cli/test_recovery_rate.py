@@ -8,7 +8,10 @@ from typer.testing import CliRunner
 
 from jaxcascade.cli import build_app
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 SMALL = "poisson:6 --nodes 100 --steps 50 --realizations 4"
 

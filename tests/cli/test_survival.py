@@ -94,6 +94,7 @@ def test_one_long_realization_survives_a_kill(tmp_path, start, stop):
     assert [file.name for file in tmp_path.iterdir()] == ["run.nc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["event", "frontier"])
 def test_two_virtual_devices(tmp_path, start, engine):
     line = f"sweep poisson:10 --ratio 1,6 --steps 250 --realizations 7 --engine {engine}"
@@ -105,6 +106,7 @@ def test_two_virtual_devices(tmp_path, start, engine):
     )
 
 
+@pytest.mark.slow
 def test_two_hosts_end_with_an_error_when_one_dies_and_then_resume(tmp_path, start, loopback):
     def both():
         job = "sweep poisson:10 --ratio 3,6 --steps 20000 --realizations 31 --devices 1"

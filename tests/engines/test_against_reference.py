@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 import jaxcascade as jc
 from jaxcascade.engines import advance, init, prepare, stack
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 # One size for all graphs, so that each engine compiles once.
 NODES, STEPS = 9, 8
 PAIRS = list(combinations(range(NODES), 2))

@@ -9,6 +9,8 @@ import reference
 import jaxcascade as jc
 from jaxcascade.engines import advance, init, prepare, stack
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 RANDOM = jc.RandomNetwork(jc.poisson(4), 50)
 SYSTEM = prepare(RANDOM.sample(), jc.Model(6))
 KEY = jax.random.split(jax.random.key(0))[1]

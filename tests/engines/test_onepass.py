@@ -14,7 +14,10 @@ import jaxcascade as jc
 from jaxcascade.engines import advance, init, prepare
 from jaxcascade.engines.onepass import OnePass, Scenarios, Wiring, sharing_key
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 NODES, STEPS, REALIZATION = 9, 12, 3
 ARCS = list(permutations(range(NODES), 2))

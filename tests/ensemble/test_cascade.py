@@ -8,6 +8,8 @@ from scipy import stats
 import jaxcascade as jc
 from benchmarks import _peers
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 GRAPH = nx.fast_gnp_random_graph(400, 5 / 400, seed=3)
 SIZES = [0.01, 0.15, 0.3, 0.4]
 

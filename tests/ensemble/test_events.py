@@ -11,7 +11,10 @@ from typer.testing import CliRunner
 import jaxcascade as jc
 from jaxcascade.cli import build_app
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
 MODEL = jc.Model(9, 0.01)

@@ -14,14 +14,17 @@ import xarray as xr
 from filelock import FileLock
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _devices, _plan, _worker
+from jaxcascade.ensemble.running import _choice, _devices, _worker
 from jaxcascade.ensemble.storing import _files
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The failed fraction is still drifting",
-    "ignore:The event at",
-    "ignore:.*had not settled",
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore:The failed fraction is still drifting",
+        "ignore:The event at",
+        "ignore:.*had not settled",
+    ),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
@@ -47,7 +50,7 @@ def out(tmp_path):
 @pytest.fixture
 def small_steps(monkeypatch):
     """Small batches, short calls, and a checkpoint after each."""
-    monkeypatch.setattr(_plan, "_CPU_BATCH_NODES", 2 * 120)
+    monkeypatch.setattr(_choice, "_CPU_BATCH_NODES", 2 * 120)
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-4)
     monkeypatch.setattr(_worker, "_next_stride", lambda *_: 100)
     monkeypatch.setattr(_worker, "SAVE_SECONDS", 0)

@@ -15,7 +15,10 @@ from jaxcascade.ensemble.running import _worker
 
 NODES, MODEL = 60, jc.Model(ratio=4, trigger_rate=0.02)
 SHORT = {"steps": 60, "realizations": 4, "progress": False}
-pytestmark = pytest.mark.filterwarnings("ignore:The failed fraction is still drifting")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The failed fraction is still drifting"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 
 def hubs(seed, nodes=NODES):

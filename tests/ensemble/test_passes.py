@@ -8,7 +8,10 @@ import xarray as xr
 import jaxcascade as jc
 from jaxcascade.ensemble import Job, grid, make_plan, run_some
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
 SHORT = {"steps": 250, "realizations": 3}

@@ -9,7 +9,10 @@ from scipy import stats
 import jaxcascade as jc
 from jaxcascade.engines import advance, init, prepare
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 GAUSSIAN = jc.theory.gaussian_thresholds(0.55, 0.1)
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)

@@ -5,9 +5,12 @@ import reference
 import xarray as xr
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _devices, _plan, _worker
+from jaxcascade.ensemble.running import _choice, _devices, _worker
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
+    pytest.mark.usefixtures("unoptimised"),
+]
 
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
 # About half of these runs collapse.
@@ -60,7 +63,7 @@ def test_engines_and_devices_give_one_result(run, options):
 
 
 def test_batches_chunks_padding_and_float64_change_nothing(run, monkeypatch, float64):
-    monkeypatch.setattr(_plan, "_CPU_BATCH_NODES", 2 * 120)
+    monkeypatch.setattr(_choice, "_CPU_BATCH_NODES", 2 * 120)
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-4)
     monkeypatch.setattr(_devices, "room_for", lambda network: 5000)
     xr.testing.assert_equal(jc.simulate(NETWORK, MODEL, realizations=RUNS, **EVERYTHING), run)

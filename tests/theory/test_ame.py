@@ -98,6 +98,7 @@ def test_gradient_in_the_ratio():
     assert solve(poisson(10), 6.0).steady_gradient == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [("critical_ratio", ()), ("collapse_time", (3.0,))],
@@ -111,6 +112,7 @@ def test_gradients_in_the_mean_degree(name, arguments):
     assert slope(10.0) == pytest.approx(difference(solved, 10.0, 1e-2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_of_the_steady_state():
     def by_mean(ratio):
         return jax.grad(lambda z: theory.steady_state(poisson(z), ratio, method="ame"))(10.0)

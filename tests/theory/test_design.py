@@ -34,6 +34,7 @@ def test_a_mean_outside_the_range_is_refused():
         theory.design(9, 3, 8)
 
 
+@pytest.mark.slow
 def test_the_default_method_nears_the_best_pair_that_the_master_equations_know():
     def critical_ratio(shares):
         return float(theory.critical_ratio(padded(shares), method="ame"))

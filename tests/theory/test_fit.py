@@ -10,6 +10,7 @@ from jaxcascade.theory import as_curves
 from jaxcascade.theory.fitting._observations import thinned
 
 
+@pytest.mark.slow
 def test_forecasts_and_intervals_on_simulated_curves():
     network, count = jc.RandomNetwork(poisson(10), nodes=10_000), 24
     run = jc.simulate(

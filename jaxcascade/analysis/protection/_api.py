@@ -59,9 +59,9 @@ def protect(
     The search is greedy, and then tries swaps. Its cost grows with N and hardly with the budget.
 
     >>> import networkx, jaxcascade as jc
-    >>> plan = protect(networkx.barbell_graph(3, 0), jc.Model(ratio=4), 2, realizations=32)
-    >>> sorted(plan.protected.values.tolist()), bool(plan.downtime < plan.downtime_unprotected)
-    ([2, 3], True)
+    >>> plan = protect(networkx.star_graph(5), jc.Model(ratio=4), 1, realizations=32)
+    >>> plan.protected.values.tolist(), bool(plan.downtime < plan.downtime_unprotected)
+    ([0], True)
     """
     graph = as_networks(network)
     if not isinstance(graph, Network):

@@ -1,4 +1,4 @@
-"""Whole commands from a cold start, and how much a second core gives.
+"""Whole commands with compiled code in the cache, and how much a second core gives.
 
 An optional argument names a network file to simulate, such as SNAP's CA-GrQc.txt.
 """
@@ -31,6 +31,7 @@ def main(files: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         options = f"--ratio 20 --steps 4000 --realizations 256 --plot {folder}/out.png"
         lines = ["--help", *(f"simulate {file} {options}" for file in files), SWEEP]
+        lines += [f"critical {file} --risk 0.05 --no-theory" for file in files]
         print_header("command", "seconds, median of 3")
         for line in lines:
             print_row(
@@ -41,8 +42,8 @@ def main(files: list[str]) -> None:
     print_row("its simulation alone, in baseline.c on one core", f"{sweep_in_c():.1f}")
 
     print_header("jc.simulate, poisson:10", "graphs", "one core, s", "two cores, s", "gain")
-    for nodes in (10**3, 10**4, 10**5):
-        fresh, runs = jc.RandomNetwork(jc.poisson(10), nodes), 512 * 10**4 // nodes
+    for nodes in (10**3, 10**4):
+        fresh, runs = jc.RandomNetwork(jc.poisson(10), nodes), 384 * 10**4 // nodes
         for kind, network in (("one, given", fresh.sample()), ("fresh", fresh)):
             simulate = partial(jc.simulate, network, jc.Model(6), realizations=runs, record="mean")
             one, two = medians(

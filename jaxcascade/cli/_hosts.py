@@ -14,7 +14,6 @@ from jaxcascade._errors import InputError
 from jaxcascade.cli._last_words import speak_for_jax
 from jaxcascade.cli._output import tell
 
-_HOSTS = "Many hosts:"
 _QUIET_SECONDS, _JOINING_SECONDS = 30, 1800
 _SILENT_SECONDS = 20  # after which a process counts as dead
 
@@ -23,13 +22,13 @@ _SILENT_SECONDS = 20  # after which a process counts as dead
 class Hosts:
     distributed: Annotated[
         bool,
-        Option("--distributed", help=f"{_HOSTS} find the others through SLURM, MPI or a TPU pod."),
+        Option("--distributed", help="Find the others through SLURM, MPI or a TPU pod."),
     ] = False
     coordinator: Annotated[
-        str | None, Option(metavar="HOST:PORT", help=f"{_HOSTS} where process 0 listens.")
+        str | None, Option(metavar="HOST:PORT", help="Where process 0 listens.")
     ] = None
-    processes: Annotated[int | None, Option(help=f"{_HOSTS} how many processes there are.")] = None
-    process_id: Annotated[int | None, Option(help=f"{_HOSTS} this one's number, from 0.")] = None
+    processes: Annotated[int | None, Option(help="How many processes there are.")] = None
+    process_id: Annotated[int | None, Option(help="This one's number, from 0.")] = None
 
     @contextmanager
     def joined(self) -> Iterator[None]:

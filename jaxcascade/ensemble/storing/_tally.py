@@ -122,11 +122,14 @@ class Tally:
         if job.record == "realizations":
             self.rows["curves"][rows, :, columns] = kept
         elif job.record == "mean":
-            points = self.runs[rows] % len(job.points)
-            for point in np.unique(points).tolist():
+            points = (self.runs[rows] % len(job.points)).tolist()
+            curves = np.maximum(np.ascontiguousarray(kept), 0)
+            if len(set(points)) == 1:
+                points, curves = points[:1], curves.sum(axis=0, keepdims=True)
+            for point, curve in zip(points, curves, strict=True):
                 if point not in self.totals:
                     self.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
-                self.totals[point][:, columns] += np.maximum(kept[points == point], 0).sum(axis=0)
+                self.totals[point][:, columns] += curve
 
     def clear(self) -> None:
         """Forget all that has been run."""

@@ -16,7 +16,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-# The figures, the clusters and the longest checks of the theory.
+# The figures, the clusters and the longest checks. CI has no time for them: run them before a release.
 test-slow: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 

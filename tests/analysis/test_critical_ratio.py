@@ -86,6 +86,7 @@ def test_warns_if_the_answer_depends_on_the_horizon(clique, steps, depends):
     assert any("depends on the horizon" in str(each.message) for each in caught) == depends
 
 
+@pytest.mark.slow
 def test_says_when_no_repair_is_needed_or_none_is_enough(clique):
     edges = clique(30, 0.02, 1).edges
     with pytest.warns(jc.ResultWarning, match="no repair at all"):

@@ -16,6 +16,7 @@ def assert_close(found, name, interval, exact, error):
     assert abs(np.log(float(found[name]) / exact)) < 3.5 * relative < 3.5 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trigger_rate", "ratio"), [(0.02, 3), (0.001, 60)])
 def test_matches_the_exact_chain_of_a_tiny_graph(tiny, trigger_rate, ratio):
     chain = tiny(trigger_rate, ratio)
@@ -36,6 +37,7 @@ def test_reaches_a_risk_far_below_one_in_a_hundred_million(clique):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_intervals_cover_the_exact_risk(clique):
     chain, trials = clique(30, 0.02, 4), 20
@@ -92,6 +94,7 @@ def test_a_certain_collapse_gives_the_plain_mean_time(clique):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "steps", "message"),
     [

@@ -131,6 +131,7 @@ def test_cascade_by_size(run):
     assert found["failed_fraction"] == jc.cascade(NETWORK, trigger_size=0.2).failed_fraction.mean()
 
 
+@pytest.mark.slow
 def test_benchmark_checks_that_engines_agree(run, monkeypatch):
     line = "benchmark --nodes 100 --steps 50 --realizations 2 --engine event,dense --json"
     assert [row["agrees"] for row in strict_json(run(line))["engines"]] == [True, True]

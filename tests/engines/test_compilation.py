@@ -105,6 +105,7 @@ def test_new_parameters_and_seeds_do_not_retrace():
     assert len(results) >= 4
 
 
+@pytest.mark.slow
 def test_a_kernel_whose_arguments_are_all_constants():
     system, start = prepare(GRAPH, jc.Model(6)), np.arange(NODES) % 9 == 0
     run = runner("event", steps_failed=True, start=start)
@@ -120,6 +121,7 @@ def test_results_do_not_need_the_one_kernel_attribute(monkeypatch):
     _advance._compiled.cache_clear()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["dense", "frontier", "event"])
 def test_strict_promotion_and_float64_change_nothing(engine):
     system = prepare(GRAPH, jc.Model(6))

@@ -55,6 +55,7 @@ def test_values_measured_with_the_c_baseline(mean_degree, ratio, variable, value
     assert_within_errors(run[variable].values, value, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trigger", "recovery"), [(0.0025, 0.015), (0.6, 0.9), (1, 0.5)])
 def test_the_steady_state_without_cascades(trigger, recovery):
     model = jc.Model(trigger_rate=trigger, recovery_rate=recovery, threshold=1)
@@ -64,6 +65,7 @@ def test_the_steady_state_without_cascades(trigger, recovery):
     assert not run.cascade_fraction.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trigger_rate", [0.01, np.linspace(0, 0.02, 300)], ids=["even", "uneven"])
 def test_more_repair_never_fails_more_nodes(trigger_rate):
     network, model = jc.RandomNetwork(jc.poisson(6), 300), jc.Model(1, trigger_rate)
@@ -74,6 +76,7 @@ def test_more_repair_never_fails_more_nodes(trigger_rate):
     assert run.failed_fraction.diff("ratio").min(["realization", "step"]).max() < 0
 
 
+@pytest.mark.slow
 def test_the_effective_process_follows_equation_9(float64):
     degrees, steps = jc.poisson(10), 400
     model = jc.Model(5, scheme="effective")

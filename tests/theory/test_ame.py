@@ -20,6 +20,7 @@ def trajectory(degrees, ratio, steps, **options):
     return theory.trajectory(degrees, ratio, steps, method="ame", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "last"), [(1.0, 0.43), (8.0, 4.0)])
 def test_trajectory_against_a_plain_solver(ratio, last):
     times = np.linspace(0, last, 9)

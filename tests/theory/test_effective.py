@@ -77,6 +77,7 @@ def test_float32_keeps_five_digits():
     np.testing.assert_allclose(row, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("degrees", "ratio", "last"),
     [
@@ -156,6 +157,7 @@ def answers(degrees):
     return jnp.stack([steady, theory.critical_ratio(degrees), time])
 
 
+@pytest.mark.slow
 def test_derivatives_in_the_mean_degree_the_exponent_and_every_share():
     def from_shares(shares):
         return answers(jc.degree_distribution(shares))
@@ -183,6 +185,7 @@ def test_statuses_survive_jit_and_vmap():
     assert np.isnan([solution.steady_failed_fraction[3], solution.collapse_time[3]]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["effective", "ame"])
 def test_strict_promotion(method):
     def everything(mean, ratio):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcascade.networks import Network, RandomNetwork
+from jaxcascade.networks import Network, RandomNetwork, plain_attributes
 
 
 def digest(*parts: Any) -> str:
@@ -26,7 +26,6 @@ def fingerprint(network: Network | RandomNetwork) -> str:
     return digest(*network._family.identity)
 
 
-def graph_digest(graph: Network, *values: Any) -> int:
-    """A number from 1 to 2⁶³ − 1 that tells one realization's graph from any other."""
-    whole = digest(fingerprint(graph), *values) if values else fingerprint(graph)
-    return int(whole, 16) % (2**63 - 1) + 1
+def graph_digest(graph: Network) -> int:
+    """A number from 1 to 2⁶³ − 1 that tells a graph, with its node attributes, from any other."""
+    return int(digest(fingerprint(graph), *plain_attributes(graph)), 16) % (2**63 - 1) + 1

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade.engines import node_mask, node_values
-from jaxcascade.ensemble._fingerprints import graph_digest
 from jaxcascade.model import REALIZATIONS, Model
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
@@ -50,12 +49,6 @@ def check_shared_values(network: Network | RandomNetwork, graph: Network, model:
                 f"{graph.name} and the first graph. Only thresholds may differ within an "
                 "ensemble; give the values by label, or simulate each graph by itself."
             )
-
-
-def run_digest(graph: Network, model: Model) -> int:
-    """Of all that a run reads from its graph."""
-    names = _attributes_for(model, _OF_EACH_GRAPH + _OF_ALL_GRAPHS)
-    return graph_digest(graph, *(_values(graph, model, name) for name in names))
 
 
 def _attributes_for(model: Model, names: tuple[str, ...]) -> list[str]:

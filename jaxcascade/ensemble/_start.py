@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, warn
 from jaxcascade.engines import CASCADE, node_states
 from jaxcascade.ensemble._fingerprints import digest, fingerprint, graph_digest
-from jaxcascade.ensemble._own_graphs import is_own, run_digest
+from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.ensemble._points import MODEL_AXES, Point
-from jaxcascade.model import Default, Model
+from jaxcascade.model import Default
 from jaxcascade.networks import Network, nodes_of
 
 
@@ -125,18 +125,17 @@ def from_result(
     graph_seed = int(about.get("graph_seed", about["seed"]))
     if is_own(point.network):
         digests = by_run("graph_digest").values.reshape(len(times), -1)[:realizations, 0]
-        _check_own_graphs(point.network, point.model, graph_seed, digests)
+        _check_own_graphs(point.network, graph_seed, digests)
     times = times if is_same_level else np.full_like(times, -1)
     return Start(graph_seed, states, step, times, f"continued, {digest(states, times)}")
 
 
-def _check_own_graphs(network: Any, model: Model, seed: int, digests: NDArray[np.int64]) -> None:
+def _check_own_graphs(network: Any, seed: int, digests: NDArray[np.int64]) -> None:
     for number, stored in enumerate(digests):
-        graph = network.sample(seed, number)
-        if stored not in (run_digest(graph, model), graph_digest(graph)):
+        if stored != graph_digest(network.sample(seed, number)):
             raise InputError(
                 f"The result in start cannot be continued: the graph of realization {number} has "
-                "changed, or the node attributes that its model read. Give the same graphs."
+                "changed, or its node attributes have. Give the same graphs."
             )
 
 

@@ -4,6 +4,7 @@ from ._degrees import Degrees as Degrees
 from ._degrees import degree_distribution as degree_distribution
 from ._network import Network as Network
 from ._network import node_titles as node_titles
+from ._network import plain_attributes as plain_attributes
 from ._random import RandomNetwork as RandomNetwork
 from ._random import as_networks as as_networks
 from ._random import nodes_of as nodes_of

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -162,6 +163,17 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.nodes} nodes, {self.edges} edges>"
+
+
+def plain_attributes(network: Network) -> list[Any]:
+    """Each attribute's name and values, alike on every machine. A model reads no other objects."""
+    found: list[Any] = []
+    for name, values in sorted(network.attributes.items()):
+        if values.dtype.kind in "biuf":
+            found += [name, np.nan_to_num(values.astype("<f8"), nan=np.inf)]
+        else:
+            found += [name, [str(v) if isinstance(v, str | Number) else None for v in values]]
+    return found
 
 
 def node_titles(network: Network, positions: Iterable[int]) -> list[str]:

@@ -167,6 +167,29 @@ def test_checkpoints_notice_a_changed_graph(tmp_path, monkeypatch):
         jc.sweep(function, MODEL, ratio=[4, 9], **options)
 
 
+def with_theta(seed, theta=0.4):
+    graph = hubs(seed)
+    nx.set_node_attributes(graph, theta, "theta")
+    return graph
+
+
+@pytest.mark.parametrize("theta", [0.3, "0.3"])
+def test_a_stored_run_notices_an_attribute_that_only_a_change_reads(tmp_path, theta):
+    options = SHORT | {"changes": {9: {"threshold": "theta"}}, "out": tmp_path / "run.nc"}
+    graphs = [with_theta(seed, type(theta)(0.4)) for seed in range(4)]
+    jc.simulate(graphs, MODEL, **options)
+    with pytest.raises(jc.InputError, match="graph of realization 3 has changed"):
+        jc.simulate([*graphs[:3], with_theta(3, theta)], MODEL, **options)
+
+
+def test_a_run_on_an_attribute_continues_without_it():
+    graphs, uneven = [with_theta(seed) for seed in range(4)], jc.Model(4, 0.02, "theta")
+    first = jc.simulate(graphs, uneven, final_state=True, **SHORT)
+    second = jc.simulate(graphs, MODEL, start=first, **SHORT)
+    whole = jc.simulate(graphs, uneven, changes={61: MODEL}, **SHORT | {"steps": 120})
+    np.testing.assert_array_equal(second.failed_fraction, whole.failed_fraction[:, 60:])
+
+
 def with_rate(seed):
     graph = hubs(seed)
     nx.set_node_attributes(graph, 0.01 * (1 + seed), "rate")
@@ -178,6 +201,7 @@ def with_rate(seed):
     [
         (lambda seed: nx.gnm_random_graph(NODES, 99), MODEL, "two different graphs for one seed"),
         (lambda seed: hubs(seed, NODES + bool(seed)), MODEL, "61 nodes, and the first has 60"),
+        (lambda seed: with_theta(seed, random.random()), MODEL, "node attributes too"),
         (lambda seed: None, MODEL, "Cannot make a network of None"),
         (nx.barabasi_albert_graph, MODEL, "missing a required argument: 'n'"),
         (jc.RandomNetwork(lambda seed: hubs(seed), 99), MODEL, "nodes is 99"),

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import warn
 from jaxcascade.engines import ACTIVE, SPONTANEOUS
+from jaxcascade.ensemble._fingerprints import graph_digest
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._own_graphs import is_own, run_digest
+from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.ensemble._start import of_runs
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._runner import Group, Position
@@ -51,7 +52,7 @@ def note_nodes(job: Job, tally: Tally, rows: NDArray[Any], group: Group, graphs:
     unknown = rows[(is_live | is_own(graphs.network)) & (tally.rows["graph_digest"][rows] == 0)]
     if graphs.is_random and len(unknown):
         drawn = graphs.of(tally.runs[unknown] // len(job.points))
-        digests = {graph: run_digest(graph, job.points[0].model) for graph in set(drawn)}
+        digests = {graph: graph_digest(graph) for graph in set(drawn)}
         tally.rows["graph_digest"][unknown] = [digests[graph] for graph in drawn]
 
 
@@ -62,12 +63,12 @@ def restart_if_redrawn(job: Job, tally: Tally) -> None:
         (job.points[points[row]].network, int(realizations[row]), tally.rows["graph_digest"][row])
         for row in tally.paused
     }
-    model, seed = job.points[0].model, job.origin.graph_seed
+    seed = job.origin.graph_seed
     for network, realization, digest in paused:
         if isinstance(network, Network):
             continue  # the job's fingerprint covers a given graph
         if digest:
-            may_differ = run_digest(network.sample(seed, realization), model) != digest
+            may_differ = graph_digest(network.sample(seed, realization)) != digest
         else:  # a checkpoint of format 1
             may_differ = network._family.had_near_tie(seed, realization)
         if may_differ:

@@ -18,9 +18,9 @@ import xarray as xr
 
 from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
-from jaxcascade.ensemble._fingerprints import digest
+from jaxcascade.ensemble._fingerprints import digest, graph_digest
 from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
-from jaxcascade.ensemble._own_graphs import is_own, run_digest
+from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._extending import to_tally
 from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
@@ -184,13 +184,13 @@ class Store:
 
     def _check_same_graphs(self, place: Path, tallies: Iterable[Tally]) -> None:
         """A user's function or list may have changed, so each graph that was used is made again."""
-        job, model = self.job, self.job.points[0].model
+        job = self.job
         if not is_own(job.points[0].network):
             return
 
         @cache
         def digest_now(network: Any, realization: int) -> int:
-            return run_digest(network.sample(job.origin.graph_seed, realization), model)
+            return graph_digest(network.sample(job.origin.graph_seed, realization))
 
         for tally in tallies:
             for run, stored in zip(tally.runs.tolist(), tally.rows["graph_digest"], strict=True):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.networks._network import Network
+from jaxcascade.networks._network import Network, plain_attributes
 from jaxcascade.networks.random._family import Family
 from jaxcascade.networks.random._own import Own, structure
 
@@ -84,13 +84,12 @@ class Made(Own):
 
     def _first(self) -> Network:
         first, again = self._called(0), self._called(0)
-        pairs = zip(
-            (first.labels, *structure(first)), (again.labels, *structure(again)), strict=True
-        )
-        if not all(np.array_equal(*pair) for pair in pairs):
+        one, other = ((g.labels, *structure(g), *plain_attributes(g)) for g in (first, again))
+        if len(one) != len(other) or not all(map(np.array_equal, one, other)):
             raise InputError(
                 f"{_name_of(self._function)} gave two different graphs for one seed, so no run "
-                f"could be repeated or resumed; let the seed decide all, as in {_EXAMPLE}."
+                "could be repeated or resumed; let the seed decide all, node attributes too, "
+                f"as in {_EXAMPLE}."
             )
         if self._settings.get("nodes", first.nodes) != first.nodes:
             raise InputError(

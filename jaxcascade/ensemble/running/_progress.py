@@ -29,12 +29,19 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
 
 def _log_lines(total: int) -> Callable[[int], None]:
     began, due = time.monotonic(), _LOG_SECONDS
+    # The pace is taken from the first progress on, which leaves out compiling.
+    first_done, first_time = 0, 0.0
 
     def report(done: int) -> None:
-        nonlocal due
-        if (elapsed := time.monotonic() - began) >= due and done < total:
-            left = datetime.timedelta(seconds=round(elapsed * (total - done) / max(done, 1)))
-            outlook = f"about {left} left" if done else "still setting up the first runs"
+        nonlocal due, first_done, first_time
+        elapsed = time.monotonic() - began
+        if not first_done:
+            first_done, first_time = done, elapsed
+        if elapsed >= due and done < total:
+            outlook = "still setting up the first runs"
+            if done > first_done:
+                seconds = (elapsed - first_time) * (total - done) / (done - first_done)
+                outlook = f"about {datetime.timedelta(seconds=round(seconds))} left"
             print(f"Simulating: {done / total:.0%} done, {outlook}", file=sys.stderr)
             due = elapsed + max(_LOG_SECONDS, min(elapsed / 2, 600))
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxcascade import engines
 from jaxcascade.engines.onepass import MOST_SCENARIOS, OnePass, Scenarios, Wiring, sharing_key
-from jaxcascade.ensemble import Job
+from jaxcascade.ensemble import Job, resources
 from jaxcascade.networks import nodes_of
 
 #: Positions of the nodes that are protected beyond those of the model.
@@ -143,15 +143,20 @@ class _OneByOne:
         protected[list(plan)] = True
         protected |= self._job.node_parameters.get("protected", False)
         model = replace(model, protected=protected)
+        host = resources(None)[0][0]  # continuous time is slow on an accelerator
+
+        def placed(**drawn_for: int) -> engines.System:
+            return jax.device_put(engines.prepare(graph, model, **drawn_for), host)
+
         if callable(model.threshold):
-            return lambda n: engines.prepare(graph, model, seed=self._job.seed, realization=n)
-        system = jax.device_put(engines.prepare(graph, model))
+            return lambda number: placed(seed=self._job.seed, realization=number)
+        system = placed()
         return lambda number: system
 
     def _steps_failed(self, system: engines.System, number: int) -> NDArray[np.int32]:
         state = _start(system, self._seed, np.uint32(number))
         for steps in _legs(self._job.steps):
-            state, _ = engines.advance(system, state, steps)
+            state, _ = engines.advance(system, state, steps, engine=self.name)
         return np.asarray(state.steps_failed)
 
 

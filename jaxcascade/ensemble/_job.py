@@ -93,14 +93,13 @@ class Job:
 
     @property
     def is_covered_by_theory(self) -> bool:
-        """Whether the result can hold all that the theory needs: one network, R and a number θ."""
+        """Whether the result can hold all that the theory needs: the degrees, R and a number θ."""
         network, model = self.points[0].network, self.points[0].model
         left_out = beyond_theory(
             nodes_of(network), model, starts_intact=self.start is None, has_events=self.has_events
         )
         has_ratio = model.ratio is not None or self.implied_ratios is not None
-        is_one = network is self.points[-1].network
-        return is_one and has_ratio and not (left_out or callable(model.threshold))
+        return has_ratio and not (left_out or callable(model.threshold))
 
     @cached_property
     def implied_ratios(self) -> NDArray[np.float64] | None:

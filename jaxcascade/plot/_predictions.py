@@ -44,7 +44,7 @@ def predict(point: xr.Dataset, method: str, **changed: float) -> Prediction:
     from jaxcascade import degree_distribution, theory
 
     values = settings(point) | changed
-    shares = dict(zip(point.degree.values.tolist(), point.degree_probability.values, strict=True))
+    shares = point.degree_probability.to_series().loc[lambda share: share > 0].to_dict()
     rates = {name: values[name] for name in ("trigger_rate", "threshold")}
     if "recovery_rate" in values:
         values["ratio"] = values["recovery_rate"] / values["trigger_rate"]

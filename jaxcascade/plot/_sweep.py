@@ -36,8 +36,8 @@ def sweep(
         variable: `steady_failed_fraction`, `collapsed_fraction` or `median_collapse_time`.
         along: draw lines against this parameter, one for each value of the others. With three
             parameters or more, that is the default; pick values with `run.sel` for a heat map.
-        method: the theory to draw beside lines, or None. It is left out if the network varies or
-            it does not cover the run, and drawn faintly where the runs contradict it.
+        method: the theory to draw beside lines, or None. It is left out if it does not cover
+            the run, and drawn faintly where the runs contradict it.
     """
     check_is_ensemble(run)
     one_of("variable", variable, SUMMARIES)
@@ -99,13 +99,18 @@ def _draw_theory(
 ) -> None:
     """Each stretch of the curve is as bold as the nearest simulated point allows."""
     places = line[along].values
-    parts = -(-_THEORY_POINTS // len(places))
+    # Between two networks there are no degrees to go by.
+    parts = 1 if along in line.degree_probability.dims else -(-_THEORY_POINTS // len(places))
     ranks = np.arange((len(places) - 1) * parts + 1) / parts
     fine = np.interp(ranks, np.arange(len(places)), places)
-    expected = [predict(line, method, **{along: float(value)}) for value in fine]
+    nearest = ranks.round().astype(int)
+    expected = [
+        predict(line.isel({along: place}), method, **{along: float(value)})
+        for place, value in zip(nearest, fine, strict=True)
+    ]
     values = np.array([getattr(each, variable) for each in expected])
     holds = np.array([e.holds(line.isel({along: n})) for n, e in enumerate(expected[::parts])])
-    holds = holds[ranks.round().astype(int)]
+    holds = holds[nearest]
     joined = np.convolve(~holds, [1, 1, 1])[1:-1] > 0  # so that the stretches meet
     for is_bold, shown in ((True, holds), (False, joined)):
         if np.isfinite(values[shown]).any():

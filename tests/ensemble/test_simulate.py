@@ -138,7 +138,8 @@ def test_a_sweep_is_simulate_at_each_point():
         network = jc.RandomNetwork(jc.powerlaw(at[3], 3), at[2])
         alone = jc.simulate(network, jc.Model(at[0], 0.01, at[1]), **options)
         point = swept.sel(dict(zip(axes, at, strict=True)), drop=True)
-        xr.testing.assert_equal(point, alone.drop_dims("degree"))
+        xr.testing.assert_equal(point.sel(degree=alone.degree), alone)
+        assert point.degree_probability.sum() == pytest.approx(1)
 
 
 def test_a_sweep_generates_each_network_once(monkeypatch):

@@ -102,6 +102,13 @@ def test_a_sweep_over_the_recovery_rate_has_the_theory_of_its_ratios(grid, ax, d
     assert ax.get_xlabel() == "recovery rate, λ₁"
 
 
+def test_a_sweep_over_networks_has_the_theory_of_each(ax, drawn):
+    run = jc.sweep(jc.poisson(10), nodes=300, mean_degree=[30, 10], ratio=8, realizations=20)
+    jc.plot.sweep(run, ax=ax)
+    steady = [[z, jc.theory.steady_state(jc.poisson(z), 8)] for z in (10, 30)]
+    np.testing.assert_allclose(drawn("the paper's theory").get_xydata(), steady, atol=1e-4)
+
+
 @pytest.fixture
 def cube(grid):
     summaries = grid.drop_dims(["step", "degree"])

@@ -17,6 +17,7 @@ from jaxcascade.ensemble.storing._tally import Tally
 from jaxcascade.networks import nodes_of
 
 _DRIFT_P_VALUE = 1e-3
+_MOST_DISTRIBUTIONS = 100  # more would outweigh the result, and no picture shows their theory
 _MEANINGS = {
     "failed_fraction": "share of nodes that are failed",
     "spontaneous_fraction": "share of nodes that are failed by a trigger",
@@ -86,9 +87,7 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
             "median_recovery_time": ((*axes, "shock"), _median(waits, axis=-2)),
         }
     if job.is_covered_by_theory:
-        degrees = job.points[0].network.degree_distribution()
-        coords["degree"] = list(degrees.support)
-        variables["degree_probability"] = ("degree", np.asarray(degrees.probabilities))
+        variables |= _degrees(job, coords)
     first = job.points[0]
     if is_own(first.network):
         variables["graph_digest"] = (each, rows["graph_digest"])
@@ -162,6 +161,20 @@ def _curves(
     for values in curves.values():
         values[is_missing] = np.nan
     return {name: (dims, values) for name, values in curves.items()}
+
+
+def _degrees(job: Job, coords: dict[str, Any]) -> dict[str, Any]:
+    networks = dict.fromkeys(point.network for point in job.points)
+    if len(networks) > _MOST_DISTRIBUTIONS:
+        return {}
+    distributions = [network.degree_distribution() for network in networks]
+    coords["degree"] = present = sorted({k for each in distributions for k in each.support})
+    shares = np.zeros((len(networks), len(present)))
+    for row, each in zip(shares, distributions, strict=True):
+        row[np.searchsorted(present, each.support)] = each.probabilities
+    sizes = {name: len(values) for name, values in job.axes.items() if name not in MODEL_AXES}
+    sizes = sizes if len(networks) > 1 else {}
+    return {"degree_probability": ((*sizes, "degree"), shares.reshape(*sizes.values(), -1))}
 
 
 def _median(times: NDArray[Any], axis: int) -> Any:

@@ -6,6 +6,9 @@ CUDA_VENV ?= $(VENV)-cuda
 CUDA_TESTS ?= tests/cuda
 LOWEST_VENV ?= $(VENV)-lowest
 TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
+# Compiling every installed module takes minutes. Python keeps those that it imports, if it may.
+INSTALL = pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-cuda test-lowest lint docs figures benchmarks accelerator-costs
 
@@ -14,7 +17,7 @@ demo: $(VENV)/installed
 	@echo "Both phases are drawn in demo.png."
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" --ignore tests/cuda
 
 # The figures, the clusters and the longest checks. CI has no time for them: run them before a release.
 test-slow: $(VENV)/installed-test
@@ -51,21 +54,21 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/$(INSTALL) --editable '.[$*]'
 	touch $@
 
 $(CUDA_VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(CUDA_VENV)
-	$(CUDA_VENV)/bin/pip install --quiet --no-compile --editable '.[test-cuda]'
+	$(CUDA_VENV)/bin/$(INSTALL) --editable '.[test-cuda]'
 	touch $@
 
 $(LOWEST_VENV)/installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv $(LOWEST_VENV)
 	$(PYTHON) .ci/lowest.py > $(LOWEST_VENV)/versions.txt
-	$(LOWEST_VENV)/bin/pip install --quiet --no-compile --constraint $(LOWEST_VENV)/versions.txt \
+	$(LOWEST_VENV)/bin/$(INSTALL) --constraint $(LOWEST_VENV)/versions.txt \
 		--editable . hypothesis openpyxl pytest pytest-xdist
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -14,6 +15,23 @@ from jaxcascade._caching import compiler_options, in_haste, keep_compiled_progra
 os.environ["JAXCASCADE_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
 os.environ.setdefault("EQX_ON_ERROR", "nan")  # as in the commands
 keep_compiled_programs()
+
+# Most of the tests' time goes into compiling. This halves it, and hardly slows the event engine.
+with in_haste():
+    HASTY = compiler_options()
+LIGHT = HASTY | {
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+XLA_DEFAULTS = {
+    "xla_backend_optimization_level": 3,
+    "xla_llvm_disable_expensive_passes": False,
+    "xla_cpu_parallel_codegen_split_count": 32,
+    "xla_cpu_use_fusion_emitters": True,
+}
+os.environ.setdefault("XLA_FLAGS", " ".join(f"--{k}={v}".lower() for k, v in LIGHT.items()))
+gc.set_threshold(100_000)  # tracing makes many objects, and little garbage
 
 settings.register_profile(
     "seeded",
@@ -32,17 +50,26 @@ def float64():
         yield
 
 
-@pytest.fixture
-def unoptimised(monkeypatch):
-    """Compiles several times faster, into slower code: for tests that mostly compile."""
-    with in_haste():
-        hasty, as_usual = compiler_options(), compiler.get_compile_options
+def compile_with(monkeypatch, chosen):
+    as_usual = compiler.get_compile_options
 
     def options(*arguments, env_options_overrides=None, **others):
-        overrides = hasty | (env_options_overrides or {})
+        overrides = chosen | (env_options_overrides or {})
         return as_usual(*arguments, env_options_overrides=overrides, **others)
 
     monkeypatch.setattr(compiler, "get_compile_options", options)
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """Compiles faster still, into code that is several times slower."""
+    compile_with(monkeypatch, HASTY)
+
+
+@pytest.fixture
+def fully_optimised(monkeypatch):
+    """Compiles the code that users get."""
+    compile_with(monkeypatch, {name: XLA_DEFAULTS[name] for name in LIGHT})
 
 
 @pytest.fixture

@@ -15,7 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*depends on the horizon")
 SMALL = {"trigger_rate": 0.02, "steps": 100, "devices": 1}
 
 
-@pytest.mark.parametrize("risk", [0.5, 0.02, 0.9])
+@pytest.mark.parametrize(
+    "risk",
+    [0.02, pytest.param(0.5, marks=pytest.mark.slow), pytest.param(0.9, marks=pytest.mark.slow)],
+)
 def test_the_interval_holds_the_exact_ratio(clique, risk):
     exact = brentq(lambda ratio: clique(30, 0.02, ratio).risk(100) - risk, 0.1, 20)
     found = critical_ratio(clique(30, 0.02, 1).edges, risk=risk, realizations=1500, **SMALL)
@@ -24,6 +27,7 @@ def test_the_interval_holds_the_exact_ratio(clique, risk):
     assert lower <= found.critical_ratio <= upper
 
 
+@pytest.mark.slow
 def test_a_scheme_without_nested_draws_finds_the_exact_ratio(tiny):
     exact = brentq(lambda ratio: tiny(0.02, ratio, "simultaneous").risk(100) - 0.5, 0.1, 20)
     found = critical_ratio(tiny(0.02, 1).edges, realizations=512, scheme="simultaneous", **SMALL)
@@ -152,6 +156,7 @@ def test_the_command_refuses_a_percentage_as_risk(command):
     assert "risk is 5" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_hopeless_network_gets_no_quiet_budget():
     network = jc.RandomNetwork(jc.poisson(10), nodes=100)
     with pytest.warns(jc.ResultWarning, match="no repair is enough"):

@@ -42,6 +42,7 @@ def test_series_are_those_of_the_plain_reference():
         np.testing.assert_array_equal(own.deviation, failed - round(failed.mean()))
 
 
+@pytest.mark.slow
 def test_long_runs_equal_those_of_simulate_and_leave_out_the_collapsed():
     options = {"steps": 5000, "realizations": 64, "collapse_level": 0.3, "devices": 1}
     run = jc.simulate(RING, NO_CASCADES, **options)

@@ -76,6 +76,7 @@ def test_resampling_keeps_every_copys_expected_weight():
     np.testing.assert_allclose(np.mean(shares, axis=0), weights, atol=weights.sum() / 4000)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_neither_engine_nor_threads_change_the_result(clique):
     edges, options = clique(30, 0.02, 4).edges, {"steps": 40, "copies": 64, "realizations": 4}

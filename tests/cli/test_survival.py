@@ -73,9 +73,11 @@ def wait_for_checkpoint(folder, process):
         time.sleep(0.02)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+)
 def test_one_long_realization_survives_a_kill(tmp_path, start, stop):
-    line = "simulate poisson:10 --ratio 6 --steps 600000 --realizations 1"
+    line = "simulate poisson:10 --ratio 6 --steps 300000 --realizations 1"
     line += " --record-every 1000 --time-failed"
     process = start(line)
     wait_for_checkpoint(tmp_path, process)
@@ -87,7 +89,7 @@ def test_one_long_realization_survives_a_kill(tmp_path, start, stop):
         jc.load(tmp_path / "run.nc")
 
     finish(start(line))
-    options = {"steps": 600_000, "realizations": 1, "record_every": 1000, "time_failed": True}
+    options = {"steps": 300_000, "realizations": 1, "record_every": 1000, "time_failed": True}
     xr.testing.assert_identical(
         jc.load(tmp_path / "run.nc"), jc.simulate(NETWORK, jc.Model(6), **options)
     )

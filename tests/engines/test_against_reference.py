@@ -22,6 +22,7 @@ NODES, STEPS = 9, 8
 PAIRS = list(combinations(range(NODES), 2))
 SHAPES = [[], PAIRS, [(0, v) for v in range(1, NODES)], [(v, v + 1) for v in range(NODES - 1)]]
 ENGINES = ["dense", "frontier", "event"]
+EVENT_FIRST = ["event", *(pytest.param(e, marks=pytest.mark.slow) for e in ENGINES[:2])]
 SCHEMES = [(e, s) for s in ("alternating", "simultaneous", "effective") for e in ENGINES]
 SCHEMES.append(("event", "continuous"))
 
@@ -143,7 +144,7 @@ def test_a_state_moves_from_system_to_system(engine, scheme, legs, seed):
         assert np.ravel(record).tolist() == [NODES - status.count(0), status.count(1), size]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", EVENT_FIRST)
 def test_lanes_that_change_system_and_lanes_that_do_not(engine):
     graphs = [nx.gnm_random_graph(300, edges, seed=0) for edges in (1500, 9000)]
     nx.set_edge_attributes(graphs[0], 1, "weight")
@@ -185,7 +186,7 @@ def test_work_that_overflows_every_buffer(engine):
     np.testing.assert_array_equal(record.failed, np.count_nonzero(history[1:], axis=1))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", EVENT_FIRST)
 def test_a_padded_batch_equals_its_members(engine):
     graphs = [nx.gnm_random_graph(60, edges, seed=edges) for edges in (0, 90, 600)]
     models = [jc.Model(ratio, 0.02) for ratio in (1, 3, 45)]

@@ -43,6 +43,7 @@ def as_on_an_accelerator(monkeypatch):
     _advance._compiled.cache_clear()
 
 
+@pytest.mark.slow
 def test_the_wider_tiles_of_an_accelerator_agree(as_on_an_accelerator):
     system = prepare(GRAPH, jc.Model(2, 0.03))
     np.testing.assert_array_equal(runner("frontier")(system, 0)[1], runner("event")(system, 0)[1])
@@ -60,12 +61,19 @@ def test_the_guard_sees_a_copy():
     assert large_copies_in_loops(read_then_write, np.ones(NODES, np.int32))
 
 
-@pytest.mark.parametrize("scheme", ["alternating", "effective", "continuous"])
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "alternating",
+        *(pytest.param(s, marks=pytest.mark.slow) for s in ("effective", "continuous")),
+    ],
+)
 def test_event_loops_copy_no_array(scheme):
     system = prepare(GRAPH, jc.Model(6, scheme=scheme))
     assert large_copies_in_loops(runner("event"), system, 0) == []
 
 
+@pytest.mark.slow
 def test_event_loops_copy_no_array_with_every_option():
     edges = [(u, v, 1 + u % 3) for u, v in GRAPH.to_networkx().edges]
     graph = jc.as_network(edges, weighted=True, directed=True, nodes=NODES)
@@ -112,6 +120,7 @@ def test_a_kernel_whose_arguments_are_all_constants():
     assert jax.jit(lambda: run(system, 0)[1].failed[-1])() == run(system, 0)[1].failed[-1]
 
 
+@pytest.mark.slow
 def test_results_do_not_need_the_one_kernel_attribute(monkeypatch):
     system = prepare(GRAPH, jc.Model(6))
     expected = runner("event")(system, 0)[1]

@@ -121,6 +121,7 @@ def test_a_disk_that_fills_again_and_again(out, options, monkeypatch, small_step
     xr.testing.assert_identical(jc.load(out), sweep(**options))
 
 
+@pytest.mark.slow
 def test_another_engine_resumes_and_extends(out, monkeypatch, small_steps):
     leave_checkpoints(monkeypatch, out, **KINDS[3])
     resumed = sweep(out=out, engine="frontier", realizations=9, **KINDS[3])
@@ -225,9 +226,10 @@ def test_a_file_of_format_1_opens_and_extends(out):
     xr.testing.assert_equal(extended, sweep(record_every=25, **KINDS[3]))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("engine", ["event", "onepass"])
-def test_checkpoints_of_format_1_resume(out, monkeypatch, engine):
-    shutil.copytree(FIXTURES / "format-1.nc.partial", _files.checkpoint_folder(out))
+def test_stored_checkpoints_resume(out, monkeypatch, engine, version):
+    shutil.copytree(FIXTURES / f"format-{version}.nc.partial", _files.checkpoint_folder(out))
     drawn, sample = set(), jc.RandomNetwork.sample
     monkeypatch.setattr(jc.RandomNetwork, "sample", lambda *a: drawn.add(a[2]) or sample(*a))
     resumed = sweep(out=out, record_every=25, engine=engine, **KINDS[3])

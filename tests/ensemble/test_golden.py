@@ -61,5 +61,5 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_seeds_keep_their_meaning(name):
+def test_seeds_keep_their_meaning(name, fully_optimised):
     np.testing.assert_array_equal(CASES[name]().round(), json.loads(GOLDEN.read_text())[name])

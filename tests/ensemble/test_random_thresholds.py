@@ -52,6 +52,7 @@ def test_a_sharp_response_is_the_plain_threshold():
     xr.testing.assert_equal(sharp.failed_fraction, plain.failed_fraction)
 
 
+@pytest.mark.slow
 def test_the_steady_state_and_a_cascade_agree_with_the_theory(float64):
     degrees = jc.poisson(10)
     run = jc.simulate(degrees, jc.Model(7, threshold=GAUSSIAN), record="summary", realizations=16)

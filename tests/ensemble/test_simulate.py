@@ -93,7 +93,7 @@ def test_recording_less_keeps_the_summaries(run, record, monkeypatch):
         )
 
 
-@pytest.mark.parametrize("engine", ["event", "frontier"])
+@pytest.mark.parametrize("engine", ["event", pytest.param("frontier", marks=pytest.mark.slow)])
 def test_stopping_at_collapse(run, engine, monkeypatch):
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-3)
     options = {"realizations": RUNS, "stop_at_collapse": True, "engine": engine, "devices": 1}
@@ -122,6 +122,7 @@ def test_starting_from_an_earlier_final_state(run):
     np.testing.assert_array_equal(later.cascade_fraction[:, 0], run.cascade_fraction[:, -1])
 
 
+@pytest.mark.slow
 def test_a_drifting_run_warns_and_a_steady_one_does_not():
     network = jc.RandomNetwork(jc.poisson(10), 2000)
     with pytest.warns(jc.ResultWarning, match="still drifting"):

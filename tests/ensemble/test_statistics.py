@@ -21,7 +21,9 @@ def assert_within_errors(samples, expected, other_error=0.0):
 
 
 @pytest.mark.parametrize("scheme", ["alternating", "simultaneous", "continuous"])
-@pytest.mark.parametrize("trigger_rate", [0.12, UNEVEN], ids=["even", "uneven"])
+@pytest.mark.parametrize(
+    "trigger_rate", [pytest.param(0.12, marks=pytest.mark.slow), UNEVEN], ids=["even", "uneven"]
+)
 def test_states_follow_the_exact_markov_chain(scheme, trigger_rate):
     inputs, steps, runs = reference.undirected(5, KITE), 6, 30_000
     limits = reference.fractional_limits(inputs, 0.5)
@@ -87,6 +89,7 @@ def test_the_effective_process_follows_equation_9(float64):
         assert_within_errors(run.failed_fraction.sel(step=step).values, predicted[step], 0.0005 / 4)
 
 
+@pytest.mark.slow
 def test_near_collapse_the_effective_process_outruns_equation_9(float64):
     """Eq. 9 joins two claims. Its rate is exact; that the triggers are a random set is not."""
     network = jc.RandomNetwork(jc.poisson(10), 20_000)

@@ -32,6 +32,7 @@ def test_trajectory_against_a_plain_solver(ratio, last):
         assert steady == pytest.approx(expected[-1], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_independent_nodes_follow_the_finite_step_exactly():
     trigger, recovery, steps = 0.05, 0.3, np.arange(9.0)
     steady = trigger * (1 - recovery) / (recovery + trigger * (1 - recovery))
@@ -41,6 +42,7 @@ def test_independent_nodes_follow_the_finite_step_exactly():
     assert solve(poisson(10), 6.0, **options).steady_failed_fraction == pytest.approx(steady)
 
 
+@pytest.mark.slow
 def test_without_repair_it_collapses_at_the_critical_trigger():
     """By step t, a share 1 − (1 − λ0)^t has been triggered, and the order does not matter."""
     for degrees, threshold in [(poisson(10), 0.5), (padded({4: 1}), 0.25)]:
@@ -71,6 +73,7 @@ def test_against_the_simulation():
     assert abs(error) < 4 * times.std() / np.sqrt(len(times)) + 0.02 * times.mean()
 
 
+@pytest.mark.slow
 def test_float32_after_float64():
     expected = float(solve(poisson(10), 6.0).critical_ratio)
     with jax.enable_x64(False):

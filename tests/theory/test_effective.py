@@ -146,6 +146,7 @@ def test_no_repair():
         assert solution.steady_gradient[0] == pytest.approx(-last_trigger, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_second_derivative_in_the_ratio():
     slope = jax.grad(lambda r: theory.steady_state(poisson(10), r))
     assert jax.grad(slope)(5.0) == pytest.approx(difference(slope, 5.0, 1e-4), rel=1e-6)

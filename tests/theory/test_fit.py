@@ -28,16 +28,17 @@ def test_forecasts_and_intervals_on_simulated_curves():
         assert np.median((high - low) / truth) < 0.5
 
 
-def test_exact_rates_from_a_theory_curve_with_gaps_and_uneven_steps(float64):
+@pytest.mark.parametrize("method", ["effective", pytest.param("ame", marks=pytest.mark.slow)])
+def test_exact_rates_from_a_theory_curve_with_gaps_and_uneven_steps(method, float64):
     steps = np.array([0, 3, 7, 12, 20, 31, 45, 70, 110.0])
     steps = np.concatenate([steps, steps[1:] + 1, [5]])
     curves = [
-        theory.trajectory(poisson(10), 7.0, half, trigger_rate=0.01, method="ame")
+        theory.trajectory(poisson(10), 7.0, half, trigger_rate=0.01, method=method)
         for half in np.split(steps, 2)
     ]
     failed = np.concatenate(curves)
     failed[4] = np.nan
-    fit = theory.fit(poisson(10), failed, steps)
+    fit = theory.fit(poisson(10), failed, steps, method=method)
     assert (fit.ratio, fit.trigger_rate) == pytest.approx((7.0, 0.01), rel=3e-3)
     assert fit.collapse_probability == 0
     assert np.isnan(fit.collapse_time)
@@ -46,7 +47,7 @@ def test_exact_rates_from_a_theory_curve_with_gaps_and_uneven_steps(float64):
 def test_a_short_noisy_rise_does_not_identify_the_ratio():
     failed = 0.0025 * np.arange(20) + np.random.default_rng(0).normal(0, 0.003, 20)
     with pytest.warns(jc.ResultWarning, match="cannot identify R"):
-        fit = theory.fit(poisson(10), failed)
+        fit = theory.fit(poisson(10), failed, method="effective")
     assert not fit.identified
     assert np.isnan([fit.ratio, fit.collapse_time]).all()
     assert fit.trigger_rate_interval[0] < 0.0025 < fit.trigger_rate_interval[1]
@@ -54,7 +55,7 @@ def test_a_short_noisy_rise_does_not_identify_the_ratio():
 
 def test_curves_of_another_kind_are_flagged():
     with pytest.warns(jc.ResultWarning) as caught:
-        theory.fit(poisson(10), 0.35 - 0.35 * np.cos(np.arange(300) / 20))
+        theory.fit(poisson(10), 0.35 - 0.35 * np.cos(np.arange(300) / 20), method="effective")
     assert any("misses the observations" in str(warning.message) for warning in caught)
 
 

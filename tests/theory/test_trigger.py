@@ -75,6 +75,7 @@ def test_the_first_of_two_folds_is_critical():
     assert point.critical_trigger == pytest.approx(trigger[peaks[0]], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_degrees_of_ten_thousand():
     support = [5, 40, 9_999, 10_000]
 
@@ -95,6 +96,7 @@ def test_degrees_of_ten_thousand():
     assert jax.grad(ratio)(0.1) == pytest.approx(difference(ratio, 0.1, 1e-4), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_gaussian_thresholds_follow_their_definition_and_have_a_derivative():
     degrees, nu = jc.degree_distribution({4: 0.5, 11: 0.5}), 0.37
     expected = sum(

@@ -51,5 +51,5 @@ def run_python(code, *arguments, **options):
     return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
 
 
-#: Left to `make test-cuda`, for the tools or the time that it takes.
+#: Skipped without the extra test-cuda, for the tools or the time that it takes.
 thorough = pytest.mark.thorough

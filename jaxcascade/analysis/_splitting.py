@@ -106,8 +106,8 @@ def _leg(
     """Continue each parent on the random stream of the slot that it lands in."""
 
     def one(state: State) -> tuple[State, Array]:
-        state = advance(system, state, steps, engine=engine, until=until)[0]
-        return state, jnp.stack([state.collapse_time, (state.node_states > 0).sum(dtype=np.int32)])
+        later, record = advance(system, state, steps, engine=engine, until=until)
+        return later, jnp.stack([later.collapse_time, record.failed[until - state.step - 1]])
 
     copied = replace(jax.tree.map(lambda leaf: leaf[parents], state), _keys=state._keys)
     return jax.vmap(one, out_axes=(0, 1))(copied)

@@ -1,6 +1,7 @@
 """Loops and array accesses that XLA compiles well."""
 
 from collections.abc import Callable
+from operator import add
 from typing import Any, TypeVar
 
 import jax
@@ -33,6 +34,12 @@ def put_run(array: Array, start: Any, values: Array) -> Array:
 
 def take(array: Array, indices: Array) -> Array:
     return array.at[indices].get(mode="clip", wrap_negative_indices=False)
+
+
+def counts(*masks: Array) -> tuple[Array, ...]:
+    """The true entries of each mask, in one loop. XLA:CPU makes a slow tree of a lone sum."""
+    ones = tuple(mask.astype(np.int32) for mask in masks)
+    return lax.reduce(ones, (np.int32(0),) * len(ones), lambda a, b: tuple(map(add, a, b)), (0,))
 
 
 def for_range(

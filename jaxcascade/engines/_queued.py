@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcascade.engines._draws import Candidates
-from jaxcascade.engines._loops import ZERO, get_run, lockstep_while
+from jaxcascade.engines._loops import ZERO, counts, get_run, lockstep_while
 from jaxcascade.engines._state import (
     ACTIVE,
     CASCADE,
@@ -169,15 +169,18 @@ class Queued(ABC):
         status, now = status_of(words), step.astype(np.int32)
         if steps_failed is not None:
             steps_failed = jnp.pad(steps_failed - jnp.where(status != ACTIVE, now + 1, 0), (0, 1))
+        failed, spontaneous, overloaded = counts(
+            status != ACTIVE, status == SPONTANEOUS, OVERLOAD.applies(words)
+        )
         return Board(
             words=jnp.append(words, SPARE_WORD),
             queue=jnp.zeros(self.nodes + self.overhang, np.uint32),
             end=ZERO,
-            failed=(status != ACTIVE).sum(dtype=np.int32),
-            spontaneous=(status == SPONTANEOUS).sum(dtype=np.int32),
+            failed=failed,
+            spontaneous=spontaneous,
             now=now,
             clock=steps_failed,
-            unsettled=OVERLOAD.applies(words).any(),
+            unsettled=overloaded > 0,
             scratch=self.new_scratch(),
         )
 

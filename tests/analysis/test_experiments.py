@@ -9,8 +9,6 @@ import pytest
 import xarray as xr
 from matplotlib.image import imread
 
-pytestmark = pytest.mark.slow
-
 FOLDER = Path(__file__).parents[2] / "experiments"
 NAMES = sorted({path.stem for path in FOLDER.glob("*.py")} - {"harness", "run_all"})
 
@@ -28,6 +26,7 @@ def made(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_quick_mode_makes_every_figure_from_real_runs(made):
     for name in NAMES:
         assert imread(made / f"{name}.png").std() > 0.03
@@ -38,6 +37,7 @@ def test_quick_mode_makes_every_figure_from_real_runs(made):
         assert 150 < simulated.sel(ratio=1).mean() < bound.sel(ratio=1)
 
 
+@pytest.mark.slow
 def test_redraws_from_stored_data_of_a_known_format_only(made, tmp_path):
     for name in ("gradient", "lifetime"):
         shutil.copy(made / f"{name}.nc", tmp_path)
@@ -47,6 +47,14 @@ def test_redraws_from_stored_data_of_a_known_format_only(made, tmp_path):
     np.testing.assert_array_equal(imread(tmp_path / "gradient.png"), imread(made / "gradient.png"))
     assert done.returncode == 2
     assert "has format 99" in done.stderr
+
+
+def test_figure_data_of_the_first_release_are_drawn(tmp_path):
+    stored = FOLDER.parent / "tests" / "fixtures" / "format-1-phase_diagram.nc"
+    shutil.copy(stored, tmp_path / "phase_diagram.nc")
+    done = run_all("phase_diagram", "--redraw", "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert imread(tmp_path / "phase_diagram.png").std() > 0.03
 
 
 @pytest.mark.parametrize("name", [*NAMES, "harness"])

@@ -12,7 +12,7 @@ STYLES = {5.0: (BLUE, "o"), 5.5: (VERMILION, "s"), 6.0: (GREEN, "^")}
 
 def measure(settings: Settings) -> Data:
     sizes, graphs = settings.pick(([200, 400, 600, 900], [0, 1, 2]), ([100], [0]))
-    effort = {"realizations": 8, "copies": 192, "steps": 3000}
+    effort = {"realizations": 6, "copies": 192, "steps": 2000}
     options = settings.options | settings.pick(
         effort, {"realizations": 4, "copies": 32, "steps": 400}
     )

@@ -8,6 +8,7 @@ import importlib
 import io
 import os
 import time
+import warnings
 from pathlib import Path
 
 import jax
@@ -94,6 +95,7 @@ def main() -> None:
     skip_tracing()
     keep_compiled_programs()
     jax.config.update("jax_enable_x64", True)
+    warnings.filterwarnings("ignore", ".*only a lower bound")  # which the figures are about
     settings = Settings(given.quick, given.devices, given.network)
     try:
         if given.network:

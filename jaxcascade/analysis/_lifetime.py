@@ -1,7 +1,9 @@
 """Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
 
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,9 +16,11 @@ from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.analysis._splitting import Pace, collapsed_weights
-from jaxcascade.engines import prepare, rates
+from jaxcascade.analysis._splitting import Leg, Pace, collapsed_weights, in_jax
+from jaxcascade.engines import System, onepass, prepare, rates, tolerated
 from jaxcascade.ensemble import (
+    ONEPASS,
+    Job,
     Point,
     in_threads,
     make_plan,
@@ -25,7 +29,7 @@ from jaxcascade.ensemble import (
     working_bytes,
 )
 from jaxcascade.model import STEPS, Model
-from jaxcascade.networks import Network, as_networks
+from jaxcascade.networks import Network, as_networks, nodes_of
 
 _SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)
 _NOISY = 0.3  # the relative standard error above which intervals are no longer to be trusted
@@ -81,22 +85,11 @@ def lifetime(
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    use = {"runs": repeats * copies, "lanes": copies, "steps_a_call": pace.leg(steps)}
-    summary = replace(job, record="summary")
-    plan = make_plan(summary, options.engine, options.devices, None, passes=False, **use)
-    engine, used, workers = plan.engine, plan.devices, plan.workers
-    shared, _, lane = working_bytes(graph, engine, pace.leg(steps))
-    # The copies count as results, so that the error's remedy is to have fewer.
-    working = copies * (12 * graph.nodes if engine == "event" else lane) + 32 * steps
-    spare = spare_bytes(None, working, shared, "use fewer copies")
-    workers = min(max(workers, len(used)), 1 + int(spare // working))
-    systems = [jax.device_put(system, device) for device in used]
+    engine, workers, start = _runner(job, system, options, copies, pace.leg(steps))
 
     def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
-        placed = systems[number % len(systems)]
-        lost, left = collapsed_weights(
-            placed, job.seed, number, copies, steps, pace, engine, reached
-        )
+        leg = start(number, (number * copies + np.arange(copies)).astype(np.uint32))
+        lost, left = collapsed_weights(leg, job.seed, number, copies, steps, pace, reached)
         at_risk = left + lost[::-1].cumsum()[::-1]
         parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
         return np.concatenate([*parts, [left]])
@@ -120,6 +113,41 @@ def lifetime(
         "doubtful": bool(doubts),
     }
     return xr.Dataset(variables, {"bound": BOUNDS}, attributes(job, engine) | {"copies": copies})
+
+
+def _runner(
+    job: Job, system: System, options: Options, copies: int, longest: int
+) -> tuple[str, int, Callable[[int, NDArray[Any]], Leg]]:
+    """The engine, the number of threads, and what starts a repeat's copies on their draws."""
+    graph, model = nodes_of(job.points[0].network), job.points[0].model
+    use = {"runs": job.realizations * copies, "lanes": copies, "steps_a_call": longest}
+    named = options.engine == ONEPASS
+    summary = replace(job, record="summary")
+    plan = make_plan(summary, options.engine, options.devices, None, passes=named, **use)
+    shared, _, lane = working_bytes(graph, plan.engine, longest)
+
+    def threads(bytes_a_copy: float) -> int:
+        # The copies count as results, so that the error's remedy is to have fewer.
+        working = copies * bytes_a_copy + 32 * job.steps
+        spare = spare_bytes(None, working, shared, "use fewer copies")
+        return min(max(plan.workers, len(plan.devices)), 1 + int(spare // working))
+
+    may_pass = options.engine == "auto" and plan.engine == "event" and model.scheme != "continuous"
+    if named or may_pass:
+        wiring = onepass.Wiring(graph, tolerated(graph, model))
+        scenario = onepass.Scenarios.of([system._rules], graph.nodes)
+        with nullcontext() if named else suppress(InputError):  # `event` needs less memory
+            workers = threads(onepass.Copies.bytes_each(wiring))
+            start = partial(onepass.Copies, wiring, scenario, job.seed)
+            return ONEPASS, workers, lambda _, numbers: start(numbers).advance
+
+    workers = threads(12 * graph.nodes if plan.engine == "event" else lane)
+    systems = [jax.device_put(system, device) for device in plan.devices]
+
+    def start_in_jax(repeat: int, numbers: NDArray[Any]) -> Leg:
+        return in_jax(systems[repeat % len(systems)], job.seed, numbers, longest, plan.engine)
+
+    return plan.engine, workers, start_in_jax
 
 
 def _logarithms(totals: NDArray[np.float64]) -> NDArray[np.float64]:

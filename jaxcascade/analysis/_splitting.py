@@ -26,6 +26,9 @@ _LIGHTEST = 1e-140  # so that no weight's square underflows
 # short that a heavy copy seldom leaps over many lighter ones.
 _LONGEST_LEG, _LEAP = 0.25, 0.1
 
+#: Continues each slot's parent up to a step. Gives the collapse times or −1, and the failed nodes.
+Leg = Callable[[NDArray[np.intp], int], NDArray[np.int32]]
+
 
 class Pace(NamedTuple):
     triggers: float  # offered in a step, to all nodes together
@@ -38,27 +41,23 @@ class Pace(NamedTuple):
 
 
 def collapsed_weights(
-    system: System,
+    advance_copies: Leg,
     seed: int,
     realization: int,
     copies: int,
     steps: int,
     pace: Pace,
-    engine: str,
     reached: Callable[[int], None],
 ) -> tuple[NDArray[np.float64], float]:
     """Estimates of the chance of collapse at each step from 1, and of surviving them all."""
-    numbers = (realization * copies + np.arange(copies)).astype(np.uint32)
-    state, longest = _start(system, seed_words(seed), numbers), pace.leg(steps)
     # The raw stream is the only one that NumPy promises to keep.
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization, 2)))
     parents, weights, lost = np.arange(copies), np.full(copies, 1 / copies), np.zeros(steps)
-    step, leg, hazard = 0, longest, 0.0
+    step, leg, hazard = 0, pace.leg(steps), 0.0
     while step < steps:
         reached(step)
         step = min(step + leg, steps)
-        state, found = _leg(system, state, np.int32(parents), np.int32(step), longest, engine)
-        times, scores = np.asarray(found)
+        times, scores = advance_copies(parents, step)
         alive, ended = np.flatnonzero(times < 0), times >= 0
         np.add.at(lost, times[ended] - 1, weights[ended])
         if not len(alive):
@@ -92,6 +91,18 @@ def resample(
     stretches = np.diff(cuts)
     places = np.searchsorted(ends, cuts[:-1] + uniforms * stretches)
     return order[np.minimum(places, len(order) - 1)], stretches
+
+
+def in_jax(system: System, seed: int, numbers: NDArray[Any], longest: int, engine: str) -> Leg:
+    """Copies on an engine behind `advance`, each with the draws of one of these realizations."""
+    state = _start(system, seed_words(seed), numbers)
+
+    def leg(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
+        nonlocal state
+        state, found = _leg(system, state, np.int32(parents), np.int32(until), longest, engine)
+        return np.asarray(found)
+
+    return leg
 
 
 @jax.jit

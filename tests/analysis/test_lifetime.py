@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
@@ -76,15 +77,26 @@ def test_resampling_keeps_every_copys_expected_weight():
     np.testing.assert_allclose(np.mean(shares, axis=0), weights, atol=weights.sum() / 4000)
 
 
-@pytest.mark.slow
+UNEVEN = jc.Model(4, np.linspace(0.01, 0.03, 30), protected=[3])
+
+
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
-def test_neither_engine_nor_threads_change_the_result(clique):
-    edges, options = clique(30, 0.02, 4).edges, {"steps": 40, "copies": 64, "realizations": 4}
-    found = lifetime(edges, jc.Model(4, 0.02), devices=1, **options)
+@pytest.mark.parametrize(
+    ("model", "weighted", "engine"),
+    [
+        (jc.Model(4, 0.02), False, "dense"),
+        pytest.param(UNEVEN, True, "event", marks=pytest.mark.slow),
+        pytest.param(jc.Model(4, 0.02, scheme="effective"), False, "event", marks=pytest.mark.slow),
+    ],
+)
+def test_neither_engine_nor_threads_change_the_result(model, weighted, engine):
+    edges = [(u, v, 1 + u * v % 3) for u, v in nx.gnm_random_graph(30, 120, seed=0).edges]
+    graph = jc.as_network(edges if weighted else [edge[:2] for edge in edges], weighted=weighted)
+    options = {"steps": 40, "copies": 64, "realizations": 4}
+    found = lifetime(graph, model, devices=1, **options)
     assert found.risk > 0
-    xr.testing.assert_equal(
-        found, lifetime(edges, jc.Model(4, 0.02), devices=2, engine="dense", **options)
-    )
+    assert found.engine == "onepass"
+    xr.testing.assert_equal(found, lifetime(graph, model, devices=2, engine=engine, **options))
 
 
 def test_a_certain_collapse_gives_the_plain_mean_time(clique):

@@ -107,5 +107,5 @@ for line in ("simulate poisson:10 --nodes 200 --ratio 6 --steps 50", "theory poi
 
 def test_small_jobs_and_the_theory_of_commands_never_touch_the_device(tmp_path):
     done, launches = run_with_driver(ON_THE_HOST, tmp_path)
-    assert done.stdout.split() == ["event", "gpu", "0", "0"], done.stderr
+    assert done.stdout.split() == ["onepass", "gpu", "0", "0"], done.stderr
     assert launches == []

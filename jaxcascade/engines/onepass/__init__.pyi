@@ -1,3 +1,4 @@
+from ._copies import Copies as Copies
 from ._pass import OnePass as OnePass
 from ._scenarios import MOST_SCENARIOS as MOST_SCENARIOS
 from ._scenarios import SCENARIO_WIDTHS as SCENARIO_WIDTHS

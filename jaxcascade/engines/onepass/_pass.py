@@ -13,7 +13,7 @@ from jaxcascade.engines.onepass._draws import BLOCK, Offers, fill_keys
 from jaxcascade.engines.onepass._scenarios import GROUP, Rates, Scenarios, first_bits
 from jaxcascade.engines.onepass._wiring import Wiring
 
-_SCHEMES = {
+SCHEMES = {
     "alternating": _steps.ALTERNATING,
     "simultaneous": _steps.SIMULTANEOUS,
     "effective": _steps.EFFECTIVE,
@@ -46,11 +46,11 @@ class OnePass:
         self.scenarios, self._weights = scenarios, wiring.weights
         self.step = self._began = step
         self._width = (0,) * (scenarios.columns // GROUP)
-        self._board = _blank_board(wiring, scenarios, steps_failed)
+        self._board = blank_board(wiring, scenarios, steps_failed)
         keys = np.empty((KEYS, 2), np.uint32)
         fill_keys(*divmod(seed, 2**32), realization, keys)
-        self._triggers = _offers(scenarios.trigger, keys[TRIGGER_KEYS])
-        self._recoveries = _offers(scenarios.recovery, keys[RECOVERY_KEYS])
+        self._triggers = blank_offers(scenarios.trigger, keys[TRIGGER_KEYS])
+        self._recoveries = blank_offers(scenarios.recovery, keys[RECOVERY_KEYS])
         #: For each scenario, the first step at the collapse level, or −1.
         self.collapse_times = np.full(scenarios.count, -1, np.int32)
         self._is_settled = is_fresh = collapse_times is None
@@ -111,7 +111,7 @@ class OnePass:
             self._width,
             self._triggers,
             self._recoveries,
-            _SCHEMES[rules.scheme],
+            SCHEMES[rules.scheme],
             self.step + 1,
             waiting,
             self._is_settled,
@@ -144,7 +144,7 @@ class OnePass:
         return len(waiting)
 
 
-def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _steps.Board:
+def blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _steps.Board:
     nodes, columns = len(wiring.tolerated), scenarios.columns
     slack = aligned((nodes, columns), wiring.tolerated.dtype)
     if wiring.tolerated.shape[1] == 1:
@@ -170,7 +170,7 @@ def _blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _st
     )
 
 
-def _offers(rates: Rates, keys: NDArray[np.uint32]) -> Offers:
+def blank_offers(rates: Rates, keys: NDArray[np.uint32]) -> Offers:
     room = rates.most_candidates + BLOCK
     lists = np.empty(room, np.uint32), np.empty(room, np.uint64), np.zeros(room, np.uint64)
     return Offers(rates, keys, *lists)

@@ -145,7 +145,7 @@ class _OneByOne:
         model = replace(model, protected=protected)
         host = resources(None)[0][0]  # continuous time is slow on an accelerator
 
-        def placed(**drawn_for: int) -> engines.System:
+        def placed(**drawn_for: Any) -> engines.System:
             return jax.device_put(engines.prepare(graph, model, **drawn_for), host)
 
         if callable(model.threshold):

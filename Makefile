@@ -25,7 +25,7 @@ test-slow: $(VENV)/installed-test
 
 # Needs g++, and no GPU. A missing tool fails here, where `make test` would skip.
 test-cuda: $(CUDA_VENV)/installed
-	JAXCASCADE_REQUIRE_CUDA_TOOLS=1 JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/pytest -n 2 $(CUDA_TESTS)
+	JAXCASCADE_REQUIRE_CUDA_TOOLS=1 JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/pytest -n 2 --dist worksteal $(CUDA_TESTS)
 
 # On the lowest versions that pyproject.toml allows. They need PYTHON to be 3.11.
 test-lowest: $(LOWEST_VENV)/installed

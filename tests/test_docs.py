@@ -19,7 +19,7 @@ from jaxcascade.cli import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("theory", "analysis", "events", "recipes")
+SLOW = ("theory", "analysis", "events", "recipes", "model", "protection")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

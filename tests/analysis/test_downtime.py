@@ -25,6 +25,7 @@ def cautions(*arguments, **options):
     return found, " ".join(str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["alternating", "continuous"])
 def test_the_interval_holds_the_exact_ratio(tiny, scheme):
     exact = brentq(lambda r: tiny(0.02, r, scheme).failed_fractions(100).mean() - 0.3, 0.1, 20)

@@ -100,6 +100,7 @@ def test_each_nodes_value_is_the_exact_one():
     assert plan.downtime == plan.downtime_unprotected == pytest.approx(plan.time_failed.mean())
 
 
+@pytest.mark.slow
 def test_continuous_time():
     edges = [(0, 1), (0, 2), (0, 3), (3, 4)]
     exact = exhaustive(edges, [1] * 5, 2, "continuous")
@@ -109,6 +110,7 @@ def test_continuous_time():
     assert abs(plan.downtime - min(exact.values())) < 3.5 * plan.downtime_standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["simultaneous", "continuous"])
 def test_random_thresholds_are_drawn_as_simulate_draws_them(scheme):
     options = {"steps": STEPS, "realizations": 8, "scheme": scheme, "ratio": RATIO}

@@ -25,6 +25,10 @@ ENGINES = ["dense", "frontier", "event"]
 EVENT_FIRST = ["event", *(pytest.param(e, marks=pytest.mark.slow) for e in ENGINES[:2])]
 SCHEMES = [(e, s) for s in ("alternating", "simultaneous", "effective") for e in ENGINES]
 SCHEMES.append(("event", "continuous"))
+MAIN_FIRST = [
+    pytest.param(e, s, marks=[pytest.mark.slow] * (e != "event" and s != "alternating"))
+    for e, s in SCHEMES
+]
 
 edge_lists = st.sampled_from(SHAPES) | st.lists(st.sampled_from(PAIRS), unique=True)
 thresholds = st.sampled_from([Fraction(n, 12) for n in (6, 0, 12, 3, 4, 8)] + [Fraction(7, 10)])
@@ -66,7 +70,7 @@ def assert_follows(expected, system, engine, seed, start):
     assert state.collapse_time == (collapsed[0] if len(collapsed) else -1)
 
 
-@pytest.mark.parametrize(("engine", "scheme"), SCHEMES)
+@pytest.mark.parametrize(("engine", "scheme"), MAIN_FIRST)
 @given(edge_lists, thresholds, rates, rates, seeds, per_node(st.sampled_from([0, 0, 0, 0, 1, 2])))
 def test_plain_model(engine, scheme, edges, threshold, trigger, recovery, seed, start):
     inputs = reference.undirected(NODES, edges)
@@ -116,7 +120,7 @@ def test_uneven_nodes_on_directed_weighted_edges(
     assert_follows(expected, system, engine, seed, [0] * NODES)
 
 
-@pytest.mark.parametrize(("engine", "scheme"), SCHEMES)
+@pytest.mark.parametrize(("engine", "scheme"), MAIN_FIRST)
 @settings(max_examples=15)
 @given(st.lists(st.tuples(edge_lists, thresholds, st.booleans()), min_size=4, max_size=4), seeds)
 def test_a_state_moves_from_system_to_system(engine, scheme, legs, seed):

@@ -82,6 +82,7 @@ def test_event_loops_copy_no_array_with_every_option():
     assert large_copies_in_loops(run, system, 0) == []
 
 
+@pytest.mark.slow
 def test_frontier_loops_copy_no_array_under_vmap():
     systems = stack([prepare(GRAPH, jc.Model(6))] * 3)
     assert large_copies_in_loops(jax.vmap(runner("frontier")), systems, np.arange(3)) == []

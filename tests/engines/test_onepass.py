@@ -132,6 +132,7 @@ def test_64_scenarios_at_the_edge_of_a_narrow_row(degree, kind):
     assert_equals_dense(run, counts, systems, 5, np.zeros((64, 201), np.int8))
 
 
+@pytest.mark.slow
 def test_a_hub_beyond_16_bits():
     graph = jc.as_network(nx.star_graph(40_000))
     systems = [prepare(graph, jc.Model(r, 0.05, t)) for r, t in [(1, 0.9), (4, 0.01), (2, 0.1)]]

@@ -130,6 +130,7 @@ def test_a_drifting_run_warns_and_a_steady_one_does_not():
     assert not jc.simulate(network, jc.Model(6), steps=3000).drifting
 
 
+@pytest.mark.slow
 def test_a_sweep_is_simulate_at_each_point():
     axes = {"ratio": [5, 3], "threshold": [0.5, 0.6], "nodes": [120, 200], "exponent": [2.5, 3]}
     options = {"steps": 100, "realizations": 5, "record": "realizations", "seed": 4}

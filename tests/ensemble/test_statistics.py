@@ -45,10 +45,10 @@ def test_states_follow_the_exact_markov_chain(scheme, trigger_rate):
         (10, 3, "collapse_time", 328.1, 0.8),
         (10, 6, "late_failed_fraction", 0.15733, 0.00010),
         (10, 8, "late_failed_fraction", 0.11512, 0.00006),
-        (30, 1, "collapse_time", 227.16, 0.32),
-        (30, 2, "collapse_time", 388.2, 1.0),
-        (30, 3, "late_failed_fraction", 0.25836, 0.00015),
-        (30, 5, "late_failed_fraction", 0.16508, 0.00008),
+        pytest.param(30, 1, "collapse_time", 227.16, 0.32, marks=pytest.mark.slow),
+        pytest.param(30, 2, "collapse_time", 388.2, 1.0, marks=pytest.mark.slow),
+        pytest.param(30, 3, "late_failed_fraction", 0.25836, 0.00015, marks=pytest.mark.slow),
+        pytest.param(30, 5, "late_failed_fraction", 0.16508, 0.00008, marks=pytest.mark.slow),
     ],
 )
 def test_values_measured_with_the_c_baseline(mean_degree, ratio, variable, value, error):

@@ -102,6 +102,7 @@ def test_a_sweep_over_the_recovery_rate_has_the_theory_of_its_ratios(grid, ax, d
     assert ax.get_xlabel() == "recovery rate, λ₁"
 
 
+@pytest.mark.slow
 def test_a_sweep_over_networks_has_the_theory_of_each(ax, drawn):
     run = jc.sweep(jc.poisson(10), nodes=300, mean_degree=[30, 10], ratio=8, realizations=20)
     jc.plot.sweep(run, ax=ax)

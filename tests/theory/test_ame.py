@@ -51,6 +51,7 @@ def test_without_repair_it_collapses_at_the_critical_trigger():
         assert time == pytest.approx(np.log1p(-trigger) / np.log1p(-0.0025), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_critical_ratio_is_the_fold_of_the_steady_branch():
     critical = float(theory.critical_ratio(poisson(10), method="ame"))
     near, nearer = (solve(poisson(10), critical + gap) for gap in (1e-4, 1e-6))

@@ -10,6 +10,7 @@ from jaxcascade import theory
 pytestmark = pytest.mark.usefixtures("float64")
 
 
+@pytest.mark.slow
 def test_the_design_is_no_worse_than_any_pair_of_degrees():
     mean, support = 10.5, tuple(range(7, 15))
     designed = theory.design(mean, 7, 14, method="effective")

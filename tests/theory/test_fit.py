@@ -103,6 +103,7 @@ def test_curves_that_would_mislead_are_refused():
         theory.fit(network, np.linspace(0, 0.2, 50), np.arange(50) / 24)
 
 
+@pytest.mark.slow
 def test_a_flat_curve_identifies_nothing():
     with pytest.warns(jc.ResultWarning, match="neither rate"):
         found = theory.fit(poisson(10), np.full(100, 0.05))

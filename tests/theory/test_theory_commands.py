@@ -17,6 +17,7 @@ def local_precision(float64, monkeypatch):
         monkeypatch.setattr(module, "use_float64", lambda: None)
 
 
+@pytest.mark.slow
 def test_theory_from_a_cold_start(command):
     done = command("theory", "poisson:10", "--ratio", 5, "--json")
     result = json.loads(done.stdout)
@@ -54,6 +55,7 @@ def test_pictures_hold_the_theory(tmp_path):
     assert "0.3099" in (tmp_path / "theory.svg").read_text()
 
 
+@pytest.mark.slow
 def test_fit_reads_an_activity_file(tmp_path, capsys):
     run = jc.simulate(
         jc.RandomNetwork(jc.poisson(10)),

@@ -61,7 +61,8 @@ def fluctuations(
     job = options.job([point], steps, runs, stop_at_collapse=True)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    plan = make_plan(job, options.engine, options.devices, None, passes=False, steps_a_call=_CHUNK)
+    use: Any = {"passes": "never", "steps_a_call": _CHUNK}
+    plan = make_plan(job, options.engine, options.devices, None, **use)
     counts, survived = _late_counts(job, plan, options.progress)
     if survived.sum() < 2:
         raise InputError(

@@ -1,9 +1,6 @@
 """Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
 
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -20,13 +17,12 @@ from jaxcascade.analysis._splitting import Leg, Pace, collapsed_weights, in_jax
 from jaxcascade.engines import System, onepass, prepare, rates, tolerated
 from jaxcascade.ensemble import (
     ONEPASS,
+    Choice,
     Job,
     Point,
     in_threads,
-    make_plan,
-    spare_bytes,
+    plan_copies,
     warn_if_out_of_reach,
-    working_bytes,
 )
 from jaxcascade.model import STEPS, Model
 from jaxcascade.networks import Network, as_networks, nodes_of
@@ -85,7 +81,8 @@ def lifetime(
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    engine, workers, start = _runner(job, system, options, copies, pace.leg(steps))
+    choice = plan_copies(job, options.engine, options.devices, copies, pace.leg(steps))
+    start = _starter(job, system, choice, pace.leg(steps))
 
     def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
         leg = start(number, (number * copies + np.arange(copies)).astype(np.uint32))
@@ -94,7 +91,7 @@ def lifetime(
         parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
         return np.concatenate([*parts, [left]])
 
-    totals = np.array(in_threads(repeat, repeats, steps, workers, options.progress))
+    totals = np.array(in_threads(repeat, repeats, steps, choice.workers, options.progress))
     with np.errstate(invalid="ignore", divide="ignore"):
         logarithms, errors = jackknife(_logarithms, totals)
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
@@ -112,42 +109,21 @@ def lifetime(
         "lifetime_interval": ("bound", intervals[2]),
         "doubtful": bool(doubts),
     }
-    return xr.Dataset(variables, {"bound": BOUNDS}, attributes(job, engine) | {"copies": copies})
+    about = attributes(job, choice.engine) | {"copies": copies}
+    return xr.Dataset(variables, {"bound": BOUNDS}, about)
 
 
-def _runner(
-    job: Job, system: System, options: Options, copies: int, longest: int
-) -> tuple[str, int, Callable[[int, NDArray[Any]], Leg]]:
-    """The engine, the number of threads, and what starts a repeat's copies on their draws."""
-    graph, model = nodes_of(job.points[0].network), job.points[0].model
-    use = {"runs": job.realizations * copies, "lanes": copies, "steps_a_call": longest}
-    named = options.engine == ONEPASS
-    summary = replace(job, record="summary")
-    plan = make_plan(summary, options.engine, options.devices, None, passes=named, **use)
-    shared, _, lane = working_bytes(graph, plan.engine, longest)
-
-    def threads(bytes_a_copy: float) -> int:
-        # The copies count as results, so that the error's remedy is to have fewer.
-        working = copies * bytes_a_copy + 32 * job.steps
-        spare = spare_bytes(None, working, shared, "use fewer copies")
-        return min(max(plan.workers, len(plan.devices)), 1 + int(spare // working))
-
-    may_pass = options.engine == "auto" and plan.engine == "event" and model.scheme != "continuous"
-    if named or may_pass:
+def _starter(job: Job, system: System, choice: Choice, longest: int) -> Callable[..., Leg]:
+    """What starts a repeat's copies, from its number and the realizations whose draws they take."""
+    if choice.engine == ONEPASS:
+        graph, model = nodes_of(job.points[0].network), job.points[0].model
         wiring = onepass.Wiring(graph, tolerated(graph, model))
         scenario = onepass.Scenarios.of([system._rules], graph.nodes)
-        with nullcontext() if named else suppress(InputError):  # `event` needs less memory
-            workers = threads(onepass.Copies.bytes_each(wiring))
-            start = partial(onepass.Copies, wiring, scenario, job.seed)
-            return ONEPASS, workers, lambda _, numbers: start(numbers).advance
-
-    workers = threads(12 * graph.nodes if plan.engine == "event" else lane)
-    systems = [jax.device_put(system, device) for device in plan.devices]
-
-    def start_in_jax(repeat: int, numbers: NDArray[Any]) -> Leg:
-        return in_jax(systems[repeat % len(systems)], job.seed, numbers, longest, plan.engine)
-
-    return plan.engine, workers, start_in_jax
+        return lambda _, numbers: onepass.Copies(wiring, scenario, job.seed, numbers).advance
+    systems = [jax.device_put(system, device) for device in choice.devices]
+    return lambda repeat, numbers: in_jax(
+        systems[repeat % len(systems)], job.seed, numbers, longest, choice.engine
+    )
 
 
 def _logarithms(totals: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ in any state is then still that state's probability, whatever the ranking.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxcascade.analysis._resampling import book_collapses, front, ranking, resample
 from jaxcascade.engines import State, System, advance, init, seed_words
 
 # Copies get no lighter than these shares of the leaders' weight, and of the weight that collapses
@@ -36,7 +38,7 @@ class Pace(NamedTuple):
 
     def leg(self, steps: int, steepness: float = 0.0) -> int:
         """In steps, where one more failed node is rarer by a factor of exp(steepness)."""
-        leaping = self.triggers * np.expm1(min(steepness, 20)) ** 2 / _LEAP
+        leaping = self.triggers * math.expm1(min(steepness, 20)) ** 2 / _LEAP
         return max(1, round(1 / max(self.relaxation / _LONGEST_LEG, leaping, 1 / min(steps, 2048))))
 
 
@@ -58,39 +60,15 @@ def collapsed_weights(
         reached(step)
         step = min(step + leg, steps)
         times, scores = advance_copies(parents, step)
-        alive, ended = np.flatnonzero(times < 0), times >= 0
-        np.add.at(lost, times[ended] - 1, weights[ended])
-        if not len(alive):
+        hazard += book_collapses(times, weights, lost)
+        if not len(ranked := ranking(times, scores)):
             return lost, 0.0
-        hazard += weights[ended].sum() / weights.sum()
-
-        scores, weights = scores[alive], weights[alive]
-        leaders = weights[scores == scores.max()].sum() / weights.sum()
+        leaders, lead = front(ranked, scores, weights)
         collapsing = hazard / (1 + step * pace.relaxation)
         finest = max(_OF_LEADERS * leaders, _OF_COLLAPSED * collapsing, _LIGHTEST)
-        lead = scores.max() - np.average(scores, weights=weights)
-        uniforms = (bits.random_raw(copies) >> np.uint64(11)) * 2.0**-53
-        chosen, weights = resample(scores, weights, finest, uniforms)
-        parents, leg = alive[chosen], pace.leg(steps, -np.log(leaders) / max(lead, 1))
+        parents, weights = resample(ranked, weights, finest, bits.random_raw(copies))
+        leg = pace.leg(steps, -math.log(leaders) / max(lead, 1))
     return lost, float(weights.sum())
-
-
-def resample(
-    scores: NDArray[Any], weights: NDArray[np.float64], finest: float, uniforms: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """A parent and a weight for each of `len(uniforms)` new copies.
-
-    The weights are laid end to end, highest score first, and cut into stretches, which grow
-    geometrically beyond a share `finest` of the total. Each stretch goes whole to the copy at a
-    random point in it. So the levels place themselves: each tenfold drop in probability gets
-    equally many copies.
-    """
-    order = np.argsort(-scores, kind="stable")
-    ends = weights[order].cumsum()
-    cuts = ends[-1] * finest * np.expm1(np.linspace(0, np.log1p(1 / finest), len(uniforms) + 1))
-    stretches = np.diff(cuts)
-    places = np.searchsorted(ends, cuts[:-1] + uniforms * stretches)
-    return order[np.minimum(places, len(order) - 1)], stretches
 
 
 def in_jax(system: System, seed: int, numbers: NDArray[Any], longest: int, engine: str) -> Leg:
@@ -100,7 +78,7 @@ def in_jax(system: System, seed: int, numbers: NDArray[Any], longest: int, engin
     def leg(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
         nonlocal state
         state, found = _leg(system, state, np.int32(parents), np.int32(until), longest, engine)
-        return np.asarray(found)
+        return np.array(found)  # a read-only array would compile the resampling again
 
     return leg
 

@@ -9,9 +9,8 @@ from ._points import Point as Point
 from ._points import node_coordinate as node_coordinate
 from ._reach import failed_alone as failed_alone
 from ._reach import warn_if_out_of_reach as warn_if_out_of_reach
-from .running._budget import spare_bytes as spare_bytes
-from .running._budget import working_bytes as working_bytes
 from .running._choice import ONEPASS as ONEPASS
+from .running._choice import Choice as Choice
 from .running._choice import resources as resources
 from .running._devices import Launcher as Launcher
 from .running._devices import padded as padded
@@ -23,6 +22,7 @@ from .running._hosts import failing_together as failing_together
 from .running._limits import cores as cores
 from .running._plan import Plan as Plan
 from .running._plan import make_plan as make_plan
+from .running._plan import plan_copies as plan_copies
 from .running._progress import progress_bar as progress_bar
 from .running._threads import in_threads as in_threads
 from .storing._dataset import check_is_ensemble as check_is_ensemble

@@ -6,7 +6,9 @@ from scipy.stats import binom, t
 
 import jaxcascade as jc
 from jaxcascade.analysis import lifetime
-from jaxcascade.analysis._splitting import resample
+from jaxcascade.analysis._resampling import front, ranking, resample
+from jaxcascade.ensemble import Job, Point, plan_copies
+from jaxcascade.ensemble.running import _budget
 from jaxcascade.ensemble.running._threads import in_threads
 
 
@@ -67,14 +69,49 @@ def test_agrees_with_direct_runs_on_a_random_graph():
 
 def test_resampling_keeps_every_copys_expected_weight():
     rng = np.random.default_rng(0)
-    scores, weights = rng.integers(0, 6, 20), 10 ** rng.uniform(-3, 0, 20)
-    # Each stretch uses one uniform number, so a fine grid of them gives the exact expectation.
-    grid = (np.arange(4000) + 0.5) / 4000
+    ranked, weights = rng.permutation(20), 10 ** rng.uniform(-3, 0, 20)
+    # Each stretch uses one random word, so a fine grid of them gives the exact expectation.
+    grid = ((np.arange(4000) + 0.5) / 4000 * 2.0**64).astype(np.uint64)
     shares = [
-        np.bincount(*resample(scores, weights, 1e-3, np.full(32, u)), minlength=20) for u in grid
+        np.bincount(*resample(ranked, weights, 1e-3, np.full(32, word)), minlength=20)
+        for word in grid
     ]
     np.testing.assert_allclose(np.sum(shares, axis=1), weights.sum())
     np.testing.assert_allclose(np.mean(shares, axis=0), weights, atol=weights.sum() / 4000)
+
+
+def test_copies_are_ranked_and_weighed_as_numpy_would():
+    rng = np.random.default_rng(0)
+    scores, weights = rng.integers(3, 9, 50, np.int32), rng.random(50)
+    times = np.where(rng.random(50) < 0.3, 7, -1).astype(np.int32)
+    alive = np.flatnonzero(times < 0)
+    ranked = ranking(times, scores)
+    np.testing.assert_array_equal(ranked, alive[np.argsort(-scores[alive], kind="stable")])
+    behind = scores[alive].max() - scores[alive]
+    expected = np.average([behind == 0, behind], axis=1, weights=weights[alive])
+    np.testing.assert_allclose(front(ranked, scores, weights), expected)
+
+
+@pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+def test_a_seed_gives_the_risk_that_it_gave_in_the_first_release():
+    options = {"steps": 40, "copies": 64, "realizations": 4, "seed": 3}
+    found = lifetime(nx.complete_graph(30), jc.Model(4, 0.02), **options)
+    assert float(found.risk) == pytest.approx(0.0019741568895393375, rel=1e-9)
+
+
+def test_takes_the_leaner_engine_and_fewer_threads_when_memory_is_short(monkeypatch):
+    graph, copies = jc.as_network(nx.path_graph(1000)), 10_000
+    job = Job([Point(graph, jc.Model(6))], steps=100, realizations=4, seed=0)
+
+    def choice(free_gb, engine="auto"):
+        monkeypatch.setattr(_budget, "free_bytes", lambda: free_gb * 1e9)
+        chosen = plan_copies(job, engine, 3, copies, 1)
+        return chosen.engine, chosen.workers
+
+    # The copies take 0.32 GB in a pass, and 0.12 GB in the event engine.
+    assert [choice(gb) for gb in (2, 0.5, 0.35)] == [("onepass", 3), ("onepass", 1), ("event", 2)]
+    with pytest.raises(jc.InputError, match="fewer copies"):
+        choice(0.35, "onepass")
 
 
 UNEVEN = jc.Model(4, np.linspace(0.01, 0.03, 30), protected=[3])

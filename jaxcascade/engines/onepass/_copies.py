@@ -11,11 +11,10 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from jaxcascade.engines._aligned import aligned
-from jaxcascade.engines._draws import KEYS, RECOVERY_KEYS, TRIGGER_KEYS
 from jaxcascade.engines.onepass import _steps
-from jaxcascade.engines.onepass._draws import Offers, fill_keys
-from jaxcascade.engines.onepass._kernel_options import entry, inlined, kernel
-from jaxcascade.engines.onepass._pass import SCHEMES, blank_board, blank_offers
+from jaxcascade.engines.onepass._draws import Offers, blank_offers
+from jaxcascade.engines.onepass._kernel_options import entry, kernel
+from jaxcascade.engines.onepass._pass import SCHEMES, blank_board
 from jaxcascade.engines.onepass._scenarios import Scenarios
 from jaxcascade.engines.onepass._steps import FAILED, Board
 from jaxcascade.engines.onepass._wiring import Wiring
@@ -36,18 +35,8 @@ class Copies:
         for stack, part in zip(self._parts, parts, strict=True):
             stack[:] = part
         self._words = tuple(stack.reshape(count, -1).view(np.uint64) for stack in self._parts)
-        keys = np.empty((count, KEYS, 2), np.uint32)
-        for own, realization in zip(keys, realizations.tolist(), strict=True):
-            fill_keys(*divmod(seed, 2**32), realization, own)
-        self._offers = (
-            blank_offers(scenario.trigger, keys[:, TRIGGER_KEYS].copy()),
-            blank_offers(scenario.recovery, keys[:, RECOVERY_KEYS].copy()),
-        )
+        self._offers = blank_offers(scenario, seed, realizations)
         self._places, self._step = np.arange(count), 0  # of each slot's board in the stacks
-
-    @staticmethod
-    def bytes_each(wiring: Wiring) -> int:
-        return 16 * (wiring.tolerated.nbytes + len(wiring.tolerated))
 
     def advance(self, parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
         """Continue in each slot its parent's run. Gives collapse times or −1, and failed nodes."""
@@ -90,7 +79,7 @@ def _separate(stacks: Any, places: Any, uses: Any) -> None:
         uses[places[slot]] = _TAKEN
 
 
-@inlined
+@kernel
 def _of_slot(offers: Offers, slot: int) -> Offers:
     return Offers(offers.rates, offers.keys[slot], offers.nodes, offers.masks, offers.leaving)
 

@@ -5,12 +5,22 @@ A scenario with a higher rate reads further along the same list of candidates.
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types, uint32, uint64
 
-from jaxcascade.engines._draws import ACCEPT, COUNT, NODE, PARITY, ROTATIONS
-from jaxcascade.engines.onepass._kernel_options import entry, inlined, intrinsic, kernel
-from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates
+from jaxcascade.engines._draws import (
+    ACCEPT,
+    COUNT,
+    KEYS,
+    NODE,
+    PARITY,
+    RECOVERY_KEYS,
+    ROTATIONS,
+    TRIGGER_KEYS,
+)
+from jaxcascade.engines.onepass._kernel_options import entry, intrinsic, kernel
+from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates, Scenarios
 from jaxcascade.engines.onepass._vectors import repeated
 
 #: Candidates drawn at once: several vectors, since each waits on its own previous round.
@@ -73,7 +83,7 @@ def _draw_block(
     return types.void(nodes, uint32, uint32, uint32, uint32, uint32), build
 
 
-@inlined
+@kernel
 def _uniform(keys: Any, purpose: int, step: int, index: int) -> Any:
     """The 63 bits that are compared with fixed-point tables."""
     high, low = threefry(keys[purpose, 0], keys[purpose, 1], step, index)
@@ -123,7 +133,23 @@ def offer(offers: Offers, step: int, live: Any, failed: Any, flip: Any) -> int:
     return int(uint32(kept))
 
 
+def blank_offers(scenarios: Scenarios, seed: int, realization: Any) -> tuple[Offers, Offers]:
+    """Of triggers and of recoveries. An array of realizations gives keys for each."""
+    numbers = np.array(realization, np.uint32)
+    keys = np.empty((*numbers.shape, KEYS, 2), np.uint32)
+    _fill_keys(*divmod(seed, 2**32), numbers.ravel(), keys.reshape(-1, KEYS, 2))
+
+    def blank(rates: Rates, purposes: slice) -> Offers:
+        room = rates.most_candidates + BLOCK
+        lists = np.empty(room, np.uint32), np.empty(room, np.uint64), np.zeros(room, np.uint64)
+        return Offers(rates, keys[..., purposes, :].copy(), *lists)
+
+    return blank(scenarios.trigger, TRIGGER_KEYS), blank(scenarios.recovery, RECOVERY_KEYS)
+
+
 @entry
-def fill_keys(seed_high: int, seed_low: int, realization: int, keys: Any) -> None:
-    for purpose in range(len(keys)):
-        keys[purpose, 0], keys[purpose, 1] = threefry(seed_high, seed_low, realization, purpose)
+def _fill_keys(seed_high: int, seed_low: int, realizations: Any, keys: Any) -> None:
+    for row, realization in enumerate(realizations):
+        for purpose in range(KEYS):
+            words = threefry(seed_high, seed_low, realization, purpose)
+            keys[row, purpose, 0], keys[row, purpose, 1] = words

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from jaxcascade.engines import _state
 from jaxcascade.engines._aligned import aligned
-from jaxcascade.engines._draws import KEYS, RECOVERY_KEYS, TRIGGER_KEYS
 from jaxcascade.engines.onepass import _steps
-from jaxcascade.engines.onepass._draws import BLOCK, Offers, fill_keys
-from jaxcascade.engines.onepass._scenarios import GROUP, Rates, Scenarios, first_bits
+from jaxcascade.engines.onepass._draws import blank_offers
+from jaxcascade.engines.onepass._scenarios import GROUP, Scenarios, first_bits
 from jaxcascade.engines.onepass._wiring import Wiring
 
 SCHEMES = {
@@ -47,10 +46,7 @@ class OnePass:
         self.step = self._began = step
         self._width = (0,) * (scenarios.columns // GROUP)
         self._board = blank_board(wiring, scenarios, steps_failed)
-        keys = np.empty((KEYS, 2), np.uint32)
-        fill_keys(*divmod(seed, 2**32), realization, keys)
-        self._triggers = blank_offers(scenarios.trigger, keys[TRIGGER_KEYS])
-        self._recoveries = blank_offers(scenarios.recovery, keys[RECOVERY_KEYS])
+        self._triggers, self._recoveries = blank_offers(scenarios, seed, realization)
         #: For each scenario, the first step at the collapse level, or −1.
         self.collapse_times = np.full(scenarios.count, -1, np.int32)
         self._is_settled = is_fresh = collapse_times is None
@@ -168,12 +164,6 @@ def blank_board(wiring: Wiring, scenarios: Scenarios, steps_failed: Any) -> _ste
         offsets=wiring.offsets,
         targets=wiring.targets,
     )
-
-
-def blank_offers(rates: Rates, keys: NDArray[np.uint32]) -> Offers:
-    room = rates.most_candidates + BLOCK
-    lists = np.empty(room, np.uint32), np.empty(room, np.uint64), np.zeros(room, np.uint64)
-    return Offers(rates, keys, *lists)
 
 
 def _masks(flags: NDArray[np.bool_]) -> NDArray[np.uint64]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numba import uint32, uint64
 
 from jaxcascade.engines.onepass._draws import offer
-from jaxcascade.engines.onepass._kernel_options import entry, inlined, kernel
+from jaxcascade.engines.onepass._kernel_options import entry, kernel
 from jaxcascade.engines.onepass._scenarios import GROUP
 from jaxcascade.engines.onepass._vectors import add_where, below, prefetch
 
@@ -30,7 +30,7 @@ class Board(NamedTuple):
     targets: Any
 
 
-@inlined
+@kernel
 def _flip(board: Board, node: Any, mask: Any, end: Any) -> Any:
     """Change a node's status in some scenarios, and queue it. Returns the queue's new end."""
     board.failed[node] ^= mask

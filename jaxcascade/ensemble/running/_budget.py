@@ -28,17 +28,28 @@ def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> 
 
 def pass_bytes(job: Job, network: Network | RandomNetwork, scenarios: int, chunk: int) -> float:
     """What a worker needs for one pass, beside its graph."""
-    highest = (
-        network.degrees.max() if isinstance(network, Network) else network._family.highest_degree
-    )
-    slack = 4 if nodes_of(network).weighted or highest >= 2**15 else 1 + (highest >= 2**7)
     # Slack, thresholds as they are gathered, and node states on their way into a checkpoint.
-    column = slack + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
+    column = _slack_bytes(network) + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
     every = [setting.rules for era in job.timeline.settings for setting in era]
     rates = [rate for rules in every for rate in (rules.trigger, rules.recovery)]
     column += 16 * any(rate.acceptance is not None for rate in rates)
     candidates = 40 * max(int(rate.fewest) for rate in rates)
     return float(columns_for(scenarios) * (column * network.nodes + 16 * chunk) + candidates)
+
+
+def copy_bytes(graph: Network | RandomNetwork, engine: str, leg: int) -> float:
+    """What each copy of a run needs in `lifetime`."""
+    if engine == "onepass":
+        return columns_for(1) * (_slack_bytes(graph) + 1) * graph.nodes
+    return 12 * graph.nodes if engine == "event" else working_bytes(graph, engine, leg)[2]
+
+
+def _slack_bytes(network: Network | RandomNetwork) -> int:
+    """Of one node in one scenario of a pass."""
+    highest = (
+        network.degrees.max() if isinstance(network, Network) else network._family.highest_degree
+    )
+    return 4 if nodes_of(network).weighted or highest >= 2**15 else 1 + int(highest >= 2**7)
 
 
 def spare_bytes(memory_gb: float | None, results: float, working: float, remedy: str) -> float:

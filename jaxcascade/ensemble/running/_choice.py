@@ -1,7 +1,7 @@
 """The one place that decides which engine runs a job, and on which devices."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -28,6 +28,9 @@ _FEEDERS = 2
 _ARC_SECONDS, _RECORD_SECONDS = 2e-9, 5e-9
 _STEPS_A_CALL = 2048
 
+#: When a caller gains from the one-pass engine: "shared" means if enough points share a pass.
+Passes = Literal["never", "shared", "always"]
+
 
 class Choice(NamedTuple):
     engine: str
@@ -36,16 +39,15 @@ class Choice(NamedTuple):
 
 
 def choices(
-    job: Job, engine: str, devices: int | None, passes: bool = True, **work: Any
+    job: Job, engine: str, devices: int | None, passes: Passes = "shared", **work: Any
 ) -> list[Choice]:
     """The ways to run a job, quickest first. The first that fits in memory is taken.
 
-    Args:
-        passes: whether the caller can use the one-pass engine.
-        work: the fields of `choosing.Work` in which the caller will differ from `simulate`.
+    `work` has the fields of `choosing.Work` in which the caller will differ from `simulate`.
     """
     scheme = job.points[0].model.scheme
-    if one_of("engine", engine, [e for e in ENGINES if passes or e != ONEPASS]) == ONEPASS:
+    known = [name for name in ENGINES if name != ONEPASS or passes != "never"]
+    if one_of("engine", engine, known) == ONEPASS:
         if scheme == "continuous":
             raise InputError("The onepass engine cannot run continuous time; use the event engine.")
         return [_one_pass(devices)]
@@ -60,7 +62,7 @@ def choices(
     if engine != "auto":
         return [Choice(engine, used, _FEEDERS)]
     on_host = _on_the_host(job, engine, None, passes) if choosing.hosts() else []
-    in_passes = any(choice.engine == ONEPASS for choice in on_host)
+    in_passes = passes == "shared" and any(choice.engine == ONEPASS for choice in on_host)
     quicker = choosing.quicker_than_host(_work_of(job, used, in_passes)._replace(**work), used)
     return [Choice(name, used, _FEEDERS) for name in quicker] + on_host
 
@@ -82,9 +84,9 @@ def lanes_for(nodes: int, devices: tuple[Any, ...]) -> int:
     return min(max(1, _ACCELERATOR_BATCH_NODES // nodes), 4096)
 
 
-def _on_the_host(job: Job, engine: str, devices: int | None, passes: bool) -> list[Choice]:
+def _on_the_host(job: Job, engine: str, devices: int | None, passes: Passes) -> list[Choice]:
     in_lanes = Choice(engines.choose_engine(engine), *resources(devices))
-    if engine == "auto" and passes and _is_worth_a_pass(job):
+    if engine == "auto" and _is_worth_a_pass(job, passes):
         return [_one_pass(devices), in_lanes]
     return [in_lanes]
 
@@ -128,12 +130,14 @@ def _one_pass(devices: int | None) -> Choice:
     return Choice(ONEPASS, resources(None)[0][:1], _threads(devices))
 
 
-def _is_worth_a_pass(job: Job) -> bool:
-    if job.points[0].model.scheme == "continuous":
+def _is_worth_a_pass(job: Job, passes: Passes) -> bool:
+    if passes == "never" or job.points[0].model.scheme == "continuous":
         return False
-    passes = len(bundles(job, MOST_SCENARIOS))
+    if passes == "always":
+        return True
+    count = len(bundles(job, MOST_SCENARIOS))
     node_steps = job.steps * sum(point.network.nodes + _STEP_NODES for point in job.points)
-    return len(job.points) >= _FEWEST_SCENARIOS * passes and node_steps >= _PASS_NODE_STEPS * passes
+    return len(job.points) >= _FEWEST_SCENARIOS * count and node_steps >= _PASS_NODE_STEPS * count
 
 
 def _threads(devices: int | None) -> int:

@@ -1,10 +1,10 @@
 """How a job is cut into batches that suit its engine and fit in memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -19,6 +19,7 @@ from jaxcascade.ensemble.running._choice import ONEPASS, Choice, choices, lanes_
 from jaxcascade.ensemble.running._limits import cores
 from jaxcascade.ensemble.running._passes import bundles
 
+Fitted = TypeVar("Fitted")
 _BATCHES_A_WORKER = 4  # on a CPU, so that all workers end at about the same time
 
 
@@ -39,15 +40,36 @@ def make_plan(
     """`use` tells `choices` how the caller differs from `simulate`."""
     # Choosing an engine makes every point's tables of rates, which may not fit themselves.
     _budget.check_counts(job, memory_gb)
-    *quicker, leanest = (
+    options = [
         (choice, scenarios)
         for choice in choices(job, engine, devices, **use)
         for scenarios in (SCENARIO_WIDTHS[::-1] if choice.engine == ONEPASS else [1])
-    )
-    for option in quicker:
-        with suppress(InputError):  # it does not fit
-            return _fitted(job, *option, memory_gb)
-    return _fitted(job, *leanest, memory_gb)
+    ]
+    return _first_that_fits(lambda option: _fitted(job, *option, memory_gb), options)
+
+
+def plan_copies(job: Job, engine: str, devices: int | None, copies: int, leg: int) -> Choice:
+    """For `lifetime`, where a realization is many copies of a run, which pause after each leg."""
+    graph = job.points[0].network
+
+    def fitted(choice: Choice) -> Choice:
+        shared = _budget.working_bytes(graph, choice.engine, leg)[0]
+        # The copies count as results, so that the error's remedy is to have fewer.
+        each = copies * _budget.copy_bytes(graph, choice.engine, leg) + 32 * job.steps
+        spare = _budget.spare_bytes(None, each, shared, "use fewer copies")
+        workers = max(choice.workers, len(choice.devices))
+        return choice._replace(workers=min(workers, 1 + int(spare // each)))
+
+    work = {"runs": job.realizations * copies, "lanes": copies, "steps_a_call": leg}
+    return _first_that_fits(fitted, choices(job, engine, devices, "always", **work))
+
+
+def _first_that_fits(fit: Callable[[Any], Fitted], options: list[Any]) -> Fitted:
+    """If none does, the error is that of the last, which needs the least memory."""
+    for option in options[:-1]:
+        with suppress(InputError):
+            return fit(option)
+    return fit(options[-1])
 
 
 def batches(job: Job, plan: Plan, wanted: NDArray[np.bool_]) -> Iterator[NDArray[np.int64]]:

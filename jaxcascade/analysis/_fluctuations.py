@@ -61,8 +61,9 @@ def fluctuations(
     job = options.job([point], steps, runs, stop_at_collapse=True)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    use: Any = {"passes": "never", "steps_a_call": _CHUNK}
-    plan = make_plan(job, options.engine, options.devices, None, **use)
+    plan = make_plan(
+        job, options.engine, options.devices, None, passes="never", steps_a_call=_CHUNK
+    )
     counts, survived = _late_counts(job, plan, options.progress)
     if survived.sum() < 2:
         raise InputError(

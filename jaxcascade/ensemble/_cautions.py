@@ -39,10 +39,11 @@ def warn_if_drifting(result: xr.Dataset) -> None:
 
 def _warn_if_back_from_collapse(job: Job, result: xr.Dataset) -> None:
     remedy = "To follow them, set collapse_level=None (--collapse-level none)."
+    if result.censored.values.all():
+        return
     if job.retires:
-        if count := int((result.collapse_time <= job.first_step).sum()) * (
-            not job.stop_at_collapse
-        ):
+        count = np.count_nonzero(result.collapse_time.values <= job.first_step)
+        if count and not job.stop_at_collapse:
             warn(
                 f"{count:,} of {job.runs:,} runs count as collapsed from the start, so they were "
                 f"not run, and may well recover. {remedy}"

@@ -1,9 +1,9 @@
 """What a job must watch when its graphs come from a user's function or list."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade.engines import node_mask, node_values
@@ -42,7 +42,8 @@ def read_from_each_graph(network: Network | RandomNetwork, model: Model) -> list
 
 def check_shared_values(network: Network | RandomNetwork, graph: Network, model: Model) -> None:
     for name in _attributes_for(model, _OF_ALL_GRAPHS):
-        own, first = (_values(g, model, name) for g in (graph, nodes_of(network)))
+        read: Any = node_mask if name == "protected" else partial(node_values, may_lack=True)
+        own, first = (read(g, name, getattr(model, name)) for g in (graph, nodes_of(network)))
         if not np.array_equal(own, first, equal_nan=True):
             raise InputError(
                 f"{name} is the attribute {getattr(model, name)!r}, which differs between "
@@ -53,10 +54,3 @@ def check_shared_values(network: Network | RandomNetwork, graph: Network, model:
 
 def _attributes_for(model: Model, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if isinstance(getattr(model, name), str)]
-
-
-def _values(graph: Network, model: Model, name: str) -> NDArray[np.float64]:
-    given = getattr(model, name)
-    if name == "protected":
-        return node_mask(graph, name, given).astype(np.float64)
-    return np.asarray(node_values(graph, name, given, may_lack=True), np.float64)

@@ -55,7 +55,8 @@ class OnePass:
         if not is_fresh:
             board = board._replace(exposed=np.zeros_like(board.exposed))
             self.collapse_times[:] = collapse_times
-        self._run(board, 0, 0, waiting)
+        if waiting:
+            self._run(board, 0, 0, waiting)
         if is_fresh:
             self.collapse_times[self.counts[0] >= scenarios.rules.collapse_count] = step
 

@@ -14,6 +14,7 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 GB = 1e9
 _PROGRAM_BYTES = 0.45 * GB  # Python, JAX and the compiler
+_TRIFLING_BYTES = 0.01 * GB  # quicker to fill than it is to read the limits on memory
 
 
 def working_bytes(network: Network | RandomNetwork, engine: str, chunk: int) -> tuple[float, ...]:
@@ -66,12 +67,13 @@ def check_counts(job: Job, memory_gb: float | None) -> None:
     """Refuse too many points or runs at once, before a table is made for each."""
     tables = table_bytes(job, max(point.network.nodes for point in job.points))
     summaries = 0 if job.recorded_steps or job.has_node_results else result_bytes(job)
-    if len(job.points) * len(job.timeline.models) > 1 and tables > max(
-        summaries, _budget(memory_gb)
-    ):
+    if max(tables, summaries) < _TRIFLING_BYTES:
+        return
+    budget = _budget(memory_gb)
+    if len(job.points) * len(job.timeline.models) > 1 and tables > max(summaries, budget):
         cause = f"for the tables of rates at {len(job.points):,} points"
         raise _refusal(tables, cause, memory_gb, "sweep fewer points, or make fewer changes")
-    if summaries > _budget(memory_gb):
+    if summaries > budget:
         cause = f"for the summaries of {job.realizations:,} realizations"
         raise _refusal(summaries, cause, memory_gb, "ask for fewer realizations")
 
@@ -113,7 +115,7 @@ def table_bytes(job: Job, nodes: int) -> float:
 
 def check_points(points: float, nodes: int) -> None:
     """Refuse a sweep that free memory cannot hold, before it takes seconds to make its points."""
-    if (tables := points * _point_bytes(nodes, is_even=True)) > max(free_bytes(), GB):
+    if (tables := points * _point_bytes(nodes, is_even=True)) > GB and tables > free_bytes():
         cause = f"for the tables of rates at {points:,.0f} points"
         raise _refusal(tables, cause, None, "sweep fewer points")
 

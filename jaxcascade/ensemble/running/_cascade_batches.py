@@ -32,7 +32,7 @@ def run_cascades(
     """The engine that ran them, and the results."""
     network, model = job.points[0].network, job.points[0].model
     runs = cases * job.realizations
-    engine, used, workers = choices(job, engine, devices, passes=False, runs=runs, steps=0)[0]
+    engine, used, workers = choices(job, engine, devices, passes="never", runs=runs, steps=0)[0]
     batch_lanes = 2 * lanes_for(network.nodes, used)
     if used[0].platform != "cpu":  # drawing the triggers keeps all the host's cores busy
         batch_lanes, workers = max(1, batch_lanes * workers // cores()), cores()

@@ -74,7 +74,7 @@ def resources(devices: int | None) -> tuple[tuple[Any, ...], int]:
         # XLA runs a scalar loop on one thread, so a lone CPU device is shared among threads.
         # A spare one fills the gaps that the others leave when they hand over to XLA.
         count = _threads(devices)
-        return local, count + (count == cores() > 1)
+        return local, count + (1 < count == cores())
     return local[: _count(devices, len(local), len(local), "devices")], _FEEDERS
 
 
@@ -141,7 +141,8 @@ def _is_worth_a_pass(job: Job, passes: Passes) -> bool:
 
 
 def _threads(devices: int | None) -> int:
-    return _count(devices, cores(), 4 * cores(), "cores")
+    available = cores()
+    return _count(devices, available, 4 * available, "cores")
 
 
 def _count(devices: int | None, available: int, most: int, kind: str) -> int:

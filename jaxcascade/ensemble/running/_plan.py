@@ -1,9 +1,10 @@
 """How a job is cut into batches that suit its engine and fit in memory."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -41,11 +42,11 @@ def make_plan(
     # Choosing an engine makes every point's tables of rates, which may not fit themselves.
     _budget.check_counts(job, memory_gb)
     options = [
-        (choice, scenarios)
+        partial(_fitted, job, choice, scenarios, memory_gb)
         for choice in choices(job, engine, devices, **use)
         for scenarios in (SCENARIO_WIDTHS[::-1] if choice.engine == ONEPASS else [1])
     ]
-    return _first_that_fits(lambda option: _fitted(job, *option, memory_gb), options)
+    return _first_that_fits(options)
 
 
 def plan_copies(job: Job, engine: str, devices: int | None, copies: int, leg: int) -> Choice:
@@ -61,15 +62,16 @@ def plan_copies(job: Job, engine: str, devices: int | None, copies: int, leg: in
         return choice._replace(workers=min(workers, 1 + int(spare // each)))
 
     work = {"runs": job.realizations * copies, "lanes": copies, "steps_a_call": leg}
-    return _first_that_fits(fitted, choices(job, engine, devices, "always", **work))
+    options = choices(job, engine, devices, "always", **work)
+    return _first_that_fits([partial(fitted, choice) for choice in options])
 
 
-def _first_that_fits(fit: Callable[[Any], Fitted], options: list[Any]) -> Fitted:
+def _first_that_fits(options: Sequence[Callable[[], Fitted]]) -> Fitted:
     """If none does, the error is that of the last, which needs the least memory."""
     for option in options[:-1]:
         with suppress(InputError):
-            return fit(option)
-    return fit(options[-1])
+            return option()
+    return options[-1]()
 
 
 def batches(job: Job, plan: Plan, wanted: NDArray[np.bool_]) -> Iterator[NDArray[np.int64]]:

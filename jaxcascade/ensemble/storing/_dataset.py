@@ -1,6 +1,7 @@
 """A tally as labelled arrays."""
 
-from importlib.metadata import version
+import functools
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxcascade.ensemble.storing._files import FORMAT_VERSION
 from jaxcascade.ensemble.storing._tally import Tally
 from jaxcascade.networks import nodes_of
 
+_version = functools.cache(metadata.version)  # which parses a long file
 _DRIFT_P_VALUE = 1e-3
 _MOST_DISTRIBUTIONS = 100  # more would outweigh the result, and no picture shows their theory
 _MEANINGS = {
@@ -126,7 +128,7 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
 
 
 def provenance(engine: str) -> dict[str, Any]:
-    packages = {f"{name}_version": version(name) for name in ("jax", "jaxlib", "numpy", "xarray")}
+    packages = {f"{name}_version": _version(name) for name in ("jax", "jaxlib", "numpy", "xarray")}
     made_by = {"format_version": FORMAT_VERSION, "jaxcascade_version": __version__}
     return {"engine": engine} | made_by | packages
 

@@ -10,7 +10,7 @@ Mask = NDArray[np.bool_]
 #: Ratios that share a pass: all that the next four halvings can ask for.
 RATIOS_AT_ONCE = 15
 _TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
-_SCOUTS = 8
+_FEWEST_SCOUTS, _MOST_SCOUTS, _RUNS_A_SCOUT = 4, 8, 4
 _WIDER = 2.5  # the range of all runs, over that of the scouts
 _CHEAP_RATIO = 16.0  # above it, the draws for the highest ratio are most of a pass's cost
 
@@ -37,8 +37,8 @@ class Search:
         #: How many runs collapse at each ratio visited.
         self.counts: dict[float, int] = {}
         self._known: dict[float, int] = {}
-        if nested and runs >= 4 * _SCOUTS:
-            self._scout(runs)
+        if nested and (scouts := min(runs // _RUNS_A_SCOUT, _MOST_SCOUTS)) >= _FEWEST_SCOUTS:
+            self._scout(runs, scouts)
 
     def bracket(self, allowed: int, tolerance: float = _TOLERANCE) -> tuple[float, float]:
         """Two close ratios: more than `allowed` runs collapse at the first, but not the second."""
@@ -84,17 +84,17 @@ class Search:
         is_whole = (unknown == wanted).all(axis=0)
         self._known.update(zip(tried[is_whole].tolist(), counts[is_whole].tolist(), strict=True))
 
-    def _scout(self, runs: int) -> None:
+    def _scout(self, runs: int, few: int) -> None:
         """Let a few runs find the range in which runs change their fate, and try all runs there.
 
         That settles most of them for the wide first steps of the bisection, and changes no result.
         """
 
         def few_collapse(ratios: Sequence[float], wanted: Mask) -> Mask:
-            return self.collapses(ratios, np.pad(wanted, ((0, runs - _SCOUTS), (0, 0))))[:_SCOUTS]
+            return self.collapses(ratios, np.pad(wanted, ((0, runs - few), (0, 0))))[:few]
 
-        scouts = Search(few_collapse, _SCOUTS, self.highest, True, self.looks_ahead)
-        lower, upper = scouts.bracket(_SCOUTS - 1, 0.01)[0], scouts.bracket(0, 0.01)[1]
+        scouts = Search(few_collapse, few, self.highest, True, self.looks_ahead)
+        lower, upper = scouts.bracket(few - 1, 0.01)[0], scouts.bracket(0, 0.01)[1]
         if upper == math.inf:
             return
         if self.looks_ahead:

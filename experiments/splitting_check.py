@@ -43,7 +43,7 @@ def measure(settings: Settings) -> Data:
     graph = jc.RandomNetwork(jc.poisson(10), settings.pick(400, 100)).sample(0)
     ratios = settings.pick([4.5, 5, 5.5], [5.0])
     options = settings.options | {"steps": STEPS, "realizations": settings.pick(40_000, 200)}
-    direct = survival(graph, ratios, **options).sel(step=STEPS)
+    direct = survival(graph, ratios, engine="onepass", **options).sel(step=STEPS)
     return {
         "clique": clique.assign(exact=("ratio", [exact_risk(r) for r in clique.ratio.values])),
         "random": split(graph, ratios, settings),

@@ -14,7 +14,7 @@ NAMES = sorted({path.stem for path in FOLDER.glob("*.py")} - {"harness", "run_al
 
 
 def run_all(*arguments):
-    line = [sys.executable, FOLDER / "run_all.py", "--devices", "1", *arguments]
+    line = [sys.executable, FOLDER / "run_all.py", *arguments]
     return subprocess.run(line, capture_output=True, text=True, timeout=900)
 
 

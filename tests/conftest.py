@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from jax._src import compiler
 
 from jaxcascade._caching import compiler_options, in_haste, keep_compiled_programs
+from jaxcascade.ensemble.running import _choice
 
 # The tests, their commands and their later runs share compiled code, apart from the user's own.
 os.environ["JAXCASCADE_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
@@ -42,6 +43,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# These see the engine that users get. Elsewhere `auto` takes the one-pass engine, which gives the
+# same numbers, and is not compiled again for each size of network.
+REAL_CHOICE = {"caching", "cuda", "end_to_end", "test_commands", "test_golden", "test_hosts"}
+REAL_CHOICE |= {"test_passes", "test_simulate", "test_statistics", "test_survival"}
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    with pytest.MonkeyPatch.context() as patch:
+        if REAL_CHOICE.isdisjoint({item.path.stem, item.path.parent.name}):
+            patch.setattr(_choice, "_FEWEST_SCENARIOS", 1)
+            patch.setattr(_choice, "_PASS_NODE_STEPS", 0)
+        return (yield)
 
 
 @pytest.fixture

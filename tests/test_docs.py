@@ -7,6 +7,7 @@ print what they show.
 import doctest
 import re
 import shlex
+import shutil
 import warnings
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from jaxcascade.cli import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("theory", "analysis", "events", "recipes", "model", "protection")
+SLOW = ("theory", "analysis", "recipes")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -69,6 +70,12 @@ def test_examples(page, empty_folder, request):
                 line, _, shown = example.partition("\n")
                 printed = run_command(line)
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
+
+
+def test_the_plan_in_the_readme(real_networks, empty_folder):
+    shutil.copy(real_networks / "Cogentco.graphml", ".")
+    line, shown = re.findall(r"```text\n\$ (.*?)\n(.*?)```", PAGES[0].read_text(), re.S)[0]
+    assert doctest.OutputChecker().check_output(shown, run_command(line), FLAGS)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

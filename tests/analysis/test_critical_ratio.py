@@ -90,7 +90,6 @@ def test_warns_if_the_answer_depends_on_the_horizon(clique, steps, depends):
     assert any("depends on the horizon" in str(each.message) for each in caught) == depends
 
 
-@pytest.mark.slow
 def test_says_when_no_repair_is_needed_or_none_is_enough(clique):
     edges = clique(30, 0.02, 1).edges
     with pytest.warns(jc.ResultWarning, match="no repair at all"):
@@ -156,7 +155,6 @@ def test_the_command_refuses_a_percentage_as_risk(command):
     assert "risk is 5" in done.stderr
 
 
-@pytest.mark.slow
 def test_a_hopeless_network_gets_no_quiet_budget():
     network = jc.RandomNetwork(jc.poisson(10), nodes=100)
     with pytest.warns(jc.ResultWarning, match="no repair is enough"):

@@ -30,7 +30,6 @@ def test_matches_the_closed_form_without_cascades():
     ).all()
 
 
-@pytest.mark.slow
 def test_the_stated_bias_is_the_true_one():
     found = steady_gradient(RING, 4, spacing=0.15, realizations=512, **NO_CASCADES)
     true_bias = (exact_steady(4.6) - exact_steady(3.4)) / 1.2 - exact_slope(4)
@@ -41,7 +40,6 @@ def test_the_stated_bias_is_the_true_one():
     )
 
 
-@pytest.mark.slow
 def test_errors_and_variance_reduction_match_the_scatter_between_seeds():
     found = [steady_gradient(RING, 4, seed=s, realizations=16, **NO_CASCADES) for s in range(24)]
     slopes, errors, reductions, steady_errors = (
@@ -96,7 +94,6 @@ def test_a_collapse_gives_a_warning_and_no_number():
     assert found.collapsed_fraction.values.tolist() == [1, 0]
 
 
-@pytest.mark.slow
 def test_warns_of_a_transient():
     with pytest.warns(jc.ResultWarning, match="drifting"):
         steady_gradient(RING, 4, **NO_CASCADES | {"steps": 10})

@@ -19,7 +19,6 @@ def assert_close(found, name, interval, exact, error):
     assert abs(np.log(float(found[name]) / exact)) < 3.5 * relative < 3.5 * error
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("trigger_rate", "ratio"), [(0.02, 3), (0.001, 60)])
 def test_matches_the_exact_chain_of_a_tiny_graph(tiny, trigger_rate, ratio):
     chain = tiny(trigger_rate, ratio)
@@ -28,7 +27,6 @@ def test_matches_the_exact_chain_of_a_tiny_graph(tiny, trigger_rate, ratio):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.3)
 
 
-@pytest.mark.slow
 def test_reaches_a_risk_far_below_one_in_a_hundred_million(clique):
     chain = clique(100, 0.004, 4.5)
     assert chain.risk(1000) < 1e-9
@@ -40,7 +38,6 @@ def test_reaches_a_risk_far_below_one_in_a_hundred_million(clique):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.25)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_intervals_cover_the_exact_risk(clique):
     chain, trials = clique(30, 0.02, 4), 20
@@ -144,7 +141,6 @@ def test_a_certain_collapse_gives_the_plain_mean_time(clique):
     assert_close(found, "mean_lifetime", "lifetime_interval", chain.mean_lifetime(), 0.03)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "steps", "message"),
     [

@@ -65,7 +65,6 @@ def test_examples_parse(name):
             assert not context.args
 
 
-@pytest.mark.slow
 def test_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     nx.write_edgelist(nx.wheel_graph("abcdefgh"), "network.csv", delimiter=",", data=False)

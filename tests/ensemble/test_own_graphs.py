@@ -55,7 +55,6 @@ def test_a_function_gives_each_realization_its_own_graph():
     xr.testing.assert_equal(jc.simulate(keyword, MODEL, seed=5, **SHORT), run)
 
 
-@pytest.mark.slow
 def test_labels_weights_directions_and_thresholds_stay_with_their_nodes():
     def made(seed):
         graph, draws = nx.gnm_random_graph(NODES, 350, seed, directed=True), random.Random(seed)

@@ -10,7 +10,6 @@ RING = jc.as_network(nx.cycle_graph(200))
 NO_CASCADES = jc.Model(ratio=4, trigger_rate=0.02, threshold=1)
 
 
-@pytest.mark.slow
 def test_matches_independent_nodes():
     """Runs are so short, and so many, that centring each on its own mean would show as a bias."""
     found = fluctuations(RING, NO_CASCADES, steps=1600, realizations=1024, devices=1)

@@ -6,6 +6,7 @@ from scipy.stats import binom, t
 
 import jaxcascade as jc
 from jaxcascade.analysis import lifetime
+from jaxcascade.analysis._lifetime import _doubts
 from jaxcascade.analysis._resampling import front, ranking, resample
 from jaxcascade.ensemble import Job, Point, plan_copies
 from jaxcascade.ensemble.running import _budget
@@ -153,6 +154,13 @@ def test_warns_when_it_cannot_be_trusted(clique, model, steps, message):
     with pytest.warns(jc.ResultWarning, match=message):
         found = lifetime(clique(30, 0.02, 1).edges, model, steps=steps, copies=64, devices=1)
     assert found.doubtful
+
+
+def test_a_short_run_is_doubted_even_if_its_rate_looks_steady():
+    risk, rate, mean, growth = 1e-3, 1e-6, 1e6, 1.0
+    steady = (risk, rate, mean, growth), np.full(4, 0.05), np.ones((8, 7))
+    assert not _doubts(*steady, span=30)
+    assert "has not settled" in _doubts(*steady, span=10)[0]
 
 
 def test_refuses_an_ensemble_of_graphs_and_more_copies_than_memory_holds():

@@ -16,7 +16,7 @@ from jaxcascade.analysis import node_table, protect
 from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._greedy import merged
 from jaxcascade.analysis.protection._race import Race
-from jaxcascade.analysis.protection._trials import Trials
+from jaxcascade.analysis.protection._trials import Trials, _legs
 from jaxcascade.ensemble import Job, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
@@ -98,6 +98,10 @@ def test_each_nodes_value_is_the_exact_one():
     assert (abs(plan.value - exact) < 3.5 * plan.value_standard_error).all()
     assert plan.sizes["pick"] == 0
     assert plan.downtime == plan.downtime_unprotected == pytest.approx(plan.time_failed.mean())
+
+
+def test_a_long_trial_is_cut_into_legs_that_add_up():
+    assert [sum(_legs(steps)) for steps in (1, 4096, 10_000)] == [1, 4096, 10_000]
 
 
 @pytest.mark.slow

@@ -159,6 +159,7 @@ def test_a_real_graph_is_told_apart_from_the_theory(run, real_networks):
         ("simulate poisson:10 --ratio 6 --time-failed", "add --out"),
         ("simulate net.csv --ratio 6 --csv net.csv", "named twice"),
         ("simulate poisson:10 --ratio 6 --processes 2", "--coordinator"),
+        ("simulate poisson:10 --ratio 6 --method exact", "--method is 'exact'"),
         ("sweep poisson:10 --ratio 3:8", "FIRST:LAST:COUNT"),
         ("cascade net.csv --fail 8", "no node '8'"),
         ("cascade net.csv", "one of --trigger-size and --fail"),

@@ -31,6 +31,12 @@ def test_only_steady_points_are_on_the_line_with_95_percent_intervals(grid, ax, 
     assert drawn("most runs collapse").get_bbox().intervalx.tolist() == [-0.5, 2.5]
 
 
+def test_the_shade_covers_the_cell_in_which_most_runs_collapse(grid, ax, drawn):
+    run = grid.sel(threshold=0.5).assign(collapsed_fraction=("ratio", [0, 0.4, 0.5, 0]))
+    jc.plot.sweep(run, method=None, ax=ax)
+    assert drawn("most runs collapse").get_bbox().intervalx.tolist() == [6.5, 10.5]
+
+
 def test_shares_have_exact_intervals(grid, ax, drawn):
     run = grid.sel(threshold=0.5)
     jc.plot.sweep(run, "collapsed_fraction", ax=ax)

@@ -1,13 +1,33 @@
 """Calibration from curves, and the files that hold them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from theory.plain_theory import poisson
 
 import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade.theory import as_curves
+from jaxcascade.theory.fitting._likelihood import Observed, Parameters, innovations
 from jaxcascade.theory.fitting._observations import thinned
+
+
+def test_the_filter_gives_the_density_of_a_fading_walk_seen_through_noise(float64):
+    steps, fading, walk, noise = np.array([3.0, 4, 9, 20, 22]), 0.1, 2e-4, 3e-4
+    deviations = np.random.default_rng(0).normal(0, 0.03, len(steps))
+    apart, together = abs(steps - steps[:, None]), steps + steps[:, None]
+    covariance = walk / (2 * fading) * (np.exp(-fading * apart) - np.exp(-fading * together))
+    seen = covariance + noise * np.eye(len(steps))
+
+    family = SimpleNamespace(at=lambda _, times: (0.01 * times, -fading * times))
+    observed = Observed(steps[None], (0.01 * steps + deviations)[None], np.ones((1, len(steps))))
+    parameters = Parameters(0.0, 0.0, np.log(walk), 0.0, np.log(noise))
+    surprises, log_variances, final = innovations(family, observed, parameters)
+    density = -0.5 * np.sum(surprises**2 + log_variances + np.log(2 * np.pi))
+    assert density == pytest.approx(multivariate_normal(cov=seen).logpdf(deviations), rel=1e-4)
+    assert final[0] == pytest.approx(covariance[-1] @ np.linalg.solve(seen, deviations), rel=1e-4)
 
 
 @pytest.mark.slow

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import jaxcascade as jc
 from jaxcascade.cli import _fit, _theory
@@ -47,12 +46,14 @@ def test_missing_answers_are_put_in_words(capsys, options, words):
     assert "nan" not in table
 
 
-def test_pictures_hold_the_theory(tmp_path):
-    ax = jc.plot.steady_state(jc.poisson(10), ax=Figure().subplots())
-    assert ax.lines[0].get_xydata()[0] == pytest.approx([1.72471, 0.46547], abs=1e-4)
-    assert "lower bound" in ax.lines[1].get_label()
-    _theory.theory(Source("poisson:10"), plot=tmp_path / "theory.svg")
-    assert "0.3099" in (tmp_path / "theory.svg").read_text()
+def test_each_panel_of_the_picture_holds_its_theory(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(jc.plot, "save", lambda figure, _: figures.append(figure))
+    _theory.theory(Source("poisson:10"), ratio=1.0, plot=tmp_path / "theory.svg")
+    cascade, steady, path = figures[0].axes
+    assert "$η_c$ = 0.3099" in cascade.get_legend_handles_labels()[1]
+    assert steady.lines[0].get_xydata()[0] == pytest.approx([1.72471, 0.46547], abs=1e-4)
+    assert path.lines[1].get_xdata() == pytest.approx([206.76] * 2, abs=0.2)
 
 
 @pytest.mark.slow

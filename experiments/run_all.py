@@ -42,6 +42,7 @@ FIGURES = (  # the longest first, so that all processes end together
     "fig3_schematic",
     "fig4_steady_construction",
 )
+MOST_PROCESSES = 4  # the longest figure is a quarter of the work, so more would only take memory
 FORMAT_VERSION = 1
 STYLE = {
     "font.size": 10.5,
@@ -104,7 +105,7 @@ def set_up_helper() -> None:
 
 def made(names: Sequence[str], folder: Path, settings: Settings, redraw: bool) -> Iterator[str]:
     """Side by side where there are cores for it, since solving and drawing use only one."""
-    processes = min(len(names), cores())
+    processes = min(len(names), cores(), MOST_PROCESSES)
     if processes == 1 or redraw or settings.devices or jax.default_backend() != "cpu":
         yield from (make(name, folder, settings, redraw) for name in names)
         return

@@ -1,6 +1,7 @@
 """The commands, run in this process so that they reuse what other tests compiled."""
 
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -47,12 +48,13 @@ def test_missing_answers_are_put_in_words(capsys, options, words):
 
 
 def test_each_panel_of_the_picture_holds_its_theory(tmp_path, monkeypatch):
-    figures = []
-    monkeypatch.setattr(jc.plot, "save", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr(jc.plot, "save", save := Mock(wraps=jc.plot.save))
     _theory.theory(Source("poisson:10"), ratio=1.0, plot=tmp_path / "theory.svg")
-    cascade, steady, path = figures[0].axes
+    assert "0.3099" in (tmp_path / "theory.svg").read_text()
+    cascade, steady, path = save.call_args.args[0].axes
     assert "$η_c$ = 0.3099" in cascade.get_legend_handles_labels()[1]
     assert steady.lines[0].get_xydata()[0] == pytest.approx([1.72471, 0.46547], abs=1e-4)
+    assert "lower bound" in steady.lines[1].get_label()
     assert path.lines[1].get_xdata() == pytest.approx([206.76] * 2, abs=0.2)
 
 

@@ -1,3 +1,4 @@
+from ._convert import NetworkSource as NetworkSource
 from ._convert import as_network as as_network
 from ._degrees import NODES as NODES
 from ._degrees import Degrees as Degrees
@@ -5,6 +6,7 @@ from ._degrees import degree_distribution as degree_distribution
 from ._network import Network as Network
 from ._network import node_titles as node_titles
 from ._network import plain_attributes as plain_attributes
+from ._random import NetworkLike as NetworkLike
 from ._random import RandomNetwork as RandomNetwork
 from ._random import as_networks as as_networks
 from ._random import nodes_of as nodes_of

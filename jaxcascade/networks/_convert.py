@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,8 +17,34 @@ from jaxcascade.networks._simplify import simplify
 from jaxcascade.records import Options, Records, from_sparse, shown
 
 
+# Other libraries' objects are described by shape, so that none of them need be installed.
+class _NetworkXGraph(Protocol):
+    def number_of_nodes(self) -> int: ...
+
+
+class _IGraph(Protocol):
+    def vcount(self) -> int: ...
+
+
+class _ArrayOrTable(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+#: What `as_network` takes: a path, a graph, a matrix, or edges as an array, a table or a list.
+NetworkSource: TypeAlias = (
+    Network
+    | str
+    | os.PathLike[str]
+    | _NetworkXGraph
+    | _IGraph
+    | _ArrayOrTable
+    | Iterable[Iterable[object]]
+)
+
+
 def as_network(
-    source: Any,
+    source: NetworkSource,
     *,
     directed: bool = False,
     weighted: bool = False,

@@ -1,11 +1,11 @@
 """Ensembles of random simple graphs."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import as_seed
-from jaxcascade.networks._convert import as_network
+from jaxcascade.networks._convert import NetworkSource, as_network
 from jaxcascade.networks._degrees import Degrees
 from jaxcascade.networks._network import Network
 from jaxcascade.networks.random import NAMED, Family, as_list, family_of, is_list_of_graphs
@@ -60,6 +60,13 @@ class RandomNetwork:
 
     def __repr__(self) -> str:
         return f"RandomNetwork({self.name}, nodes={self.nodes})"
+
+
+#: What a simulation takes: one graph, or a source of one for each realization. That is a
+#: `RandomNetwork`, a degree distribution, a function from a seed to a graph, or a list of graphs.
+NetworkLike: TypeAlias = (
+    NetworkSource | RandomNetwork | Degrees | Callable[..., NetworkSource] | Iterable[NetworkSource]
+)
 
 
 def as_networks(source: Any) -> Network | RandomNetwork:

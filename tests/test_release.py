@@ -1,18 +1,25 @@
-"""Every call and every command line that worked with the release still means the same."""
+"""Every call and every command line that worked with a release still means the same."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
+import pytest
 import surface
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "released-surface.json").read_text())
+TESTS = Path(__file__).parent
+SURFACES = {
+    version: json.loads((TESTS / "fixtures" / f"surface-{version}.json").read_text())
+    for version in ("0.1", "0.2")
+}
 
-# Where the release had `**parameters`, these were all the keywords that it let through.
+# Where 0.1 had `**parameters`, these were all the keywords that it let through.
 for name in (
     "critical_ratio",
     "steady_gradient",
 ):
-    RELEASED[f"jaxcascade.analysis.{name}"][-1:] = [
+    SURFACES["0.1"][f"jaxcascade.analysis.{name}"][-1:] = [
         [keyword, "KEYWORD_ONLY", "required"]
         for keyword in ("recovery_rate", "threshold_count", "protected", "scheme")
     ]
@@ -41,19 +48,38 @@ def test_the_comparison_notices_breaks():
         assert not accepts_every_call(now, [a, b])
 
 
-def test_released_signatures():
-    now = surface.signatures()
-    names = [name for name in RELEASED if name.startswith("jaxcascade.")]
+@pytest.mark.parametrize("version", SURFACES)
+def test_released_signatures(version):
+    now, released = surface.signatures(), SURFACES[version]
+    names = [name for name in released if name.startswith("jaxcascade.")]
     assert len(names) > 100
     assert not set(names) - now.keys()
-    assert not [n for n in names if RELEASED[n] and not accepts_every_call(now[n], RELEASED[n])]
+    assert not [n for n in names if released[n] and not accepts_every_call(now[n], released[n])]
 
 
-def test_released_flags():
-    now, flags = surface.flags(), {k: v for k, v in RELEASED.items() if " " in k}
+@pytest.mark.parametrize("version", SURFACES)
+def test_released_flags(version):
+    now, flags = surface.flags(), {k: v for k, v in SURFACES[version].items() if " " in k}
     assert len(flags) > 200
     assert not flags.keys() - now.keys()
     assert not {k: now[k] for k, default in flags.items() if default not in ("required", now[k])}
     commands = {flag.split()[0] for flag in flags}
     added = {k: v for k, v in now.items() if k not in flags and k.split()[0] in commands}
     assert "required" not in added.values()
+
+
+@pytest.mark.slow
+def test_released_json_keys():
+    """In a process of its own, since commands turn on float64."""
+    done = subprocess.run([sys.executable, TESTS / "json_keys.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    now = json.loads(done.stdout)
+    released = json.loads((TESTS / "fixtures" / "json-keys-0.2.json").read_text())
+    assert sum(map(len, released.values())) > 300
+    changed = {
+        (line, path): now[line].get(path)
+        for line, keys in released.items()
+        for path, kind in keys.items()
+        if path not in now[line] or kind not in ("null", now[line][path])
+    }
+    assert not changed

@@ -1,4 +1,4 @@
-"""The one way in which files are written: whole or not at all, and where the name leads."""
+"""Writes every file for a user: atomically, and through any symbolic link."""
 
 import errno
 import os
@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from jaxcascade._errors import InputError
 
@@ -33,7 +33,7 @@ def writing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iterat
             sys.stdout.flush()
             with open(descriptor, "wb", closefd=False) as stream:
                 yield stream
-        elif is_stream(named) or _has_fixed_name(named):
+        elif is_stream(named) or _is_in_read_only_folder(named):
             with named.open("wb") as stream:
                 yield stream
         else:
@@ -47,8 +47,10 @@ def writing(path: str | os.PathLike[str], scratch: Path | None = None) -> Iterat
         ) from error
 
 
-def write_file(path: str | os.PathLike[str], data: Any, scratch: Path | None = None) -> None:
-    """Write bytes through `writing`."""
+def write_file(
+    path: str | os.PathLike[str], data: bytes | memoryview, scratch: Path | None = None
+) -> None:
+    """Replace a file's contents with these bytes, through `writing`."""
     with writing(path, scratch) as stream:
         stream.write(data)
 
@@ -71,7 +73,7 @@ def is_stream(path: Path) -> bool:
 
 
 def storable(text: str) -> str:
-    r"""Text that UTF-8 and C strings can hold: a stray byte of a file's name becomes `\xe9`."""
+    """Escape what UTF-8 and C strings cannot hold, such as a stray byte in a file's name."""
     with suppress(UnicodeError):
         text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")
@@ -79,6 +81,7 @@ def storable(text: str) -> str:
 
 @contextmanager
 def _replacing(path: Path, scratch: Path | None) -> Iterator[BinaryIO]:
+    """Write to a temporary file, and rename it to `path` once it is safely on the disk."""
     if os.path.lexists(path) and not os.access(path, os.W_OK):
         path.stat()  # which tells a loop of links
         raise PermissionError(errno.EACCES, "it is write-protected")
@@ -105,7 +108,7 @@ def _replacing(path: Path, scratch: Path | None) -> Iterator[BinaryIO]:
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
-    """As far as the disk keeps them and this user may set them."""
+    """Give the new file the old one's owner and mode, as far as that is allowed."""
     with suppress(OSError, AttributeError):
         found = old.stat()
         os.chown(new, -1, found.st_gid)
@@ -128,13 +131,13 @@ def _sync_folder(folder: Path) -> None:
             raise
 
 
-def _has_fixed_name(path: Path) -> bool:
-    """A file that may be written but not replaced, since its folder is another's."""
+def _is_in_read_only_folder(path: Path) -> bool:
+    """Whether the file exists in a folder where we may not rename another file over it."""
     return path.is_file() and not os.access(path.resolve().parent, os.W_OK)
 
 
 def _descriptor(path: Path) -> int | None:
-    """The number of this process's descriptor that a name such as /dev/stdout leads to."""
+    """The file descriptor that a name such as /dev/stdout stands for, or None."""
     for _ in range(_MOST_LINKS):
         if os.path.realpath(path.parent) in ("/dev/fd", f"/proc/{os.getpid()}/fd"):
             return int(path.name) if path.name.isdigit() else None

@@ -2,7 +2,7 @@ from ._files import format_title as format_title
 from ._files import read_records as read_records
 from .tables import SAMPLE_ROWS as SAMPLE_ROWS
 from .tables import KnownNodes as KnownNodes
-from .tables import Sample as Sample
+from .tables import TableSample as TableSample
 from .tables import chosen_ends as chosen_ends
 from .tables import dependence_notes as dependence_notes
 from .tables import find_ends as find_ends

@@ -1,20 +1,22 @@
-"""The one way in for users' networks."""
+"""`as_network`: reads any source into records, and simplifies those to a `Network`.
+
+Files are read by the package `formats`, and Python objects by `_objects.py`.
+"""
 
 import os
-import sys
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
-from jaxcascade.networks import _arrays, _graphs
-from jaxcascade.networks._network import Network
-from jaxcascade.networks._simplify import simplify
-from jaxcascade.records import Options, Records, from_sparse, shown
+from jaxcascade.networks._network import MAX_INDEX, Network
+from jaxcascade.networks._objects import read_object
+from jaxcascade.records import ReadOptions, Records, counted, shown
 
 
 # Other libraries' objects are described by shape, so that none of them need be installed.
@@ -65,6 +67,8 @@ def as_network(
     listed in the network's `notes` and in one `ResultWarning`. Graphs and matrices keep their
     node order; files and edge lists are sorted by label. The cost is O(E log E).
 
+    The options from `format` on are detected from the file. Give one when a message asks for it.
+
     Args:
         source: a `Network`; a path; a NetworkX or igraph graph; a SciPy sparse or square NumPy
             matrix; or edges as an array, a list of pairs or a pandas table.
@@ -85,7 +89,8 @@ def as_network(
         sheet: a workbook's sheet, by name or by number from 1.
         missing: the cells of an edge list file that stand for no node, such as `NULL` or `""`.
 
-    The last eight are detected. Give one when a message asks for it.
+    Returns:
+        The `Network`. One that is given as `source` is returned as it is.
 
     >>> network = as_network([("a", "b"), ("b", "c")], nodes=["a", "b", "c", "d"])
     >>> network.degrees.tolist()
@@ -98,7 +103,7 @@ def as_network(
         cells = missing if is_list else str(missing).split(",")
         missing = [str(cell).strip() for cell in cells]
     weighted = weighted or weight is not None
-    options = Options(
+    options = ReadOptions(
         directed,
         weighted,
         weight,
@@ -112,23 +117,24 @@ def as_network(
         sheet,
         missing,
     )
-    network = converted(source, options)
+    network = convert(source, options)
     if network.notes and network is not source:
         warnings.warn(f"{network.name}: {'; '.join(network.notes)}.", ResultWarning, stacklevel=2)
     return network
 
 
-def converted(source: Any, options: Options) -> Network:
-    """`as_network`, without its warning."""
+def convert(source: NetworkSource, options: ReadOptions) -> Network:
+    """Do the work of `as_network`, without giving its warning."""
     if isinstance(source, Network):
-        return _unchanged(source, options)
+        return _check_options_fit(source, options)
     if isinstance(source, str | os.PathLike):
         records, directed = formats.read_records(source, options)
         return simplify(records, Path(source).name, directed)
-    return simplify(*_records(source, options), options.directed)
+    return simplify(*read_object(source, options), options.directed)
 
 
-def _unchanged(network: Network, options: Options) -> Network:
+def _check_options_fit(network: Network, options: ReadOptions) -> Network:
+    """Return a `Network` as it is, unless the options ask for what it lacks."""
     options.allow_only("a Network")
     for option in ("directed", "weighted"):
         if getattr(options, option) and not getattr(network, option):
@@ -138,37 +144,154 @@ def _unchanged(network: Network, options: Options) -> Network:
     return network
 
 
-def _records(source: Any, options: Options) -> tuple[Records, str]:
-    if _is_instance(source, "networkx", "Graph"):
-        name = str(source.name or "graph")
-        return _graphs.from_networkx(source, options, name), name
-    if _is_instance(source, "igraph", "Graph"):
-        return _graphs.from_igraph(source, options, "graph"), "graph"
-    if _is_instance(source, "scipy.sparse", "sparray", "spmatrix"):
-        return from_sparse(source, options, "matrix"), "matrix"
-    if _is_instance(source, "pandas", "DataFrame"):
-        from jaxcascade.networks._frames import from_frame
+# From records to a simple graph
 
-        return from_frame(source, options, "table"), "table"
-    if hasattr(source, "shape") and hasattr(source, "__array__"):
-        return _arrays.from_array(np.asarray(source), options, "array"), "array"
-    if _is_instance(source, "networkx.classes.reportviews", "OutEdgeView"):
-        # As it is, a multigraph's view gives keys where the weights should be.
-        source = source(data=True)
-    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes):
-        return _arrays.from_rows(source, options, "edge list"), "edge list"
-    if callable(source):
-        raise InputError(
-            "A function stands for many graphs, and one is needed here; call it, or give "
-            "RandomNetwork(function).sample(seed, realization)."
-        )
-    raise InputError(
-        f"Cannot make a network of {shown(source)}; give a path, a NetworkX or igraph graph, a "
-        "matrix, or edges as an array, a list of pairs or a pandas table."
+
+Weights = NDArray[np.float64] | None
+
+
+def simplify(records: Records, name: str, directed: bool) -> Network:
+    """Build the simple graph of the records: drop loops, merge repeats, and note what was done.
+
+    The result does not depend on the order of the records.
+    """
+    nodes = len(records.labels)
+    if nodes == 0:
+        raise InputError(f"{name} has no nodes; give a network with at least one.")
+    _check_weights(records, name)
+    records.where = None  # It holds on to the whole file.
+
+    kept = records.sources != records.targets
+    sources, targets = records.sources[kept], records.targets[kept]
+    weights = None if records.weights is None else records.weights[kept]
+    two_way = np.broadcast_to(
+        False if records.one_way is None else np.logical_not(records.one_way), kept.shape
+    )[kept]
+
+    keys = _edge_keys(sources, targets, nodes)
+    if directed:
+        keys = np.concatenate([keys, _reversed_keys(keys[two_way], nodes)])
+        weights = None if weights is None else np.concatenate([weights, weights[two_way]])
+        arcs = len(keys)
+        keys, weights = _merge_duplicates(keys, weights, np.add)
+        duplicates = arcs - len(keys)
+    else:
+        pairs = np.minimum(keys, _edge_keys(targets, sources, nodes))
+        if weights is not None:
+            # A last bit keeps an edge's two directions apart but adjacent, so one sort serves both.
+            pairs, weights = _merge_duplicates(
+                2 * pairs + ((keys != pairs) & ~two_way), weights, np.add
+            )
+            pairs >>= 1
+        keys, weights = _merge_duplicates(pairs, weights, np.maximum)
+        del pairs
+        duplicates = len(sources) - len(keys)
+        keys, weights = _with_reverse_edges(keys, weights, nodes)
+
+    if max(nodes, len(keys)) > MAX_INDEX:
+        raise InputError(f"{name} has over {MAX_INDEX:,} nodes or edge ends; give a smaller one.")
+    if weights is not None and not np.isfinite(weights).all():
+        raise InputError(f"{name} has repeated edges whose weights add to infinity; scale them.")
+    loops = len(kept) - len(sources)
+    notes = [*records.notes, *_simplification_notes(records, directed, loops, duplicates)]
+    return Network(
+        np.searchsorted(keys, np.arange(nodes + 1) * nodes).astype(np.int32),
+        np.remainder(keys, nodes, out=keys).astype(np.int32),
+        weights,
+        records.labels,
+        directed=directed,
+        attributes=records.attributes,
+        name=name,
+        self_loops_dropped=loops,
+        duplicates_merged=duplicates,
+        notes=tuple(notes),
+        _reading=records.reading,
     )
 
 
-def _is_instance(value: Any, module: str, *classes: str) -> bool:
-    """Without importing the library: whoever has one of its objects has imported it."""
-    library = sys.modules.get(module)
-    return library is not None and isinstance(value, tuple(getattr(library, c) for c in classes))
+def _edge_keys(sources: NDArray[Any], targets: NDArray[Any], nodes: int) -> NDArray[np.int64]:
+    """One integer for each edge, which sorts by source and then by target."""
+    keys = sources.astype(np.int64)
+    keys *= nodes
+    keys += targets
+    return keys
+
+
+def _reversed_keys(keys: NDArray[np.int64], nodes: int) -> NDArray[np.int64]:
+    sources, targets = np.divmod(keys, nodes)
+    return _edge_keys(targets, sources, nodes)
+
+
+def _sort_edges(keys: NDArray[np.int64], weights: Weights) -> tuple[NDArray[np.int64], Weights]:
+    if weights is None:
+        keys.sort()
+    elif (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys)
+        return keys[order], weights[order]
+    return keys, weights
+
+
+def _with_reverse_edges(
+    keys: NDArray[np.int64], weights: Weights, nodes: int
+) -> tuple[NDArray[np.int64], Weights]:
+    """Sorted edges together with their reverses."""
+    reverses, their_weights = _sort_edges(_reversed_keys(keys, nodes), weights)
+    both = np.concatenate([keys, reverses])
+    if weights is None or their_weights is None:
+        return _sort_edges(both, None)
+    # The stable sort merges two sorted runs in one pass.
+    order = np.argsort(both, kind="stable")
+    return both[order], np.concatenate([weights, their_weights])[order]
+
+
+def _merge_duplicates(
+    keys: NDArray[np.int64], weights: Weights, combine: np.ufunc
+) -> tuple[NDArray[np.int64], Weights]:
+    """Each key once, ascending, with its weights combined."""
+    keys, weights = _sort_edges(keys, weights)
+    first = np.ones(len(keys), dtype=bool)
+    first[1:] = keys[1:] != keys[:-1]
+    if weights is not None and not first.all():
+        # Rounding makes a sum depend on its order, so each edge's weights are added ascending.
+        repeated = np.flatnonzero(~(first & np.roll(first, -1)))
+        weights[repeated] = weights[repeated[np.lexsort((weights[repeated], keys[repeated]))]]
+        with np.errstate(over="ignore"):
+            weights = combine.reduceat(weights, np.flatnonzero(first))
+    return keys[first], weights
+
+
+def _check_weights(records: Records, name: str) -> None:
+    if records.weights is None:
+        return
+    bad = np.flatnonzero(~(np.isfinite(records.weights) & (records.weights >= 0)))
+    if len(bad):
+        record = int(bad[0])
+        weight = records.weights[record]
+        source, target = records.labels[[records.sources[record], records.targets[record]]]
+        raise InputError(
+            f"{records.where(record) if records.where else name}: the edge from {shown(source)} "
+            f"to {shown(target)} has {'no weight' if np.isnan(weight) else f'weight {weight:g}'}; "
+            "give every edge a finite number of at least 0, or leave out --weighted."
+        )
+
+
+def _simplification_notes(
+    records: Records, directed: bool, loops: int, duplicates: int
+) -> list[str]:
+    notes = []
+    if records.one_way is not None and len(records.sources):
+        if not directed and np.any(records.one_way):
+            notes.append("ignored the edges' direction (--directed keeps it)")
+        if directed and not np.all(records.one_way):
+            notes.append("read each undirected edge as a dependency both ways")
+    if loops:
+        notes.append(f"dropped {counted(loops, 'self-loop')}")
+    if duplicates:
+        reciprocal = not directed and (records.one_way is None or np.any(records.one_way))
+        kind = "repeated or reciprocal edge" if reciprocal else "repeated edge"
+        rule = "repeats add up" + (", and the heavier direction counts" if reciprocal else "")
+        notes.append(
+            f"merged {counted(duplicates, kind)}"
+            + ("" if records.weights is None else f" (the weights of {rule})")
+        )
+    return notes

@@ -1,14 +1,25 @@
-"""Ensembles of random simple graphs."""
+"""`RandomNetwork`, and the choice between one graph and an ensemble for what a user gives."""
 
-from collections.abc import Callable, Iterable
+import io
+from collections.abc import Callable, Iterable, Iterator, ValuesView
 from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade.networks._convert import NetworkSource, as_network
-from jaxcascade.networks._degrees import Degrees
-from jaxcascade.networks._network import Network
-from jaxcascade.networks.random import NAMED, Family, as_list, family_of, is_list_of_graphs
+from jaxcascade.networks._degrees import NODES, Degrees
+from jaxcascade.networks._network import MAX_INDEX, Network
+from jaxcascade.networks.random import (
+    NAMED,
+    GivenDistribution,
+    GivenSequence,
+    GraphFamily,
+    GraphFunction,
+    GraphList,
+    is_list_of_graphs,
+)
 
 
 class RandomNetwork:
@@ -28,31 +39,66 @@ class RandomNetwork:
     200
     """
 
-    def __init__(self, degrees: Any, nodes: int | None = None) -> None:
-        self._family = degrees if isinstance(degrees, Family) else family_of(degrees, nodes)
+    def __init__(
+        self,
+        degrees: Degrees
+        | ArrayLike
+        | Callable[..., NetworkSource]
+        | Iterable[NetworkSource]
+        | GraphFamily,
+        nodes: int | None = None,
+    ) -> None:
+        self._family = (
+            degrees if isinstance(degrees, GraphFamily) else _graph_family(degrees, nodes)
+        )
 
     @property
     def degrees(self) -> Degrees:
+        """The degree distribution, as `degree_distribution` returns it."""
         return self._family.degrees
 
     @property
     def nodes(self) -> int:
+        """The number of nodes in every graph, N."""
         return self._family.nodes
 
     @property
     def name(self) -> str:
+        """A short description, such as `poisson:10`."""
         return self._family.name
 
     @property
     def mean_degree(self) -> float:
+        """The expected mean degree z; for a function, that of its graph for the seed 0."""
         return self._family.mean_degree
 
     def degree_distribution(self) -> Degrees:
-        """For a list, that of all its graphs; for a function, that of its graph for the seed 0."""
+        """The share of nodes with each degree, for the theory.
+
+        Returns:
+            The `Degrees` that graphs are drawn from. For a list, they are those of all its graphs
+            together; for a function, those of its graph for the seed 0.
+
+        >>> from jaxcascade import powerlaw
+        >>> RandomNetwork(powerlaw(3, 2), nodes=400).degree_distribution()
+        powerlaw:3,2,20
+        """
         return self.degrees
 
     def sample(self, seed: int = 0, realization: int = 0) -> Network:
-        """The graph that this realization of a simulation with this seed runs on."""
+        """Draw the graph that one realization of a simulation runs on.
+
+        Args:
+            seed: the simulation's seed.
+            realization: the realization's number, from 0.
+
+        Returns:
+            The `Network`, which is the same on every machine.
+
+        >>> from jaxcascade import regular
+        >>> RandomNetwork(regular(2), nodes=5).sample(seed=1, realization=3).degrees.tolist()
+        [2, 2, 2, 2, 2]
+        """
         # Plain numbers skip the checks, which hold the interpreter's lock.
         if not (type(seed) is type(realization) is int and 0 <= seed < 2**64 and realization >= 0):
             seed, realization = as_seed(seed), whole_number("realization", realization, 0)
@@ -69,22 +115,45 @@ NetworkLike: TypeAlias = (
 )
 
 
-def as_networks(source: Any) -> Network | RandomNetwork:
-    """What a job runs on: one graph for all realizations, or one for each."""
+def as_networks(source: NetworkLike) -> Network | RandomNetwork:
+    """Convert to a `Network` for all realizations, or a `RandomNetwork` with one for each."""
     keyword, colon, arguments = source.partition(":") if isinstance(source, str) else ("", "", "")
     if colon and keyword in NAMED:
         raise InputError(f"{source!r} is the command line's form; write jc.{keyword}({arguments}).")
-    source = as_list(source)
+    given = _materialized(source)
     # NetworkX's views of edges can be called too.
-    is_function = callable(source) and not isinstance(source, Iterable)
-    if isinstance(source, Degrees) or is_function or is_list_of_graphs(source):
-        source = RandomNetwork(source)
-    if not isinstance(source, RandomNetwork):
-        return as_network(source)
-    family = source._family.for_a_job()
-    return source if family is source._family else RandomNetwork(family)
+    is_function = callable(given) and not isinstance(given, Iterable)
+    if isinstance(given, Degrees) or is_function or is_list_of_graphs(given):
+        given = RandomNetwork(given)
+    if not isinstance(given, RandomNetwork):
+        return as_network(given)
+    family = given._family.for_a_job()
+    return given if family is given._family else RandomNetwork(family)
 
 
 def nodes_of(network: Network | RandomNetwork) -> Network:
-    """A graph with the network's nodes, against which per-node values can be resolved."""
+    """A graph with the network's labels and attributes, for resolving values given by node."""
     return network if isinstance(network, Network) else network._family.template
+
+
+def _graph_family(source: object, nodes: int | None) -> GraphFamily:
+    """The family for the arguments of `RandomNetwork`."""
+    if nodes is not None:
+        nodes = whole_number("nodes", nodes, 1, MAX_INDEX)
+    if isinstance(source, Degrees):
+        return (source._family or GivenDistribution)(source, nodes or NODES)
+    if callable(source):
+        return GraphFunction(source, {"nodes": nodes} if nodes else {})
+    items = _materialized(source)
+    if not is_list_of_graphs(items):
+        return GivenSequence(items, nodes)
+    family = GraphList(items)
+    if nodes not in (None, family.nodes):
+        raise InputError(f"nodes is {nodes}, but the graphs have {family.nodes}; leave it out.")
+    return family
+
+
+def _materialized(source: object) -> Any:
+    """An iterator or a dictionary's values as a list; anything else as it is."""
+    is_file = isinstance(source, io.IOBase)
+    return list(source) if isinstance(source, Iterator | ValuesView) and not is_file else source

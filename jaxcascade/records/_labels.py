@@ -1,4 +1,4 @@
-"""Labels to node positions, in an order that does not depend on the order of the edges."""
+"""Parses and sorts labels, so that node order does not depend on the order of the edges."""
 
 import numbers
 import re
@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade.records._names import tidy
-from jaxcascade.records._records import Records, check_declared_nodes, shown
+from jaxcascade.records._records import Records, check_declared_nodes, shown, tidy
 
 _HASHED_IDS = 2**20
 _DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
@@ -23,15 +22,15 @@ _AS_FLOAT = re.compile(r"-?(?:(?:0|[1-9][0-9]{0,15})\.0+|[0-9](?:\.[0-9]+)?[eE]\
 
 
 def label_array(labels: Iterable[Hashable]) -> NDArray[Any]:
-    """int64 if every label fits; otherwise the labels as they are, tuples too."""
+    """Labels as an int64 array if all fit, and otherwise as an array of objects."""
     values = [label.item() if isinstance(label, np.generic) else label for label in labels]
     if all(type(value) is int and -(2**63) <= value < 2**63 for value in values):
         return np.array(values, dtype=np.int64)
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-def from_text(texts: Sequence[str]) -> NDArray[Any]:
-    """A file's labels: integers if all are plainly integers, so that 007 never becomes 7."""
+def parse_labels(texts: Sequence[str]) -> NDArray[Any]:
+    """Labels from a file's cells: integers if all cells are, and otherwise text. 007 is text."""
     texts = [tidy(text) for text in texts]
     if (ungrouped := _without_thousands_marks(texts)) is not None:
         return label_array(map(int, ungrouped))
@@ -47,16 +46,16 @@ def from_text(texts: Sequence[str]) -> NDArray[Any]:
     return integers if integers.dtype == np.int64 else label_array(texts)
 
 
-def distinct_labels(texts: Sequence[str]) -> NDArray[Any]:
-    """The labels of nodes known to differ, which stay text if 1 and 1.0 are both among them."""
-    labels = from_text(texts)
+def parse_distinct_labels(texts: Sequence[str]) -> NDArray[Any]:
+    """Like `parse_labels`, but keeping the text if parsing would merge two, such as 1 and 1.0."""
+    labels = parse_labels(texts)
     return label_array(texts) if repeated(labels.tolist()) else labels
 
 
-def ranked(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
-    """The distinct labels in canonical order, and the position there of each given label."""
+def factorize(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
+    """The distinct labels in sorted order, and the index among those of each given label."""
     if labels.dtype.kind == "i":
-        return _ranked_integers(labels.astype(np.int64, copy=False))
+        return _factorize_integers(labels.astype(np.int64, copy=False))
     values = labels.tolist()
     distinct = list(dict.fromkeys(values))
     if all(isinstance(label, str) for label in distinct):
@@ -65,16 +64,16 @@ def ranked(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int32]]:
             distinct.sort(key=int)
     else:
         try:
-            distinct.sort(key=lambda label: (_kind(label), label))
+            distinct.sort(key=lambda label: (_sort_group(label), label))
         except TypeError:
-            distinct.sort(key=lambda label: (_kind(label), repr(label)))
+            distinct.sort(key=lambda label: (_sort_group(label), repr(label)))
     position = dict(zip(distinct, range(len(distinct)), strict=True))
     return label_array(distinct), np.fromiter(map(position.get, values), np.int32, len(values))
 
 
 def sort_nodes(records: Records) -> Records:
-    """Put the records' nodes in canonical order. Equal labels become one node."""
-    records.labels, ranks = ranked(records.labels)
+    """Sort the records' nodes by label, in place. Equal labels become one node."""
+    records.labels, ranks = factorize(records.labels)
     records.sources, records.targets = ranks[records.sources], ranks[records.targets]
     if records.attributes:
         order = np.argsort(ranks)
@@ -82,7 +81,7 @@ def sort_nodes(records: Records) -> Records:
     return records
 
 
-def given_labels(nodes: Any) -> NDArray[Any]:
+def given_labels(nodes: int | Iterable[Hashable]) -> NDArray[Any]:
     """The labels that the option `nodes` names: a count, or the labels themselves."""
     if isinstance(nodes, str) or not isinstance(nodes, Iterable):
         count = whole_number("nodes", nodes, 1)
@@ -90,14 +89,14 @@ def given_labels(nodes: Any) -> NDArray[Any]:
         return np.arange(count)
     labels = label_array(nodes.tolist() if hasattr(nodes, "tolist") else nodes)
     if isinstance(nodes, set | frozenset):
-        return ranked(labels)[0]
+        return factorize(labels)[0]
     if repeats := repeated(labels.tolist()):
         raise InputError(f"nodes lists {shown(repeats[0])} twice; list each node once.")
     return labels
 
 
-def place_among(records: Records, nodes: Any, name: str) -> Records:
-    """Give an edge list the nodes, and their order, that the option `nodes` names."""
+def reindex_nodes(records: Records, nodes: int | Iterable[Hashable], name: str) -> Records:
+    """Renumber the records, in place, to the nodes and the order that the option `nodes` gives."""
     labels = given_labels(nodes)
     position = {str(label): index for index, label in enumerate(labels.tolist())}
     position |= {label: index for index, label in enumerate(labels.tolist())}
@@ -116,22 +115,23 @@ def place_among(records: Records, nodes: Any, name: str) -> Records:
 
 
 def repeated(values: Iterable[Hashable]) -> list[Hashable]:
+    """The values that occur more than once."""
     return [value for value, count in Counter(values).items() if count > 1]
 
 
 def _without_thousands_marks(texts: Sequence[str]) -> list[str] | None:
-    """A spreadsheet's ids 999 and 1.000, where the second must not be taken for 1."""
+    """Ids such as 999 and 1.000 without their thousands marks, or None if they are not such."""
     if not all(map(_GROUPED.fullmatch, texts)) or all(len(text) > 3 for text in texts):
         return None
     marks = {text[-4] for text in texts if len(text) > 3}
     return [re.sub(r"\D", "", text) for text in texts] if len(marks) == 1 else None
 
 
-def _ranked_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def _factorize_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     low = int(ids.min()) if len(ids) else 0
     span = int(ids.max(initial=low)) - low + 1
     if span > 4 * len(ids):
-        return _ranked_sparse(ids)
+        return _factorize_sparse_integers(ids)
     # Ids that nearly fill their range need no sort.
     offsets = ids - low
     present = np.zeros(span, dtype=bool)
@@ -139,7 +139,9 @@ def _ranked_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray
     return np.flatnonzero(present) + low, (np.cumsum(present, dtype=np.int32) - 1)[offsets]
 
 
-def _ranked_sparse(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def _factorize_sparse_integers(
+    ids: NDArray[np.int64],
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     labels = np.sort(ids)
     labels = labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
     if len(ids) > max(_HASHED_IDS, 4 * len(labels)):
@@ -153,5 +155,6 @@ def _ranked_sparse(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[n
     return labels, ranks
 
 
-def _kind(label: Hashable) -> str:
+def _sort_group(label: Hashable) -> str:
+    """Labels of mixed types sort by type, with all numbers together and first."""
     return "" if isinstance(label, numbers.Real) else type(label).__name__

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxcascade as jc
-from jaxcascade.formats.tables import _bulk, _scan
+from jaxcascade.formats.tables import _bulk, _rows
 
 CLEAN = "source,target,weight\nZoë M,Bob,1.5\nBob,Cy,2\nCy,Zoë M,0.25\n"
 EXPECTED = {("Zoë M", "Bob"): 1.5, ("Bob", "Cy"): 2, ("Cy", "Zoë M"): 0.25}
@@ -283,16 +283,16 @@ def test_the_bulk_parser_agrees_with_the_row_scan(read, edges, plain, odd, delim
 
     expected = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_scan, "BULK_BYTES", 0)
+        patch.setattr(_rows, "BULK_BYTES", 0)
         patch.setattr(_bulk, "BLOCK_BYTES", 16)
         assert outcome() == expected
 
 
 @pytest.mark.parametrize("row", ["{} {}\t{}", "{},{},{}", '"n {}";"n {}";{},0', " {}, {}, {}"])
 def test_large_regular_files_need_no_row_scan(read, monkeypatch, row):
-    monkeypatch.setattr(_scan, "BULK_BYTES", 0)
+    monkeypatch.setattr(_rows, "BULK_BYTES", 0)
     monkeypatch.setattr(_bulk, "BLOCK_BYTES", 256)
-    monkeypatch.delattr(_scan, "scan_rows")
+    monkeypatch.delattr(_rows, "scan_rows")
     rows = [row.format(u, u + 1, 2) for u in range(300)]
     network = read("\n".join(["# start", *rows]), weighted=True)
     assert (network.nodes, network.edges, network._weights.sum()) == (301, 300, 1200)

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import jaxcascade as jc
-from jaxcascade.formats.tables import _signs
+from jaxcascade.formats.tables._ends import Clue
 
 GRAPHS = {
     "karate": list(nx.karate_club_graph().edges),
@@ -265,6 +265,5 @@ def test_the_manual_gives_every_factor():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
     rows = manual.partition("| Sign | Factor |")[2].partition("\n\n")[0].splitlines()[2:]
     cells = " ".join(row.split("|")[2] for row in rows).replace(",", "")
-    signs = [*_signs.NAMED.values(), *vars(_signs).values()]
-    factors = {sign.factor for sign in signs if isinstance(sign, _signs.Sign)}
+    factors = {clue.factor for clue in Clue}
     assert {float(Fraction(factor)) for factor in re.findall(r"[\d./]+", cells)} == factors

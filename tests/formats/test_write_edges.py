@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import jaxcascade as jc
 from jaxcascade.ensemble.storing._tables import write_frame
-from jaxcascade.formats.tables import _saved, _scan
+from jaxcascade.formats.tables import _export, _rows
 
 AWKWARD = [
     "7",
@@ -49,7 +49,7 @@ def test_a_written_network_reads_back_the_same(
     path = tmp_path / data.draw(st.sampled_from(["saved.csv", "saved.csv.gz"]))
     network.write_edges(path)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_scan, "BULK_BYTES", bulk_bytes)
+        patch.setattr(_rows, "BULK_BYTES", bulk_bytes)
         back = convert(path)
     assert back.labels.tolist() == labels
     assert (back.directed, back.weighted, back.notes) == (directed, weighted, ())
@@ -96,7 +96,7 @@ def test_a_failed_write_leaves_the_old_file(file, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     path = file("old")
-    monkeypatch.setattr(_saved, "_blocks", interrupted)
+    monkeypatch.setattr(_export, "_blocks", interrupted)
     with pytest.raises(KeyboardInterrupt):
         jc.as_network([(0, 1)]).write_edges(path)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 import jaxcascade as jc
 from jaxcascade.ensemble._fingerprints import fingerprint
-from jaxcascade.networks.random.kernels import _independent, _pairing
+from jaxcascade.networks.random.kernels import _configuration_model, _gnp
 
 RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "graphs.json").read_text())
 DRAWS = [(0, 0), (0, 7), (1, 0), (2**40 + 1, 3), (2**64 - 1, 2**32 - 1), (5, 2**32)]
@@ -98,8 +98,8 @@ def test_a_power_laws_graphs_use_no_library_function(exponent, monkeypatch):
 def test_graphs_that_outgrow_their_arrays_are_drawn_again(monkeypatch):
     networks = [jc.RandomNetwork(d, 5000) for d in (jc.poisson(7.5), jc.regular(6))]
     expected = [fingerprint(network.sample(3)) for network in networks]
-    monkeypatch.setattr(_independent, "_plan", _independent._plan.__wrapped__)
-    for module in (_independent, _pairing):
+    monkeypatch.setattr(_gnp, "_scale_and_sizes", _gnp._scale_and_sizes.__wrapped__)
+    for module in (_gnp, _configuration_model):
         monkeypatch.setattr(module, "_SPARE_DEVIATIONS", -20)
     assert [fingerprint(network.sample(3)) for network in networks] == expected
 

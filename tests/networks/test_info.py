@@ -14,7 +14,7 @@ import jaxcascade as jc
 from jaxcascade.cli import build_app
 from jaxcascade.cli._nodes import Nodes
 from jaxcascade.cli._source import Source
-from jaxcascade.formats._known import GRAPHS, TABLES
+from jaxcascade.formats._files import GRAPHS, TABLES
 
 
 @pytest.fixture

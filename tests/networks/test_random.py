@@ -12,7 +12,7 @@ from scipy import stats
 import jaxcascade as jc
 from jaxcascade.cli._random_networks import FORMS
 from jaxcascade.networks.random import NAMED
-from jaxcascade.networks.random._configuration import is_graphical
+from jaxcascade.networks.random._family import is_graphical
 
 
 def assert_simple(network):

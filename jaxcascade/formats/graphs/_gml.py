@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.graphs._declared import Declared
+from jaxcascade.formats.graphs._builder import GraphBuilder
 from jaxcascade.formats.text import Text
-from jaxcascade.records import MAX_NESTING, Options, Records, shown
+from jaxcascade.records import MAX_NESTING, ReadOptions, Records, shown
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
@@ -18,7 +18,8 @@ Tokens = Iterator[tuple[int, str]]
 Entry = tuple[int, str, Any]
 
 
-def read(text: Text, options: Options) -> Records:
+def read_gml(text: Text, options: ReadOptions) -> Records:
+    """Read GML. Nodes are labelled by `label`, if every node has a different one."""
     graphs = [
         (line, value)
         for line, key, value in _entries(_tokens(text), text, depth=0, opened=0)
@@ -27,7 +28,7 @@ def read(text: Text, options: Options) -> Records:
     if len(graphs) != 1:
         place = text.at(graphs[1][0]) if graphs else text.name
         raise InputError(f"{place} has {'a second' if graphs else 'no'} graph; give one a file.")
-    declared, directed = Declared(text), False
+    builder, directed = GraphBuilder(text), False
     for line, key, value in graphs[0][1]:
         if key.lower() == "directed":
             directed = str(value).lower() in ("1", "1.0", "true")
@@ -36,16 +37,17 @@ def read(text: Text, options: Options) -> Records:
                 raise InputError(f"{text.at(line)} has a {key} without [ and ]; add them.")
             values = {name: item for _, name, item in value if not isinstance(item, list)}
             if key.lower() == "node":
-                values = _place(value) | values
-                declared.add_node(line, values.pop("id", None), values)
+                values = _coordinates(value) | values
+                builder.add_node(line, values.pop("id", None), values)
             else:
                 ends = values.pop("source", None), values.pop("target", None)
                 own = values.pop("directed", None)
-                declared.add_edge(line, *ends, None if own is None else own == 1, values)
-    return declared.records(options, directed, label="label")
+                builder.add_edge(line, *ends, None if own is None else own == 1, values)
+    return builder.records(options, directed, label="label")
 
 
-def _place(node: list[Entry]) -> dict[str, float]:
+def _coordinates(node: list[Entry]) -> dict[str, float]:
+    """The x and y in a node's `graphics`."""
     drawing = [
         e for _, key, item in node if key == "graphics" and isinstance(item, list) for e in item
     ]
@@ -88,7 +90,7 @@ def _entries(tokens: Tokens, text: Text, depth: int, opened: int) -> list[Entry]
     return entries
 
 
-def _value(token: str) -> Any:
+def _value(token: str) -> int | float | str:
     if token.startswith('"'):
         return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
     for number in (int, float):

@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.graphs._declared import Declared
-from jaxcascade.formats.text import JSON_ADJACENCY, JSON_MAPPING, JSON_RECORDS, Text, refusal
-from jaxcascade.records import MAX_NESTING, Options, Records, shown
+from jaxcascade.formats.graphs._builder import GraphBuilder
+from jaxcascade.formats.text import (
+    JSON_ADJACENCY,
+    JSON_MAPPING,
+    JSON_RECORDS,
+    Text,
+    unsupported_error,
+)
+from jaxcascade.records import MAX_NESTING, ReadOptions, Records, shown
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -19,37 +25,39 @@ _ENDS = (("source", "target"), ("from", "to"))
 Values = dict[str, Any]
 
 
-def read(text: Text, options: Options) -> Records:
-    graph = _graph(_parsed(text), text)
+def read_json(text: Text, options: ReadOptions) -> Records:
+    """Read node-link JSON. Nodes are labelled by `id`, or else by `key`, `name` or `label`."""
+    graph = _find_graph(_parse(text), text)
     nodes = graph.get("nodes", [])
     if isinstance(nodes, dict):
-        nodes = [{**_flat(node), "id": id} for id, node in nodes.items()]
+        nodes = [{**_flatten(node), "id": id} for id, node in nodes.items()]
     links = graph.get("links") or graph.get("edges") or []
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise InputError(f"{text.name} has nodes or links that are no lists; give lists.")
-    nodes, links = list(map(_flat, nodes)), list(map(_flat, links))
+    nodes, links = list(map(_flatten, nodes)), list(map(_flatten, links))
 
     def at(index: int) -> str:
         node = index < len(nodes)
         return f"{text.name}, {'node' if node else 'link'} {1 + index - len(nodes) * (not node)}"
 
-    declared = Declared(text, at)
+    builder = GraphBuilder(text, at)
     key = next((key for key in _IDS if any(key in node for node in nodes)), None)
     ids = [_label(node.pop(key, None)) if key else index for index, node in enumerate(nodes)]
     for index, (id, node) in enumerate(zip(ids, nodes, strict=True)):
-        declared.add_node(index, id, _plain(node))
+        builder.add_node(index, id, _scalars(node))
     ends = [_ends(link) for link in links]
-    if _are_positions(ends, declared, named_by_id=key in ("id", "key")):
+    if _are_positions(ends, builder, named_by_id=key in ("id", "key")):
         ends = [(ids[source], ids[target]) for source, target in ends]
     for index, (pair, link) in enumerate(zip(ends, links, strict=True), len(nodes)):
         own = link.get("directed", False if link.get("undirected") is True else None)
-        declared.add_edge(index, *pair, own if isinstance(own, bool) else None, _plain(link))
+        builder.add_edge(index, *pair, own if isinstance(own, bool) else None, _scalars(link))
         for end in () if nodes else pair:
-            declared.add_node(index, end, {}, may_repeat=True)
-    return declared.records(options, _is_directed(graph, options))
+            builder.add_node(index, end, {}, may_repeat=True)
+    return builder.records(options, _is_directed(graph, options))
 
 
-def _parsed(text: Text) -> Any:
+def _parse(text: Text) -> Any:
+    """Parse the JSON, after checking that it does not nest too deep."""
     brackets = np.frombuffer(_STRING.sub(b"", text.data).translate(None, _NOT_BRACKETS), np.uint8)
     steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
     if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
@@ -64,29 +72,31 @@ def _parsed(text: Text) -> Any:
         ) from None
 
 
-def _graph(document: Any, text: Text) -> Values:
+def _find_graph(document: Any, text: Text) -> Values:
     """The object that lists the nodes and links."""
     if isinstance(document, list):
-        if document and all(None not in _ends(_flat(link)) for link in document[:20]):
+        if document and all(None not in _ends(_flatten(link)) for link in document[:20]):
             return {"links": document}
-        raise refusal(text.name, "JSON, but a list and no node-link graph", JSON_RECORDS)
+        raise unsupported_error(text.name, "JSON, but a list and no node-link graph", JSON_RECORDS)
     if not isinstance(document, dict):
         raise InputError(f"{text.name} is JSON of one value; give an object with nodes and links.")
     for graph in (document, document.get("elements"), document.get("graph")):
         if isinstance(graph, dict) and graph.keys() & {"links", "edges"}:
             return graph
     if "adjacency" in document and "nodes" in document:
-        raise refusal(text.name, "NetworkX's adjacency JSON", JSON_ADJACENCY)
+        raise unsupported_error(text.name, "NetworkX's adjacency JSON", JSON_ADJACENCY)
     if document.get("type") == "FeatureCollection":
-        raise refusal(text.name, "GeoJSON", "export a table of each line's two ends as CSV")
+        raise unsupported_error(
+            text.name, "GeoJSON", "export a table of each line's two ends as CSV"
+        )
     lists = [value for value in document.values() if isinstance(value, list)]
     if document and len(lists) == len(document) and "nodes" not in document:
-        raise refusal(text.name, "JSON of each node's neighbours", JSON_MAPPING)
+        raise unsupported_error(text.name, "JSON of each node's neighbours", JSON_MAPPING)
     raise InputError(f'{text.name} is JSON, but has no "links" or "edges"; give a node-link graph.')
 
 
-def _flat(item: Any) -> Values:
-    """An item's values, with those that some writers put one level down."""
+def _flatten(item: Any) -> Values:
+    """A node's or link's values, including those that some writers nest one level down."""
     if isinstance(item, list) and len(item) in (2, 3):
         return {"id": item, **dict(zip(("source", "target", "weight"), item, strict=False))}
     if not isinstance(item, dict):
@@ -99,7 +109,7 @@ def _flat(item: Any) -> Values:
     return values | item
 
 
-def _plain(values: Values) -> Values:
+def _scalars(values: Values) -> Values:
     return {key: value for key, value in values.items() if not isinstance(value, list | dict)}
 
 
@@ -120,21 +130,21 @@ def _label(id: Any) -> Any:
     return id.encode(errors="backslashreplace").decode() if isinstance(id, str) else id
 
 
-def _are_positions(ends: list[tuple[Any, Any]], declared: Declared, named_by_id: bool) -> bool:
-    """D3 and NetworkX 1 refer to a node by its place in the list."""
+def _are_positions(ends: list[tuple[Any, Any]], builder: GraphBuilder, named_by_id: bool) -> bool:
+    """Whether links refer to nodes by their place in the list, as in D3 and NetworkX 1."""
     found = [end for pair in ends for end in pair]
-    if not all(type(end) is int and 0 <= end < len(declared.nodes) for end in found):
+    if not all(type(end) is int and 0 <= end < len(builder.nodes) for end in found):
         return False
-    unknown = [end for end in found if str(end) not in declared.nodes]
+    unknown = [end for end in found if str(end) not in builder.nodes]
     if named_by_id and unknown:
-        declared.note(
+        builder.note(
             f"read the links' ends as places in the list of nodes, as no id is {shown(unknown[0])}"
         )
     return bool(unknown) or not named_by_id
 
 
-def _is_directed(graph: Values, options: Options) -> bool:
-    """A file that does not say is read as the caller asks, like an edge list."""
+def _is_directed(graph: Values, options: ReadOptions) -> bool:
+    """The direction that the file states, or else the one that the caller asks for."""
     kind = graph["options"].get("type") if isinstance(graph.get("options"), dict) else None
     if kind in ("directed", "undirected"):
         return kind == "directed"

@@ -13,19 +13,23 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from jaxcascade.formats.tables._roles import DIRECTIONS, Roles
-from jaxcascade.formats.tables._rows import Scan
+from jaxcascade.formats.tables._roles import DIRECTIONS, ColumnRoles, RawEdges
 from jaxcascade.formats.text import Table, decimal_mark
-from jaxcascade.records import Options, tidy
+from jaxcascade.records import ReadOptions, tidy
 
 BLOCK_BYTES = 2**23
 
 
 class _IrregularError(Exception):
+    """The file needs the row-by-row scan."""
+
     pass
 
 
-def scan_in_bulk(table: Table, roles: Roles, options: Options, trim: bool = True) -> Scan | None:
+def scan_in_bulk(
+    table: Table, roles: ColumnRoles, options: ReadOptions, trim: bool = True
+) -> RawEdges | None:
+    """Read the rows through Arrow, or return None if the file is irregular."""
     sources, targets, weights, one_way = [], [], [], []
     try:
         for block in _blocks(table):
@@ -38,8 +42,8 @@ def scan_in_bulk(table: Table, roles: Roles, options: Options, trim: bool = True
                 one_way.append(_directions(columns[roles.direction]))
         if not sources:
             return None
-        ends, texts = _joined(sources + targets, table, roles, options)
-        return Scan(
+        ends, texts = _concatenate_ends(sources + targets, table, roles, options)
+        return RawEdges(
             ends,
             texts,
             np.concatenate(weights) if weights else None,
@@ -53,7 +57,7 @@ def scan_in_bulk(table: Table, roles: Roles, options: Options, trim: bool = True
 
 
 def _blocks(table: Table) -> Iterator[bytes]:
-    """Whole lines, with one delimiter between cells."""
+    """Blocks of whole lines, with exactly one delimiter between cells."""
     stream = table.body()
     while block := stream.read(BLOCK_BYTES) + stream.readline():
         if (b"#" in block or b"%" in block) and b'"' not in block:
@@ -73,7 +77,7 @@ def _blocks(table: Table) -> Iterator[bytes]:
             yield block
 
 
-def _parse(block: bytes, table: Table, roles: Roles) -> dict[int, Any]:
+def _parse(block: bytes, table: Table, roles: ColumnRoles) -> dict[int, pa.Array]:
     names = [str(index) for index in range(len(table.header or ()) or table.width)]
     wanted = sorted({0, *(index for index in roles if index is not None)})
     parsed = csv.read_csv(
@@ -87,7 +91,7 @@ def _parse(block: bytes, table: Table, roles: Roles) -> dict[int, Any]:
     )
     columns = {index: parsed[names[index]].combine_chunks() for index in wanted}
     if b"#" in block or b"%" in block:
-        _refuse_any(pc.match_substring_regex(columns[0], r"^\s*[#%]"))
+        _give_up_if_any(pc.match_substring_regex(columns[0], r"^\s*[#%]"))
     if b'"' in block:
         # Arrow and the csv module differ on quotes after a space, and on stray ones.
         if table.delimiter.encode() + b' "' in block:
@@ -97,7 +101,7 @@ def _parse(block: bytes, table: Table, roles: Roles) -> dict[int, Any]:
     return columns
 
 
-def _ids(column: Any, trim: bool) -> Any:
+def _ids(column: pa.Array, trim: bool) -> pa.Array:
     """The column as integers if that loses nothing, as it would for 007; otherwise as text."""
     trimmed = pc.ascii_trim_whitespace(column) if trim else column
     try:
@@ -109,9 +113,10 @@ def _ids(column: Any, trim: bool) -> Any:
     return integers if pc.cast(integers, pa.string()).equals(trimmed) else column
 
 
-def _joined(
-    parts: list[Any], table: Table, roles: Roles, options: Options
+def _concatenate_ends(
+    parts: list[pa.Array], table: Table, roles: ColumnRoles, options: ReadOptions
 ) -> tuple[NDArray[Any], list[str] | None]:
+    """The `ends` and `texts` of `RawEdges`, from blocks of sources and then of targets."""
     if all(part.type == pa.int64() for part in parts):
         return np.concatenate([part.to_numpy() for part in parts]), None
     encoded = pa.chunked_array([pc.cast(part, pa.string()) for part in parts]).dictionary_encode()
@@ -126,18 +131,20 @@ def _joined(
     return np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks]), texts
 
 
-def _weights(column: Any, table: Table, index: int, options: Options) -> NDArray[np.float64]:
+def _weights(
+    column: pa.Array, table: Table, index: int, options: ReadOptions
+) -> NDArray[np.float64]:
     sample = [row[index] for row in table.sample if index < len(row)]
     mark = options.decimal or decimal_mark(sample) or ("," if table.delimiter == ";" else ".")
     column = pc.ascii_trim_whitespace(column)
     if mark == ",":
-        _refuse_any(pc.match_substring(column, "."))
+        _give_up_if_any(pc.match_substring(column, "."))
         column = pc.replace_substring(column, ",", ".")
     column = pc.if_else(pc.is_in(column, pa.array(["", "NA", "\\N"])), "nan", column)
     return pc.cast(column, pa.float64()).to_numpy()
 
 
-def _directions(column: Any) -> NDArray[np.bool_]:
+def _directions(column: pa.Array) -> NDArray[np.bool_]:
     encoded = column.dictionary_encode()
     kinds = [DIRECTIONS.get(kind.strip().casefold()) for kind in encoded.dictionary.to_pylist()]
     if None in kinds:
@@ -145,6 +152,6 @@ def _directions(column: Any) -> NDArray[np.bool_]:
     return np.array(kinds, dtype=bool)[encoded.indices.to_numpy()]
 
 
-def _refuse_any(found: Any) -> None:
+def _give_up_if_any(found: pa.Array) -> None:
     if pc.any(found).as_py():
         raise _IrregularError

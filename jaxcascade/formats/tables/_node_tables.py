@@ -3,14 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.formats.text import (
-    Sheet,
+    SheetChoice,
     Table,
     is_missing,
     is_number,
@@ -19,15 +19,20 @@ from jaxcascade.formats.text import (
     read_text,
 )
 from jaxcascade.records import (
+    ReadOptions,
     attribute_array,
     counted,
-    from_text,
     listed,
     normal_name,
+    parse_labels,
     repeated,
     shown,
     tidy,
 )
+
+if TYPE_CHECKING:
+    import pandas
+
 
 _KEYS = ("label", "node", "id", "name", "node_id", "node_label", "node_name", "vertex", "index")
 # A word in one of the model's columns is a mistake. Any other column may hold text.
@@ -38,23 +43,24 @@ Columns = dict[str, NDArray[Any]]
 
 
 class KnownNodes(NamedTuple):
-    """A network's labels, the position of one, and the message for one that is not there."""
+    """A network's labels, with functions that find a label and word the error if it is unknown."""
 
     labels: NDArray[Any]
     find: Callable[[Hashable], int | None]
     unknown: Callable[[Hashable], str]
 
 
-def read_node_values(nodes: KnownNodes, source: Any, **options: Any) -> tuple[Columns, list[str]]:
+def read_node_values(
+    nodes: KnownNodes, source: "str | os.PathLike[str] | pandas.DataFrame", options: ReadOptions
+) -> tuple[Columns, list[str]]:
     """The table's columns in node order, and notes on how it was read."""
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
-        decimal = options.pop("decimal")
-        sheet = Sheet(options["sheet"], "--node-sheet", _is_sheet_of_values)
-        text = read_text(source, encoding=options["encoding"], sheet=sheet)
-        table = read_table(text, is_header=_is_header, header=True, delimiter=options["delimiter"])
+        sheet = SheetChoice(options.sheet, "--node-sheet", _is_sheet_of_values)
+        text = read_text(source, encoding=options.encoding, sheet=sheet)
+        table = read_table(text, is_header=_is_header, header=True, delimiter=options.delimiter)
         key, positions = _key_of_table(nodes, table)
-        columns = read_columns(table, key, decimal)
+        columns = read_columns(table, key, options.decimal)
         notes = [f"{table.name}: {note}" for note in table.notes]
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
         positions, columns = _from_frame(nodes, source)
@@ -73,7 +79,7 @@ def read_columns(table: Table, key: int, decimal: str | None = None) -> Columns:
     """Every named column but the key: floats with NaN where it can be, and otherwise text."""
     rows = _full_rows(table)
     columns = {}
-    for name, index in _names(table.header or [], key, table.name).items():
+    for name, index in _value_columns(table.header or [], key, table.name).items():
         cells = [row[index] for row in rows]
 
         def where(row: int, name: str = name) -> str:
@@ -125,7 +131,8 @@ def _full_rows(table: Table) -> list[list[str]]:
     return rows
 
 
-def _names(header: Sequence[Any], key: int | None, source: str) -> dict[str, int]:
+def _value_columns(header: Sequence[Hashable], key: int | None, source: str) -> dict[str, int]:
+    """The index of each column but the key, by its normalised name."""
     names = [(normal_name(str(name)), i) for i, name in enumerate(header) if i != key]
     if repeats := repeated(name for name, _ in names if name):
         raise InputError(f"{source} has two columns named {repeats[0]!r}; rename one.")
@@ -133,6 +140,7 @@ def _names(header: Sequence[Any], key: int | None, source: str) -> dict[str, int
 
 
 def _key_of_table(nodes: KnownNodes, table: Table) -> tuple[int, NDArray[np.int64]]:
+    """The column that holds the labels, and the node position of each row."""
     rows, names = _full_rows(table), [normal_name(name) for name in table.header or ()]
     keys = [names.index(key) for key in _KEYS if key in names]
     keys = keys or [index for index, name in enumerate(names) if name not in _NUMERIC][:2]
@@ -149,13 +157,14 @@ def _key_of_table(nodes: KnownNodes, table: Table) -> tuple[int, NDArray[np.int6
     elif names[keys[0]] not in _KEYS:
         keys = keys[:1]
     if nodes.labels.dtype != object:
-        candidates = {key: from_text([row[key] for row in rows]).tolist() for key in keys}
+        candidates = {key: parse_labels([row[key] for row in rows]).tolist() for key in keys}
     else:
         candidates = {key: [row[key] for row in rows] for key in keys}
     return _find_key(nodes, candidates, table.at_row)
 
 
-def _from_frame(nodes: KnownNodes, frame: Any) -> tuple[NDArray[np.int64], Columns]:
+def _from_frame(nodes: KnownNodes, frame: "pandas.DataFrame") -> tuple[NDArray[np.int64], Columns]:
+    """The node position of each row of a DataFrame, and its columns of values."""
     names = [normal_name(str(name)) for name in frame.columns]
     keys = [names.index(key) for key in _KEYS if key in names]
     candidates: dict[Any, list[Any]] = {key: frame.iloc[:, key].tolist() for key in keys}
@@ -174,7 +183,7 @@ def _from_frame(nodes: KnownNodes, frame: Any) -> tuple[NDArray[np.int64], Colum
         candidates[None] = frame.index.tolist()
     key, positions = _find_key(nodes, candidates, lambda row: f"The table's row {row}")
     columns = {}
-    for name, index in _names(list(frame.columns), key, "The table").items():
+    for name, index in _value_columns(list(frame.columns), key, "The table").items():
         column = frame.iloc[:, index]
         cells = zip(column.to_numpy(), column.isna(), strict=True)
         values = [None if missing else value for value, missing in cells]
@@ -187,7 +196,7 @@ def _from_frame(nodes: KnownNodes, frame: Any) -> tuple[NDArray[np.int64], Colum
 def _find_key(
     nodes: KnownNodes, candidates: dict[Any, list[Any]], where: Callable[[int], str]
 ) -> tuple[Any, NDArray[np.int64]]:
-    """The first candidate column in which every value is a label, and those nodes."""
+    """The candidate column with the fewest unknown labels, and its nodes. It must have none."""
     found = {key: [nodes.find(label) for label in labels] for key, labels in candidates.items()}
     key = min(found, key=lambda key: found[key].count(None))
     seen = set()

@@ -1,35 +1,44 @@
-"""An edge list's rows, one at a time. This defines what a row means and names what is wrong."""
+"""Reads an edge list's rows, and hands large files to the fast path in `_bulk.py`."""
 
 import re
 from array import array
-from typing import Any, NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.tables._lookalikes import ADJACENCY_LIST, could_be_adjacency_list
-from jaxcascade.formats.tables._roles import DIRECTIONS, Roles
-from jaxcascade.formats.tables._verdict import Sample
+from jaxcascade.formats.tables._ends import TableSample
+from jaxcascade.formats.tables._roles import (
+    ADJLIST_REMEDY,
+    DIRECTIONS,
+    ColumnRoles,
+    RawEdges,
+    could_be_adjacency_list,
+)
 from jaxcascade.formats.text import Table, is_number, parse_numbers
-from jaxcascade.records import Options, counted, is_total, listed, shown, tidy
+from jaxcascade.records import ReadOptions, counted, is_total, listed, shown, tidy
+
+# Below this size, importing Arrow costs more than it saves.
+BULK_BYTES = 2**21
 
 
-class Scan(NamedTuple):
-    """A file's edges.
+def scan_edges(
+    table: Table, roles: ColumnRoles, options: ReadOptions, trim: bool = True
+) -> RawEdges:
+    """Read an edge list's rows: in bulk if the file is large and regular, else one at a time.
 
-    Attributes:
-        ends: all sources, then all targets: positions in `texts`, or else integer ids.
-        weights: None if there are none, or if they are unreadable and were not asked for.
+    With `trim=False`, the label " 7" stays apart from the id 7.
     """
+    if len(table.text.data) >= BULK_BYTES:
+        from jaxcascade.formats.tables._bulk import scan_in_bulk
 
-    ends: NDArray[Any]
-    texts: list[str] | None
-    weights: NDArray[np.float64] | None
-    one_way: NDArray[np.bool_] | None
+        if (result := scan_in_bulk(table, roles, options, trim)) is not None:
+            return result
+    return scan_rows(table, roles, options)
 
 
-def scan_rows(table: Table, roles: Roles, options: Options) -> Scan:
+def scan_rows(table: Table, roles: ColumnRoles, options: ReadOptions) -> RawEdges:
+    """Read the rows one at a time. This defines what a row means, and names any fault."""
     width = len(table.header) if table.header else table.width
     position: dict[str, int] = {}
     sources, targets, lines = array("i"), array("i"), array("i")
@@ -37,7 +46,7 @@ def scan_rows(table: Table, roles: Roles, options: Options) -> Scan:
     source_name = table.header[roles.source] if table.header else None
     for line, cells in table.rows():
         if len(cells) != width:
-            cells = _fitted(table, line, cells, width, roles, options)
+            cells = _fit_row(table, line, cells, width, roles, options)
         source, target = cells[roles.source], cells[roles.target]
         if not (source.strip() and target.strip()) and "" not in (options.missing or ()):
             _refuse_half_edge(table, line, cells, roles)
@@ -64,7 +73,7 @@ def scan_rows(table: Table, roles: Roles, options: Options) -> Scan:
     except InputError:
         if options.weighted:
             raise
-    return Scan(
+    return RawEdges(
         np.array(sources + targets, dtype=np.int32),
         list(position),
         numbers,
@@ -72,10 +81,10 @@ def scan_rows(table: Table, roles: Roles, options: Options) -> Scan:
     )
 
 
-def _fitted(
-    table: Table, line: int, cells: list[str], width: int, roles: Roles, options: Options
+def _fit_row(
+    table: Table, line: int, cells: list[str], width: int, roles: ColumnRoles, options: ReadOptions
 ) -> list[str]:
-    """A row of another length, if that cannot have moved its source or target."""
+    """Pad or cut a row to the table's width, unless its source or target may have shifted."""
     words = " ".join(cells).split()
     if table.delimiter == "\t" and len(cells) < len(words) == width and all(map(is_number, words)):
         return words
@@ -85,13 +94,13 @@ def _fitted(
     shorter = max(roles[:2]) < len(cells) < width and table.delimiter == " "
     if (longer or shorter) and options.columns is None:
         remedies = ["give one edge a line, and quote labels that hold the delimiter"]
-        remedies += [ADJACENCY_LIST] * could_be_adjacency_list(table)
+        remedies += [ADJLIST_REMEDY] * could_be_adjacency_list(table)
         # A word too many may be the second half of a label, which no choice of columns mends.
         ends = cells[roles.source], cells[roles.target]
         rows = [cells, *table.sample]
         others = [cell for row in rows for i, cell in enumerate(row) if i not in roles[:2]]
         if all(map(is_number, ends)) or all(map(is_number, filter(None, others))):
-            option = Sample(table.name, table.header or [""] * width, []).option(roles[:2])
+            option = TableSample(table.name, table.header or [""] * width, []).option(roles[:2])
             remedies.append(f"if the other cells are no nodes, give {option}")
         raise InputError(
             f"{table.text.at(line)} has {counted(len(cells), 'cell')}, {listed(cells)}, where "
@@ -100,7 +109,7 @@ def _fitted(
     return (cells + [""] * width)[:width]
 
 
-def _refuse_half_edge(table: Table, line: int, cells: list[str], roles: Roles) -> NoReturn:
+def _refuse_half_edge(table: Table, line: int, cells: list[str], roles: ColumnRoles) -> NoReturn:
     ends = [cells[end].strip() for end in roles[:2] if end < len(cells)]
     remedy = "complete or remove the line"
     if len(cells) == 1 and len(split := re.split(r"[\s,;|]+", cells[0].strip())) > 1:

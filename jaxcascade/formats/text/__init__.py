@@ -1,28 +1,29 @@
 """Users' text files: the one place that opens, unpacks and decodes them, and reads tables."""
 
 from jaxcascade.formats.text._cells import (
-    dictionary_value,
+    MISSING,
+    decimal_mark,
+    dictionary_value_pattern,
     from_safe_cell,
     has_inner_formula,
     is_date,
+    is_missing,
     is_number,
+    parse_numbers,
     safe_cell,
     safe_csv,
 )
-from jaxcascade.formats.text._decode import Text
-from jaxcascade.formats.text._delimiter import given_delimiter
-from jaxcascade.formats.text._foreign import (
+from jaxcascade.formats.text._layout import given_delimiter, read_table
+from jaxcascade.formats.text._opening import read_text
+from jaxcascade.formats.text._table import SPACE, Table, Text, split_line
+from jaxcascade.formats.text._unsupported import (
     JSON_ADJACENCY,
     JSON_MAPPING,
     JSON_RECORDS,
-    refusal,
-    refuse_foreign,
+    refuse_unsupported,
+    unsupported_error,
 )
-from jaxcascade.formats.text._layout import read_table
-from jaxcascade.formats.text._numbers import MISSING, decimal_mark, is_missing, parse_numbers
-from jaxcascade.formats.text._opening import read_text
-from jaxcascade.formats.text._table import SPACE, Table, split
-from jaxcascade.formats.text._workbooks import Sheet
+from jaxcascade.formats.text._workbooks import SheetChoice
 
 __all__ = [
     "JSON_ADJACENCY",
@@ -30,11 +31,11 @@ __all__ = [
     "JSON_RECORDS",
     "MISSING",
     "SPACE",
-    "Sheet",
+    "SheetChoice",
     "Table",
     "Text",
     "decimal_mark",
-    "dictionary_value",
+    "dictionary_value_pattern",
     "from_safe_cell",
     "given_delimiter",
     "has_inner_formula",
@@ -44,9 +45,9 @@ __all__ = [
     "parse_numbers",
     "read_table",
     "read_text",
-    "refusal",
-    "refuse_foreign",
+    "refuse_unsupported",
     "safe_cell",
     "safe_csv",
-    "split",
+    "split_line",
+    "unsupported_error",
 ]

@@ -1,21 +1,20 @@
-"""Where a table starts: its comments, title and header."""
+"""Works out a table's layout: its comments, delimiter, title and header."""
 
 import io
 import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._cells import is_number
-from jaxcascade.formats.text._decode import Text
-from jaxcascade.formats.text._delimiter import find_delimiter, given_delimiter
-from jaxcascade.formats.text._header import Row, find_header, stands_alone
+from jaxcascade.formats.text._cells import is_date, is_missing, is_number
 from jaxcascade.formats.text._opening import read_text
-from jaxcascade.formats.text._table import SPACE, Table, split
+from jaxcascade.formats.text._table import SPACE, Table, Text, split_line
 from jaxcascade.records import tidy
+
+Row = list[str]
 
 _SAMPLE_ROWS = 200
 _MAX_LINE_BYTES = 2**22
@@ -46,10 +45,10 @@ def read_table(
         delimiter = ","
     elif _RULER.search(text.data, 0, 2**16):
         text = replace(text, data=_RULER.sub(b"", _ROW_COUNT.sub(b"", text.data)))
-    comments, lines, start = _opening(text)
+    comments, lines, start = _first_lines(text)
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0])):
         delimiter, start = delimiter or hint[1], start + 1
-    delimiter = find_delimiter(lines) if delimiter is None else given_delimiter(delimiter)
+    delimiter = _find_delimiter(lines) if delimiter is None else given_delimiter(delimiter)
     table = Table(text, delimiter, first_line=start, comments=comments, notes=list(text.notes))
     numbered = list(itertools.islice(table.rows(), _SAMPLE_ROWS))
     rows = [[tidy(cell) for cell in cells] for _, cells in numbered]
@@ -62,8 +61,8 @@ def read_table(
     if text.has_header:
         named = True
     elif header is not False:
-        alone = may_be_header is not None and stands_alone(rows, may_be_header)
-        titles, named = find_header(
+        alone = may_be_header is not None and _is_only_possible_header(rows, may_be_header)
+        titles, named = _find_header(
             table, rows, lambda row: (alone and row is rows[0]) or is_header(row), bool(header)
         )
         commented = None if titles else _commented_header(table, may_be_header or is_header)
@@ -76,7 +75,7 @@ def read_table(
         unnamed = _has_row_names(rows[titles], rows[titles + 1 :], lines[-1].startswith('"'))
         table.header = [""] * unnamed + rows[titles]
     table.sample = rows[titles + named :]
-    tagged = [split(comment, delimiter) for comment in comments if re.match(r"#\w", comment)]
+    tagged = [split_line(comment, delimiter) for comment in comments if re.match(r"#\w", comment)]
     tagged = [row for row in tagged if len(row) == table.width and not is_header(row)]
     seconds = [cell for row in table.sample + tagged for cell in row[1:2]]
     table.hashtags = named or any(cell[:1] == "#" for cell in seconds)
@@ -89,7 +88,7 @@ def read_table(
     return table
 
 
-def _opening(text: Text) -> tuple[list[str], list[str], int]:
+def _first_lines(text: Text) -> tuple[list[str], list[str], int]:
     """The leading comments, the first other lines, and the number of the first of those."""
     comments: list[str] = []
     lines: list[str] = []
@@ -112,14 +111,14 @@ def _commented_header(table: Table, is_header: Callable[[Row], bool]) -> Row | N
     """A header such as `# source, target`."""
     for comment in reversed(table.comments[-3:]):
         for delimiter in (table.delimiter, "\t", SPACE):
-            cells = [tidy(cell) for cell in split(comment.lstrip("#% "), delimiter)]
+            cells = [tidy(cell) for cell in split_line(comment.lstrip("#% "), delimiter)]
             if len(cells) == table.width and is_header(cells):
                 return cells
     return None
 
 
 def _has_row_names(header: Row, rows: list[Row], quoted: bool) -> bool:
-    """R's write.table leaves out the name of its first column, which numbers the rows."""
+    """Whether the rows start with an unnamed column of row numbers, as R's write.table gives."""
     if not rows or not all(
         len(row) == len(header) + 1 and row[-1] and row[0].isdecimal() for row in rows
     ):
@@ -128,3 +127,166 @@ def _has_row_names(header: Row, rows: list[Row], quoted: bool) -> bool:
     if quoted or not any(is_number(row[1]) for row in rows):
         return len({row[0] for row in rows}) == len(rows)
     return [row[0] for row in rows] == [str(n + 1) for n in range(len(rows))] and len(rows) >= 10
+
+
+# The delimiter
+
+
+# Rarer characters first: a comma is the likeliest to belong to a label or a number.
+_DELIMITERS = "\t;,|"
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
+_QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*"')
+
+
+def given_delimiter(delimiter: str) -> str:
+    """The character that the option `delimiter` names."""
+    character = _DELIMITER_NAMES.get(delimiter, delimiter)
+    if len(character) != 1 or character in '"\r\n':
+        raise InputError(f"delimiter is {delimiter!r}; give one character, tab or space.")
+    return character
+
+
+def _find_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that splits most lines alike. Later lines count most, as titles come first."""
+    lines = [_QUOTED.sub("x", line).partition(" # ")[0] for line in lines]
+    late = lines[len(lines) // 2 :]
+    candidates = [c for c in _DELIMITERS if _in_most(c, lines) or _in_most(c, late)]
+    if not candidates:
+        return SPACE
+    best = max(candidates, key=lambda delimiter: _agreement(lines, delimiter))
+    words = [split_line(line, SPACE) for line in lines]
+    aligned = len({len(row) for row in words}) == 1 and len(words[0]) > 1
+    if best == "\t" and aligned:
+        # Some lists mix tabs and spaces. Only labels with spaces need tabs told apart.
+        numeric = all(is_number(word) for row in words for word in row)
+        mixed = any(len(line.strip().split("\t")) < len(words[0]) for line in lines)
+        if numeric or (mixed and _agreement(lines, "\t") < len(lines)):
+            return SPACE
+    if best == "," and _has_decimal_commas(words[len(words) // 2 :]):
+        return SPACE
+    return best
+
+
+def _in_most(delimiter: str, lines: Sequence[str]) -> bool:
+    return 2 * sum(delimiter in line for line in lines) >= len(lines) > 0
+
+
+def _agreement(lines: Sequence[str], delimiter: str) -> int:
+    """How many lines have the delimiter equally often."""
+    return max(Counter(line.count(delimiter) for line in lines if delimiter in line).values())
+
+
+def _has_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether all commas are decimal marks, in rows such as `a b 0,5`."""
+    return len({len(row) for row in rows}) == 1 and all(
+        "," not in word
+        or (index >= 2 and word.count(",") == 1 and word[-1] != "," and is_number(word))
+        for row in rows
+        for index, word in enumerate(row)
+    )
+
+
+# Titles and the header
+
+
+_TITLE_ROWS = 20
+_SERIAL = re.compile(r"(?:(?<!\d)\d+|(?<![^\W\d_])[a-z])$")
+
+
+def _find_header(
+    table: Table, rows: list[Row], is_header: Callable[[Row], bool], forced: bool
+) -> tuple[int, bool]:
+    """The number of title rows, and whether the row after them is a header.
+
+    A wrong guess would lose a row, so a row whose words recur in other rows counts as data.
+    """
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        if not is_header(row) or (any(map(is_number, row[:3])) and not forced):
+            continue
+        full = [i for i in range(index) if len(rows[i]) == len(row) and all(rows[i])]
+        if any(_is_numeric(rows[i]) or _recurs(rows, i) or index == len(rows) - 1 for i in full):
+            break
+        words = _words([row])
+        others = _words([rows[i] for i in full] + [r for r in rows[index + 1 :] if r != row])
+        # In `node1,node2` above `node3,node4`, or `u v` above `a b`, the first row is data.
+        alike = set(map(_stem, words)) & set(map(_stem, others))
+        if forced or not alike or _is_above_numbers(row, rows[index + 1 :]):
+            return index, True
+        if not full and all(_stem(word) == word.casefold() for word in words):
+            if words <= others:
+                raise InputError(
+                    f"{table.at_row(index)} looks like a header, but its names are also values "
+                    "below it; give --header or --no-header."
+                )
+            return index, True
+    return _find_unusual_header(table.width, rows, forced)
+
+
+def _is_only_possible_header(rows: list[Row], may_be_header: Callable[[Row], bool]) -> bool:
+    """Whether the first row may be a header, and has nothing in common with those below."""
+    return (
+        may_be_header(rows[0])
+        and not (any(map(is_number, rows[0])) or _recurs(rows, 0))
+        and not any(map(may_be_header, rows[1:_TITLE_ROWS]))
+    )
+
+
+def _find_unusual_header(width: int, rows: list[Row], forced: bool) -> tuple[int, bool]:
+    """Like `_find_header`, for unusual names: words above a column of numbers or dates."""
+    late = [row for row in rows[max(1, len(rows) // 2) :] if len(row) == width]
+    numeric = [c for c in range(width) if late and all(_is_value(row[c]) for row in late)]
+    filled = min(map(_filled, late), default=0)
+
+    def fits(row: Row) -> bool:
+        return min(filled, max(2, filled - 1)) <= _filled(row) <= width
+
+    def is_data(index: int) -> bool:
+        row = rows[index]
+        if _is_numeric(row) or _recurs(rows, index):
+            return True
+        if not fits(row):
+            return False
+        # Above rows of numbers only, even a row such as `Exported,2024` is not data.
+        if len(numeric) == width:
+            return all(map(_is_value, row[:2]))
+        return not numeric or any(_is_value(row[c]) for c in numeric if c < len(row))
+
+    first = next((i for i in range(min(len(rows), _TITLE_ROWS)) if is_data(i)), 0)
+    if headers := [index for index in range(first) if fits(rows[index])]:
+        return max(headers, key=lambda index: (_filled(rows[index]), index)), True
+    corner = width > 2 and not rows[first][0] and all(row[0] for row in rows[first + 1 :])
+    return first, forced or corner
+
+
+def _is_above_numbers(row: Row, below: list[Row]) -> bool:
+    return any(
+        not is_missing(name) and all(is_number("".join(other[c : c + 1])) for other in below)
+        for c, name in enumerate(row)
+    )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _recurs(rows: list[Row], index: int) -> bool:
+    """Whether any word of a row occurs again further down."""
+    row = rows[index]
+    return bool(_words([row]) & _words([other for other in rows[index + 1 :] if other != row]))
+
+
+def _words(rows: Sequence[Row]) -> set[str]:
+    return {cell for row in rows for cell in row if not (is_number(cell) or is_missing(cell))}
+
+
+def _stem(word: str) -> str:
+    """A word without its serial number or letter: `node1` becomes `node`."""
+    return _SERIAL.sub("", word.casefold())
+
+
+def _is_numeric(row: Row) -> bool:
+    return not _words([row])
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))

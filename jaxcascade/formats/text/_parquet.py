@@ -2,14 +2,13 @@
 
 import io
 import re
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv, parquet
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._decode import Text
+from jaxcascade.formats.text._table import Text
 from jaxcascade.formats.text._unpack import Unpacked
 from jaxcascade.records import listed
 
@@ -33,7 +32,7 @@ def _as_text(file: Unpacked) -> Text:
     if max(metadata.num_rows, sum(group.total_byte_size for group in groups)) > file.limit:
         raise InputError(file.too_large)
     fields = list(metadata.schema.to_arrow_schema())
-    names = [field.name for field in fields if _is_plain(field.type)]
+    names = [field.name for field in fields if _is_scalar(field.type)]
     # pandas stores its index last, and CSV has it first.
     names.sort(key=lambda name: name != _PANDAS_INDEX)
     if not names or len(set(names)) < len(names):
@@ -57,19 +56,19 @@ def _as_text(file: Unpacked) -> Text:
     return Text(file.name, output.getvalue(), file.others, notes, "a Parquet file", has_header=True)
 
 
-def _is_plain(kind: Any) -> bool:
+def _is_scalar(kind: pa.DataType) -> bool:
     if pa.types.is_dictionary(kind):
-        return _is_plain(kind.value_type)
+        return _is_scalar(kind.value_type)
     return not (pa.types.is_nested(kind) or "binary" in str(kind) or "extension" in str(kind))
 
 
-def _text_bytes(column: Any) -> int:
+def _text_bytes(column: pa.Array) -> int:
     if not pa.types.is_dictionary(column.type) or "string" not in str(column.type.value_type):
         return len(column)
     return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
 
 
-def _cells(column: Any) -> Any:
+def _cells(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(column.type) and not column.null_count:
         return column
     cells = pc.cast(column, pa.string())

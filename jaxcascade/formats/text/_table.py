@@ -1,4 +1,4 @@
-"""The rows of a delimited text file."""
+"""A file's decoded text, and its rows and cells once the layout is known."""
 
 import csv
 import io
@@ -8,14 +8,39 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._decode import Text
 from jaxcascade.records import tidy
 
 #: As a delimiter, a space stands for any run of spaces and tabs.
 SPACE = " "
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
-_FEW_BYTES = 2**21
+_SMALL_FILE_BYTES = 2**21
 _HASHTAG = re.compile(r"#[^\W\d_]")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's contents.
+
+    Attributes:
+        data: UTF-8 with line feeds. It stays bytes, so that large files go straight to a parser.
+        others: the other files of its archive.
+        notes: what had to be assumed.
+        container: what the table was taken from, such as a workbook. It is then CSV.
+        has_header: whether the first line was made of column names, and is no row.
+    """
+
+    name: str
+    data: bytes
+    others: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    container: str | None = None
+    has_header: bool = False
+
+    def at(self, line: int) -> str:
+        """The place of a line, for a message."""
+        if self.has_header and line == 1:
+            return self.name
+        return f"{self.name}, {'row' if self.container else 'line'} {line - self.has_header}"
 
 
 @dataclass
@@ -63,7 +88,7 @@ class Table:
             if line.lstrip()[:1] in "#%" and self._is_comment(number, line):
                 continue
             if delimiter is None and ('"' in line or "#" in line):
-                cells = split(line, SPACE)
+                cells = split_line(line, SPACE)
             elif '"' in line:
                 cells = self._quoted(number, line, lines)
             else:
@@ -75,10 +100,10 @@ class Table:
         """A column's filled cells in the first rows."""
         return [row[index] for row in self.sample if index < len(row) and row[index]]
 
-    def spread(self, count: int) -> tuple[list[list[str]], float]:
+    def sample_evenly(self, count: int) -> tuple[list[list[str]], float]:
         """About `count` tidied rows from all over the file, in order, and their share of all."""
         data, start = self.text.data, self.body().tell()
-        if len(data) < _FEW_BYTES and data.count(b"\n") <= 2 * count:
+        if len(data) < _SMALL_FILE_BYTES and data.count(b"\n") <= 2 * count:
             return [list(map(tidy, cells)) for _, cells in self.rows()], 1
         lines = {}
         for step in range(count):
@@ -97,12 +122,12 @@ class Table:
 
     def _cells(self, line: str) -> list[str]:
         if '"' in line or "#" in line:
-            return split(line, self.delimiter)
+            return split_line(line, self.delimiter)
         return line.split(None if self.delimiter == SPACE else self.delimiter)
 
     def _is_comment(self, number: int, line: str) -> bool:
         line = line.strip()
-        fits = line[1:2].strip(" #%") and len(split(line, self.delimiter)) == self.width
+        fits = line[1:2].strip(" #%") and len(split_line(line, self.delimiter)) == self.width
         if fits and self.hashtags and _HASHTAG.match(line):
             return False
         if fits:
@@ -110,7 +135,7 @@ class Table:
         return True
 
     def _quoted(self, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
-        cells = split(line.removesuffix("\n") + "\n", self.delimiter)
+        cells = split_line(line.removesuffix("\n") + "\n", self.delimiter)
         if not cells[-1].endswith("\n"):
             return cells
         # A quote is still open. Read on strictly, or a stray one would swallow the rows below.
@@ -126,7 +151,7 @@ class Table:
             ) from None
 
 
-def split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     """The cells of one line."""
     if delimiter == SPACE:
         words = itertools.takewhile(lambda word: word[2] != "#", _WORD.finditer(line))

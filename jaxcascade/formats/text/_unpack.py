@@ -1,4 +1,4 @@
-"""A path to the bytes of one file, out of any compression or archive, within stated limits."""
+"""Reads the bytes of one file, out of any compression or archive, within limits on size."""
 
 import bz2
 import contextlib
@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from jaxcascade._errors import InputError
 
@@ -29,16 +29,18 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_PAPERWORK = re.compile(
+_NOT_DATA = re.compile(
     r"(?i)(?:^|/)(?:__MACOSX/|\.[^./]|(?:read_?me|licen[cs]e|citation)[^/]*$)|\.(?:html?|md|pdf)$"
 )
-_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
+_DAMAGE_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
 
 #: Given the names of an archive's files, returns those that could be the wanted one.
 Chooser = Callable[[Sequence[str]], Sequence[str]]
 
 
 class Unpacked(NamedTuple):
+    """One file's bytes, with the names of the other files in its archive."""
+
     name: str
     data: bytes
     others: list[str]
@@ -54,16 +56,16 @@ class Unpacked(NamedTuple):
 
 
 def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
-    """Contents, not names, decide how a file is unpacked. Nothing is written to disk."""
+    """Read a file, and unpack it in memory. Its contents, not its name, show how it is packed."""
     data = _read(Path(path))
     limit = min(MAX_BYTES, max(EXPANSION_ALLOWANCE, MAX_EXPANSION * len(data)))
     file = Unpacked(Path(path).name, data, [], limit)
     for _ in range(MAX_LAYERS + 1):
         try:
-            inner = _inner(file, choose)
+            inner = _unpack_layer(file, choose)
         except InputError:
             raise
-        except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
+        except (*_DAMAGE_ERRORS, zipfile.BadZipFile, tarfile.TarError) as error:
             raise InputError(
                 f"Cannot unpack {file.name} ({error}); fetch it again, or unpack it first."
             ) from None
@@ -97,7 +99,8 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path} ({error.strerror}); check the path.") from None
 
 
-def read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
+def read_up_to(stream: IO[bytes], limit: int, too_large: str) -> bytes:
+    """Read a whole stream, or raise `too_large` once it gives more than `limit` bytes."""
     buffer = io.BytesIO()
     while block := stream.read(2**22):
         buffer.write(block)
@@ -106,7 +109,8 @@ def read_up_to(stream: Any, limit: int, too_large: str) -> bytes:
     return buffer.getvalue()
 
 
-def _inner(file: Unpacked, choose: Chooser) -> Unpacked | None:
+def _unpack_layer(file: Unpacked, choose: Chooser) -> Unpacked | None:
+    """Undo one layer of compression or archiving, or return None if there is none."""
     limit, too_large = file.limit, file.too_large
     packed = io.BytesIO(file.data)
     for signature, opener in _STREAMS.items():
@@ -129,14 +133,16 @@ def _inner(file: Unpacked, choose: Chooser) -> Unpacked | None:
     else:
         return None
     member, others = _one_member(file.name, list(members), choose)
-    data = read_up_to(open_member(members[member]), limit, too_large)
+    stream: Any = open_member(members[member])  # only a tar's folders give None
+    data = read_up_to(stream, limit, too_large)
     return Unpacked(f"{file.name}/{PurePosixPath(member).name}", data, file.others + others, limit)
 
 
 def _one_member(name: str, members: list[str], choose: Chooser) -> tuple[str, list[str]]:
+    """The archive's one wanted file, and its other data files."""
     if len(members) >= MAX_MEMBERS:
         raise InputError(f"{name} holds {MAX_MEMBERS:,} files or more; unpack it and give one.")
-    members = [member for member in members if not _PAPERWORK.search(member)]
+    members = [member for member in members if not _NOT_DATA.search(member)]
     chosen = members if len(members) == 1 else choose(members)
     if len(chosen) != 1:
         held = ", ".join(map(repr, (chosen or members)[:6])) or "no data"

@@ -6,19 +6,24 @@ import shlex
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+from xml.parsers import expat
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text._decode import Text
-from jaxcascade.formats.text._unpack import Unpacked
-from jaxcascade.records import listed, normal_name, shown, tidy
+from jaxcascade.formats.text._table import Text
+from jaxcascade.formats.text._unpack import MAX_MEMBERS, Unpacked, read_up_to
+from jaxcascade.records import MAX_NESTING, listed, normal_name, shown, tidy
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _OPENING_ROWS = 20
 _NEEDS_QUOTES = re.compile(r'[",\n]|^[#%]\S')
 
 
-class Sheet(NamedTuple):
+class SheetChoice(NamedTuple):
     """Which sheet to read.
 
     Attributes:
@@ -33,19 +38,18 @@ class Sheet(NamedTuple):
 
 
 def is_workbook(data: bytes) -> bool:
-    """Other zip archives have been unpacked by now."""
+    """Whether unpacked data is a workbook. Other zip archives have been unpacked by now."""
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def read_sheet(file: Unpacked, wanted: Sheet) -> Text:
+def read_sheet(file: Unpacked, wanted: SheetChoice) -> Text:
+    """One sheet of a workbook, as CSV text."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    from jaxcascade.formats.text._workbook_limits import within_limits
-
     try:
-        data = within_limits(file) if file.data.startswith(_ZIP) else file.data
+        data = _checked_copy(file) if file.data.startswith(_ZIP) else file.data
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, others = _chosen(book, wanted, file.name)
+        name, others = _choose_sheet(book, wanted, file.name)
         lines, size = [], 0
         for row in _rows(book.get_sheet_by_name(name)):
             lines.append(",".join(map(_quoted, row)).encode() + b"\n")
@@ -68,7 +72,9 @@ def read_sheet(file: Unpacked, wanted: Sheet) -> Text:
     return Text(f"{file.name}, sheet {name}", b"".join(lines), file.others, notes, container)
 
 
-def _chosen(book: Any, wanted: Sheet, source: str) -> tuple[str, list[str]]:
+def _choose_sheet(
+    book: "CalamineWorkbook", wanted: SheetChoice, source: str
+) -> tuple[str, list[str]]:
     """The sheet's name, and the names of those that were passed over."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
@@ -89,7 +95,7 @@ def _chosen(book: Any, wanted: Sheet, source: str) -> tuple[str, list[str]]:
         sheet.name: rows
         for sheet in sheets
         if sheet.visible == SheetVisibleEnum.Visible
-        and (rows := _opening(book.get_sheet_by_name(sheet.name)))
+        and (rows := _first_rows(book.get_sheet_by_name(sheet.name)))
     }
     if not openings:
         raise InputError(f"{source} has only empty or hidden sheets; fill one.")
@@ -102,19 +108,19 @@ def _chosen(book: Any, wanted: Sheet, source: str) -> tuple[str, list[str]]:
     return likely[0], [name for name in openings if name != likely[0]]
 
 
-def _opening(sheet: Any) -> list[list[str]]:
+def _first_rows(sheet: "CalamineSheet") -> list[list[str]]:
     rows = sheet.to_python(nrows=_OPENING_ROWS)
     return [[tidy(_as_text(value)) for value in row] for row in rows if any(v != "" for v in row)]
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    """From row 1, so that messages name the right rows, but from the first column in use."""
+def _rows(sheet: "CalamineSheet") -> Iterator[list[str]]:
+    """The rows from row 1, so that messages number them rightly, and from the first used column."""
     if sheet.start is not None:
         for row in sheet.iter_rows():
             yield list(map(_as_text, row[len(row) - sheet.width :]))
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     if isinstance(value, float):
         if value.is_integer():
             return str(int(value))
@@ -125,3 +131,92 @@ def _as_text(value: Any) -> str:
 
 def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
+
+
+# Limits on size and nesting
+
+
+MAX_CELLS = 2**25
+_REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
+
+
+def _checked_copy(file: Unpacked) -> bytes:
+    """Check a zipped workbook's size and nesting, and return a copy of just the checked bytes.
+
+    calamine has no limits, and ends the process if it cannot allocate the rectangle that a sheet
+    spans. The copy is made because an archive's declared sizes may be false.
+    """
+    archive, checked, left = zipfile.ZipFile(io.BytesIO(file.data)), io.BytesIO(), file.limit
+    names = dict.fromkeys(archive.namelist())
+    if len(names) >= MAX_MEMBERS:
+        raise InputError(f"{file.name} has {MAX_MEMBERS:,} parts or more; save the sheet as CSV.")
+    with zipfile.ZipFile(checked, "w") as copy:
+        for name in names:
+            if name.lower().endswith((".xml", ".rels", "mimetype")):
+                data = read_up_to(archive.open(name), left, file.too_large)
+                left -= len(data)
+                if name != "mimetype" and data:
+                    _LimitChecker(file.name).check(data)
+                copy.writestr(name, data)
+    return checked.getvalue()
+
+
+class _LimitChecker:
+    """Checks the depth of one part's XML, and the rectangle that its filled cells span."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.depth = self.row = self.column = self.height = self.width = 0
+
+    def check(self, data: bytes) -> None:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.EntityDeclHandler = lambda *_: self._refuse("declares an XML entity")
+        try:
+            parser.Parse(data, True)
+        except expat.ExpatError as error:
+            self._refuse(f"is damaged ({error})")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self._refuse(f"nests over {MAX_NESTING} deep")
+        match tag.rpartition(":")[2]:
+            case "c":
+                self.column += 1
+                if place := _REFERENCE.fullmatch(attributes.get("r", "")):
+                    self.row, self.column = int(place[2]), _column_number(place[1])
+            case "row":
+                self.row, self.column = int(attributes.get("r", self.row + 1)), 0
+            case "table":
+                self.row = self.height = self.width = 0
+            case "table-row":
+                self.row += int(attributes.get("table:number-rows-repeated", 1))
+                self.column = 0
+            case "table-cell" | "covered-table-cell":
+                self.column += int(attributes.get("table:number-columns-repeated", 1))
+                if any("value" in name or "formula" in name for name in attributes):
+                    self._fill()
+            case "v" | "is" | "f":
+                self._fill()
+
+    def _end(self, _: str) -> None:
+        self.depth -= 1
+
+    def _fill(self) -> None:
+        self.height, self.width = max(self.height, self.row), max(self.width, self.column)
+        if self.height * self.width > MAX_CELLS:
+            self._refuse(
+                f"has a sheet of {self.height:,} rows by {self.width:,} columns, above the limit "
+                f"of {MAX_CELLS:,} cells"
+            )
+
+    def _refuse(self, fault: str) -> None:
+        raise InputError(f"{self.name} {fault}; copy the table alone, and save it as CSV.")
+
+
+def _column_number(letters: str) -> int:
+    number = 0
+    for letter in letters.upper()[:8]:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number

@@ -1,5 +1,5 @@
-from ._exact import draw_degrees as draw_degrees
-from ._exact import simple_graph as simple_graph
-from ._independent import independent_edges as independent_edges
-from ._stream import entropy as entropy
-from ._stream import start as start
+from ._configuration_model import draw_degrees as draw_degrees
+from ._configuration_model import simple_graph as simple_graph
+from ._gnp import gnp_graph as gnp_graph
+from ._support import entropy as entropy
+from ._support import start as start

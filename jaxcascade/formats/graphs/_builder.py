@@ -1,4 +1,4 @@
-"""Formats that declare their nodes and then refer to them by id, such as GML and GraphML."""
+"""Builds records for formats that declare their nodes and then refer to them by id."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,21 +9,27 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError
 from jaxcascade.formats.text import Text
 from jaxcascade.records import (
-    Options,
+    ReadOptions,
     Records,
     attribute_array,
-    by_name,
-    distinct_labels,
+    find_weights,
     node_attributes,
+    parse_distinct_labels,
     repeated,
+    rows_to_columns,
     shown,
-    take_weights,
     tidy,
 )
 
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
-class Declared:
-    """Collects a file's nodes and edges, in any order. `at` names a place, if not by its line."""
+
+class GraphBuilder:
+    """Collects a file's nodes and edges, in any order.
+
+    `at` turns the `line` of a node or an edge into its place in a message, by default a line of the
+    file.
+    """
 
     def __init__(self, text: Text, at: Callable[[int], str] | None = None) -> None:
         self.at = at or text.at
@@ -34,7 +40,7 @@ class Declared:
         self._links: list[tuple[str, str, bool | None, int]] = []
 
     def add_node(
-        self, line: int, id: Any, values: dict[str, Any], may_repeat: bool = False
+        self, line: int, id: object, values: dict[str, Any], may_repeat: bool = False
     ) -> None:
         if id is None:
             raise InputError(f"{self.at(line)} has a node without an id; give it one.")
@@ -43,7 +49,12 @@ class Declared:
         self.nodes[id] = self.nodes.get(id, {}) | values
 
     def add_edge(
-        self, line: int, source: Any, target: Any, one_way: bool | None, values: dict[str, Any]
+        self,
+        line: int,
+        source: object,
+        target: object,
+        one_way: bool | None,
+        values: dict[str, Any],
     ) -> None:
         if source is None or target is None:
             raise InputError(f"{self.at(line)} has an edge without both ends; give them.")
@@ -54,8 +65,12 @@ class Declared:
         if note not in self.notes:
             self.notes.append(note)
 
-    def records(self, options: Options, one_way: bool, label: str | None = None) -> Records:
-        """`one_way` holds for edges that do not say; `label` is an attribute that replaces ids."""
+    def records(self, options: ReadOptions, one_way: bool, label: str | None = None) -> Records:
+        """Build the records.
+
+        `one_way` is the direction of edges that state none. `label` names an attribute that
+        replaces the ids, if every node has a different one.
+        """
         position = {id: index for index, id in enumerate(self.nodes)}
         ends = np.empty((2, len(self._links)), dtype=np.int32)
         for index, (source, target, _, line) in enumerate(self._links):
@@ -66,10 +81,10 @@ class Declared:
                     f"{self.at(line)} has an edge at {shown(error.args[0])}, which is no "
                     "node's id; declare the node, or remove the edge."
                 ) from None
-        columns = by_name(list(self.nodes.values()))
+        columns = rows_to_columns(list(self.nodes.values()))
         attributes = node_attributes(columns)
-        labels = distinct_labels(list(self.nodes))
-        names = usable_names(columns[label], self.notes) if label in columns else None
+        labels = parse_distinct_labels(list(self.nodes))
+        names = names_as_labels(columns[label], self.notes) if label in columns else None
         if label and names is not None:
             del attributes[label]
             attributes.setdefault("id", attribute_array(labels.tolist()))
@@ -83,13 +98,28 @@ class Declared:
             notes=self.notes,
             where=lambda index: self.at(self._links[index][3]),
         )
-        return take_weights(records, by_name(self.edges), options, self.text.name)
+        return find_weights(records, rows_to_columns(self.edges), options, self.text.name)
 
 
-def usable_names(names: Sequence[Any], notes: list[str]) -> NDArray[Any] | None:
-    """The nodes' names as labels, unless that would merge two nodes or leave one without."""
+def names_as_labels(names: Sequence[object], notes: list[str]) -> NDArray[Any] | None:
+    """The nodes' names as labels; or None, with a note, if any is missing or repeated."""
     texts = ["" if name is None else tidy(str(name)) for name in names]
     if all(texts) and not repeated(texts):
-        return distinct_labels(texts)
+        return parse_distinct_labels(texts)
     notes.append("labelled nodes by id, since some names are missing or repeated")
     return None
+
+
+def parse_typed(value: str, kind: str) -> bool | int | float | str | None:
+    """Parse a value as its declared type. If it does not fit, it stays text."""
+    value, kind = tidy(value), kind.lower()
+    if kind == "boolean":
+        return _BOOLEANS.get(value.lower(), value or None)
+    if kind in ("int", "integer", "long", "short", "byte", "float", "double", "bigdecimal"):
+        for number in (float,) if kind in ("float", "double") else (int, float):
+            try:
+                return number(value)
+            except ValueError:
+                continue
+        return value or None
+    return value

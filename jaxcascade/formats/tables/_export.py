@@ -23,16 +23,16 @@ import numpy as np
 
 from jaxcascade._errors import InputError
 from jaxcascade._writing import check_writable, writing
-from jaxcascade.formats.tables._roles import Roles
-from jaxcascade.formats.tables._scan import scan
+from jaxcascade.formats.tables._roles import ColumnRoles
+from jaxcascade.formats.tables._rows import scan_edges
 from jaxcascade.formats.text import Table, Text, from_safe_cell, has_inner_formula, safe_cell
 from jaxcascade.records import (
-    Options,
     Reading,
+    ReadOptions,
     Records,
+    factorize,
     label_array,
-    place_among,
-    ranked,
+    reindex_nodes,
     repeated,
     shown,
 )
@@ -44,11 +44,13 @@ _OPENING = re.compile(
 _ROWS_A_BLOCK = 2**16
 
 
-def is_saved(text: Text) -> bool:
+def is_exported(text: Text) -> bool:
+    """Whether `write_edges` wrote this file."""
     return text.data.startswith(b"# jaxcascade edge list ")
 
 
 def write_edges(records: Records, name: str, path: str | os.PathLike[str]) -> None:
+    """Write the records as an edge list, gzipped if the name ends in .gz."""
     path = Path(path).expanduser()
     check_writable(path)
     with contextlib.ExitStack() as stack:
@@ -59,8 +61,8 @@ def write_edges(records: Records, name: str, path: str | os.PathLike[str]) -> No
             stream.write(block.encode())
 
 
-def read_saved(text: Text, options: Options) -> tuple[Records, bool]:
-    """The records, and whether they are directed. The file settles that, not the options."""
+def read_exported(text: Text, options: ReadOptions) -> tuple[Records, bool]:
+    """Read a file from `write_edges`: its records, and whether they are directed."""
     options.allow_only("a file from write_edges", "format", "encoding")
     opening = _OPENING.match(text.data)
     if opening is None or opening["version"] not in (b"1", b"2"):
@@ -76,10 +78,12 @@ def read_saved(text: Text, options: Options) -> tuple[Records, bool]:
     if not text.data.startswith(",".join(header).encode(), opening.end()):
         raise InputError(f"{text.at(line)} is not {','.join(header)}; restore it, or drop line 1.")
     table = Table(text, ",", first_line=line + 1, width=len(header))
-    roles = Roles(0, 1, 2 if weighted else None)
-    ends, texts, weights, _ = scan(table, roles, replace(options, weighted=weighted), trim=False)
+    roles = ColumnRoles(0, 1, 2 if weighted else None)
+    ends, texts, weights, _ = scan_edges(
+        table, roles, replace(options, weighted=weighted), trim=False
+    )
     if texts is None:
-        found, ends = ranked(ends)
+        found, ends = factorize(ends)
         texts = [str(label) for label in found.tolist()]
 
     kind = str if "text-labels" in traits else int
@@ -88,16 +92,17 @@ def read_saved(text: Text, options: Options) -> tuple[Records, bool]:
         used = [kind(from_safe_cell(cell, inner=opening["version"] != b"1")) for cell in texts]
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{text.name} has a changed label ({error}); drop line 1.") from None
-    labels, ranks = ranked(label_array(used + listed))
+    labels, ranks = factorize(label_array(used + listed))
     sources, targets = np.split(ranks[ends], 2)
     records = Records(labels, sources, targets, weights, directed, where=table.at_row)
     records.reading = Reading("edges", None, ("source", "target"), "weight" if weighted else None)
     if len(listed) == len(labels):
-        place_among(records, listed, text.name)
+        reindex_nodes(records, listed, text.name)
     return records, directed or options.directed
 
 
 def _blocks(records: Records, name: str) -> Iterator[str]:
+    """The file's text, in pieces."""
     sources, targets, weights = records.sources, records.targets, records.weights
     weighted = weights is not None
     numbered = records.labels.dtype.kind == "i"
@@ -107,7 +112,7 @@ def _blocks(records: Records, name: str) -> Iterator[str]:
     version = VERSION if not numbered and any(map(has_inner_formula, labels)) else 1
     yield f"# jaxcascade edge list {version}: {' '.join(traits)}\n"
 
-    in_order = np.array_equal(ranked(labels)[0], labels)
+    in_order = np.array_equal(factorize(labels)[0], labels)
     isolated = np.ones(len(labels), dtype=bool)
     isolated[sources] = isolated[targets] = False
     for label in (labels[isolated] if in_order else labels).tolist():

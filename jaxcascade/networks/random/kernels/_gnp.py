@@ -2,7 +2,7 @@
 
 A jump is ⌊ln(1 − u) · (1 / ln(1 − p))⌋ in double precision, with both logarithms correctly
 rounded. Libraries' logarithms differ in the last bit, and one moved jump changes every later edge.
-So the kernel estimates each jump, and reports those that its error leaves in doubt.
+So the kernel estimates each jump, and reports those that its error leaves uncertain.
 """
 
 import functools
@@ -13,12 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._caching import native
-from jaxcascade.networks.random.kernels._instructions import next_bits, prefetch, uniform
-from jaxcascade.networks.random.kernels._scratch import Arrays, apart, reused
-from jaxcascade.networks.random.kernels._stream import Stream, entropy, start
+from jaxcascade.networks.random.kernels._support import (
+    Arrays,
+    Stream,
+    entropy,
+    next_bits,
+    padded_empty,
+    per_thread,
+    prefetch,
+    start,
+    uniform,
+)
 
 #: A relative error that no estimate reaches, ours or a library's: they stay within a fifth of it.
-DOUBT = 2.0**-48
+_ERROR_BOUND = 2.0**-48
 _SPARE_DEVIATIONS = 7
 _NODE = 2**32 - 1
 _BLOCK = 128  # jumps estimated at a time
@@ -28,37 +36,40 @@ _LN_2 = 0.6931471805599453
 _SERIES = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))  # of 2·artanh(s) / s, in s²
 
 
-def independent_edges(
+def gnp_graph(
     seed: int, realization: int, nodes: int, probability: float, bias: int = 0
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Offsets and sorted neighbours. A `bias` of ±1 settles every doubt upward or downward."""
-    scale, room, most_doubts = _plan(nodes, probability, bias)
-    doubts = np.zeros((most_doubts, 2))
+    """Draw G(N, p), as offsets and sorted neighbours.
+
+    A `bias` of ±1 rounds every uncertain jump up or down.
+    """
+    scale, room, most_uncertain = _scale_and_sizes(nodes, probability, bias)
+    uncertain = np.zeros((most_uncertain, 2))
     while True:
         offsets, targets = np.zeros(nodes + 2, np.int32), np.empty(2 * room, np.int32)
         stream = entropy(seed, realization)
-        edges, doubted = _draw(stream, scale, doubts, *_scratch(room), offsets, targets)
+        edges, unsure = _draw(stream, scale, uncertain, *_scratch(room), offsets, targets)
         if edges > room:
             room *= 2
-        elif doubted > len(doubts):
-            doubts = np.zeros((doubted, 2))
-        elif not doubted or _confirmed(doubts[:doubted], scale):
+        elif unsure > len(uncertain):
+            uncertain = np.zeros((unsure, 2))
+        elif not unsure or _correct_jumps(uncertain[:unsure], scale):
             return offsets[:-1], targets[: 2 * edges]
 
 
 @functools.lru_cache(maxsize=256)
-def _plan(nodes: int, probability: float, bias: int) -> tuple[float, int, int]:
-    """1 / ln(1 − p), and room for nearly any graph's edges and doubts."""
+def _scale_and_sizes(nodes: int, probability: float, bias: int) -> tuple[float, int, int]:
+    """1 / ln(1 − p), and array sizes that hold nearly any graph's edges and uncertain jumps."""
     # Below 10⁻³⁰⁰ the scale would overflow, and there are no edges either way.
     scale = 1 / _log_of_complement(max(probability, 1e-300)) if probability < 1 else 0.0
     pairs = nodes * (nodes - 1) // 2
     room = int(pairs * probability + _SPARE_DEVIATIONS * math.sqrt(pairs * probability)) + 1
-    return scale * (1 + bias * DOUBT), room, 8 + int(16 * DOUBT * pairs)
+    return scale * (1 + bias * _ERROR_BOUND), room, 8 + int(16 * _ERROR_BOUND * pairs)
 
 
-@reused
+@per_thread
 def _scratch(room: int) -> Arrays:
-    return apart(_BLOCK), apart(_BLOCK), apart(room + _BLOCK, np.int64)
+    return padded_empty(_BLOCK), padded_empty(_BLOCK), padded_empty(room + _BLOCK, np.int64)
 
 
 def _log_of_complement(share: float) -> float:
@@ -66,29 +77,29 @@ def _log_of_complement(share: float) -> float:
     return float(Context(prec=60).ln(Context(prec=400).subtract(1, Decimal(share))))
 
 
-def _confirmed(doubts: NDArray[np.float64], scale: float) -> bool:
-    """Correct the rows of (u, jump), and say whether they were right already."""
-    taken = doubts[:, 1].tolist()
-    doubts[:, 1] = [math.floor(_log_of_complement(u) * scale) for u in doubts[:, 0].tolist()]
-    return bool(doubts[:, 1].tolist() == taken)
+def _correct_jumps(uncertain: NDArray[np.float64], scale: float) -> bool:
+    """Recompute the rows of (u, jump) exactly, and say whether they were right already."""
+    taken = uncertain[:, 1].tolist()
+    uncertain[:, 1] = [math.floor(_log_of_complement(u) * scale) for u in uncertain[:, 0].tolist()]
+    return bool(uncertain[:, 1].tolist() == taken)
 
 
 @native(fastmath={"contract"})
 def _draw(
     stream: Stream,
     scale: float,
-    doubts: NDArray[np.float64],
+    uncertain: NDArray[np.float64],
     draws: NDArray[np.float64],
     estimates: NDArray[np.float64],
     pairs: NDArray[np.int64],
     offsets: NDArray[np.int32],
     targets: NDArray[np.int32],
 ) -> tuple[int, int]:
-    """Count the edges and the doubts; fill in the graph if `targets` has room for it."""
+    """Count the edges and the uncertain jumps, and fill in the graph if `targets` has room."""
     start(stream)
     nodes, room = len(offsets) - 2, len(targets) >> 1
     beyond = (nodes * (nodes - 1) >> 1) + 0.5
-    edges, doubted, u, v = 0, 0, 1, -1  # the pairs (u, v) with v < u are listed row by row
+    edges, unsure, u, v = 0, 0, 1, -1  # the pairs (u, v) with v < u are listed row by row
     while u < nodes and edges <= room:
         for i in range(len(draws)):
             draws[i] = uniform(next_bits(stream))
@@ -103,14 +114,14 @@ def _draw(
             estimate = (np.int32(exponent) * _LN_2 + s * series) * scale
             estimates[i] = estimate if estimate < beyond else beyond
         for i in range(len(draws)):
-            jump = np.int64(estimates[i] * (1 - DOUBT))
-            if jump != np.int64(estimates[i] * (1 + DOUBT)) and estimates[i] < beyond:
-                if doubted < len(doubts):
-                    if doubts[doubted, 0] != draws[i]:
-                        doubts[doubted, 0] = draws[i]
-                        doubts[doubted, 1] = np.int64(estimates[i])
-                    jump = np.int64(doubts[doubted, 1])
-                doubted += 1
+            jump = np.int64(estimates[i] * (1 - _ERROR_BOUND))
+            if jump != np.int64(estimates[i] * (1 + _ERROR_BOUND)) and estimates[i] < beyond:
+                if unsure < len(uncertain):
+                    if uncertain[unsure, 0] != draws[i]:
+                        uncertain[unsure, 0] = draws[i]
+                        uncertain[unsure, 1] = np.int64(estimates[i])
+                    jump = np.int64(uncertain[unsure, 1])
+                unsure += 1
             v += jump + 1  # type: ignore[assignment]
             overshot = (u - 1 - v) >> 63  # all ones or zero, since a branch would be mispredicted
             v, u = v - (u & overshot), u - overshot
@@ -133,4 +144,4 @@ def _draw(
             here, there = offsets[u + 1], offsets[v + 1]
             targets[np.uint32(here)], targets[np.uint32(there)] = v, u
             offsets[u + 1], offsets[v + 1] = here + 1, there + 1
-    return edges, doubted
+    return edges, unsure

@@ -1,15 +1,120 @@
-"""Pajek. NetworkX's reader merges nodes that share a name and loses the lists of neighbours."""
+"""Formats with a section of nodes and a section of edges, a line for each: TGF, GDF and Pajek."""
 
 import contextlib
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.graphs._declared import usable_names
+from jaxcascade.formats.graphs._builder import GraphBuilder, names_as_labels, parse_typed
 from jaxcascade.formats.text import Text, is_number, parse_numbers
-from jaxcascade.records import Options, Records, check_declared_nodes, shown, use_weights
+from jaxcascade.records import (
+    ReadOptions,
+    Records,
+    check_declared_nodes,
+    counted,
+    set_weights,
+    shown,
+)
+
+# TGF
+
+
+def is_tgf(text: Text) -> bool:
+    """Whether the lines above a bare # declare the nodes that the lines below it join."""
+    above, _, below = text.data.partition(b"\n#\n")
+    if not above.strip() or re.search(rb"(?m)^[#%]", above):
+        return False
+    rows = [line.split() for line in above.split(b"\n") if line.strip()]
+    ids = {row[0] for row in rows}
+    ends = {end for line in below.split(b"\n") for end in line.split()[:2]}
+    like_edges = all(len(row) > 1 and row[1] in ids and row[1] != row[0] for row in rows)
+    return len(ids) == len(rows) and bool(ends) and ends <= ids and not like_edges
+
+
+def read_tgf(text: Text, options: ReadOptions) -> Records:
+    """Read yEd's Trivial Graph Format: nodes and their labels, a line with #, and edges."""
+    if options.weighted:
+        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    builder, in_edges = GraphBuilder(text), False
+    for line, row in enumerate(text.data.decode().split("\n"), 1):
+        words = row.split(None, 1 + in_edges)
+        if words == ["#"]:
+            in_edges = True
+        elif words and in_edges:
+            builder.add_edge(line, words[0], words[1] if words[1:] else None, None, {})
+        elif words:
+            builder.add_node(line, words[0], {"label": words[1].strip()} if words[1:] else {})
+    if not in_edges:
+        raise InputError(
+            f"{text.name} has no line with # below its nodes; add it, or give --format edges."
+        )
+    return builder.records(options, one_way=options.directed, label="label")
+
+
+# GDF
+
+
+_SECTION = re.compile(r"(?i)\s*(node|edge)def>(.*)")
+_CELL = re.compile(r"""(?:^|,)\s*(?:'(.*?)'\s*(?=,|$)|"(.*?)"\s*(?=,|$)|([^,]*))""")
+_COLUMN = re.compile(
+    r"(?i)(.*?)(?:\s+(varchar|boolean|double|float|int|integer|tinyint|long)\S*)?(?:\s+default\s+(.*))?"
+)
+
+
+def read_gdf(text: Text, options: ReadOptions) -> Records:
+    """Read GDF, from GUESS and Gephi: a table of nodes and one of edges, with typed columns."""
+    builder, section, columns = GraphBuilder(text), "", []
+    for line, row in enumerate(text.data.decode().split("\n"), 1):
+        if opening := _SECTION.match(row):
+            section, columns = opening[1].lower(), list(map(_gdf_column, _gdf_cells(opening[2])))
+        elif row.strip() and (section or not row.startswith("#")):
+            cells = _gdf_cells(row)
+            if len(cells) > len(columns) or len(cells) < 1 + (section == "edge"):
+                raise InputError(
+                    f"{text.at(line)} has {counted(len(cells), 'cell')} under a definition of "
+                    f"{len(columns)}; give a cell for each column, and quote those with commas."
+                )
+            cells += [""] * (len(columns) - len(cells))
+            ids = 1 + (section == "edge")
+            values = {
+                name: parse_typed(cell or default, kind)
+                for (name, kind, default), cell in zip(columns[ids:], cells[ids:], strict=True)
+                if cell or default
+            }
+            _add_gdf_row(builder, line, section, cells, values)
+    return builder.records(options, one_way=options.directed)
+
+
+def _add_gdf_row(
+    builder: GraphBuilder, line: int, section: str, cells: list[str], values: dict[str, Any]
+) -> None:
+    if section == "node":
+        builder.add_node(line, cells[0] or None, values)
+        return
+    own = values.pop("directed", None)
+    one_way = None if own is None else str(own).lower() in ("true", "1")
+    builder.add_edge(line, cells[0] or None, cells[1] or None, one_way, values)
+    for end in cells[:2]:
+        builder.add_node(line, end, {}, may_repeat=True)
+
+
+def _gdf_cells(row: str) -> list[str]:
+    return ["".join(parts).strip() for parts in _CELL.findall(f" {row}")]
+
+
+def _gdf_column(definition: str) -> tuple[str, str, str]:
+    """A column's name, type and default."""
+    parts = _COLUMN.fullmatch(definition)
+    return (
+        (parts[1], parts[2] or "", (parts[3] or "").strip("'\"")) if parts else (definition, "", "")
+    )
+
+
+# Pajek
+
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -18,7 +123,8 @@ _END = "*end of file"
 _VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
-def read(text: Text, options: Options) -> Records:
+def read_pajek(text: Text, options: ReadOptions) -> Records:
+    """Read Pajek. NetworkX's reader merges nodes that share a name, and loses neighbour lists."""
     nodes, first_mode, section, row = 0, 0, "", 0
     names: dict[int, str] = {}
     places: dict[int, list[float]] = {}
@@ -34,7 +140,7 @@ def read(text: Text, options: Options) -> Records:
             )
         return int(word) - 1
 
-    for line, words in _lines(text):
+    for line, words in _pajek_lines(text):
         keyword = words[0].lower()
         if keyword.startswith("*") and section == "*matrix" and row < (first_mode or nodes):
             raise InputError(f"{text.at(line)}: the matrix lacks rows; give one for each vertex.")
@@ -77,16 +183,16 @@ def read(text: Text, options: Options) -> Records:
     sources, targets, one_way, lines = np.array(links, dtype=np.int64).reshape(-1, 4).T
     records = Records(np.arange(1, nodes + 1), sources, targets, None, one_way > 0, notes=notes)
     records.where = lambda index: text.at(lines[index])
-    _label(records, names)
-    _locate(records, places)
+    _set_labels(records, names)
+    _set_coordinates(records, places)
     if options.weighted and links and not any(weights):
         raise InputError(f"{text.name} has no weights; leave out --weighted.")
     cells = [(weight or "1").replace(",", ".") for weight in weights]
-    use_weights(records, parse_numbers(cells, records.where, decimal="."), options, text.name)
+    set_weights(records, parse_numbers(cells, records.where, decimal="."), options, text.name)
     return records
 
 
-def _lines(text: Text) -> Iterator[tuple[int, list[str]]]:
+def _pajek_lines(text: Text) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.data.decode().split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("%", "#")):
             yield number, [word[2] or word[1] for word in _WORD.finditer(line)]
@@ -110,8 +216,8 @@ def _coordinates(words: list[str]) -> list[float]:
     return numbers
 
 
-def _locate(records: Records, places: dict[int, list[float]]) -> None:
-    """Writers that have no layout put every vertex in one place. Pajek's y points down."""
+def _set_coordinates(records: Records, places: dict[int, list[float]]) -> None:
+    """Set the attributes x and y, unless all vertices are in one place. Pajek's y points down."""
     if len({tuple(place[:2]) for place in places.values()}) > 1:
         x, y = np.full((2, len(records.labels)), np.nan)
         x[list(places)], y[list(places)] = np.array([place[:2] for place in places.values()]).T
@@ -122,13 +228,14 @@ def _is_instruction(words: list[str]) -> bool:
     return len(words) > 1 and not is_number(words[0])
 
 
-def _label(records: Records, names: dict[int, str]) -> None:
+def _set_labels(records: Records, names: dict[int, str]) -> None:
+    """Label the nodes by name if they can be, and otherwise keep the names as an attribute."""
     if not any(names.values()):
         return
     column = np.full(len(records.labels), None)
     column[list(names)] = np.array([name or None for name in names.values()], dtype=object)
     given = column.tolist() if len(names) == len(column) else [None]
-    if (labels := usable_names(given, records.notes)) is None:
+    if (labels := names_as_labels(given, records.notes)) is None:
         records.attributes["label"] = column
     else:
         records.attributes["id"], records.labels = records.labels, labels

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxcascade as jc
-from jaxcascade.formats.tables import _scan
+from jaxcascade.formats.tables import _rows
 
 FLOWS = pd.DataFrame([[0, 5, 2], [1, 0, 0], [0, 3, 0]], index=[*"ABC"], columns=[*"ABC"])
 EDGES = {("A", "B"): 5, ("A", "C"): 2, ("B", "A"): 1, ("C", "B"): 3}
@@ -25,7 +25,7 @@ def with_margins(name, row=True, column=True):
 @pytest.mark.parametrize("bulk_bytes", [0, 2**21])
 @pytest.mark.parametrize("gap", ["NA", "NULL", r"\N", "NaN", "None", "#N/A", "<NA>", "?", "-"])
 def test_a_gap_among_numbers_is_no_node(read, edges, monkeypatch, gap, bulk_bytes):
-    monkeypatch.setattr(_scan, "BULK_BYTES", bulk_bytes)
+    monkeypatch.setattr(_rows, "BULK_BYTES", bulk_bytes)
     rows = f"4,{gap},9\n1,2,1\n10,2.0,2\n5,{gap},9\n"
     for contents in (rows, "from,to,weight\n" + rows):
         network = read(contents, directed=True, weighted=True)
@@ -74,7 +74,7 @@ def test_a_note_on_gaps_says_how_to_keep_them(read, advised):
 def test_empty_cells_are_gaps_when_the_user_says_so(
     read, edges, advised, monkeypatch, rows, bulk_bytes
 ):
-    monkeypatch.setattr(_scan, "BULK_BYTES", bulk_bytes)
+    monkeypatch.setattr(_rows, "BULK_BYTES", bulk_bytes)
     with pytest.raises(jc.InputError, match="line 2 lacks") as refusal:
         read("id,manager_id\n" + rows)
     network = read("id,manager_id\n" + rows, **advised(refusal.value)[0])

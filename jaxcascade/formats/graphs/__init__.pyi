@@ -1,0 +1,17 @@
+from ._adjacency_lists import is_metis as is_metis
+from ._adjacency_lists import is_multiline_adjlist as is_multiline_adjlist
+from ._adjacency_lists import read_adjlist as read_adjlist
+from ._adjacency_lists import read_metis as read_metis
+from ._adjacency_lists import read_multiline_adjlist as read_multiline_adjlist
+from ._adjacency_lists import read_sif as read_sif
+from ._gml import read_gml as read_gml
+from ._json import read_json as read_json
+from ._numbered import read_dimacs as read_dimacs
+from ._numbered import read_mtx as read_mtx
+from ._numbered import read_tntp as read_tntp
+from ._sections import is_tgf as is_tgf
+from ._sections import read_gdf as read_gdf
+from ._sections import read_pajek as read_pajek
+from ._sections import read_tgf as read_tgf
+from ._xml import read_gexf as read_gexf
+from ._xml import read_graphml as read_graphml

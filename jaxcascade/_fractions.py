@@ -1,7 +1,8 @@
-"""The fractions that floats stand for.
+"""Read floats as the fractions that users meant by them.
 
-Taken at its word, the 0.39999998 of a `linspace` would cost each node of degree 10 a neighbour.
-So a float within a few last bits of a simple fraction is that fraction.
+A float32 `linspace` may give the threshold 0.39999998 for 0.4. Taken literally, that would let a
+node of degree 10 survive 3 failed neighbours, not 4. So a float within a few last bits of a simple
+fraction is read as that fraction.
 """
 
 import functools
@@ -21,20 +22,20 @@ EXACT_STEP = 2.0**-16
 
 
 def as_floats(values: Any) -> NDArray[np.float64]:
-    """Double precision, in which a float32's 0.7 is 0.7 and not 0.69999999.
+    """Convert to float64, so that a float32's 0.7 becomes 0.7 and not 0.69999999.
 
-    A share that was a float32 before `float` or `tolist` widened it counts as one still.
+    A value below 1 that `float` or `tolist` has already widened from float32 is mended too.
     """
     array = np.asarray(values)
     doubles = array.astype(np.float64)
     if array.dtype in (np.float32, np.float16):
-        is_short = np.isfinite(doubles)
+        is_low_precision = np.isfinite(doubles)
     else:
         shares = np.where(np.abs(doubles) < 1, doubles, 0)
-        is_short = (shares.astype(np.float32) == shares) & (shares % EXACT_STEP != 0)
-    if not is_short.any():
+        is_low_precision = (shares.astype(np.float32) == shares) & (shares % EXACT_STEP != 0)
+    if not is_low_precision.any():
         return doubles
-    distinct, places = np.unique(array[is_short], return_inverse=True)
+    distinct, places = np.unique(array[is_low_precision], return_inverse=True)
     if array.dtype == np.float16:
         meant = np.array([float(_from_half(value)) for value in distinct])
     else:
@@ -42,7 +43,7 @@ def as_floats(values: Any) -> NDArray[np.float64]:
         simple = _nearest_simple(written)
         is_rounding = np.abs(simple - written) <= SINGLE_ROUNDING * np.abs(written)
         meant = np.where(is_rounding, simple, written if array.dtype == np.float32 else distinct)
-    doubles[is_short] = meant[places]
+    doubles[is_low_precision] = meant[places]
     return doubles
 
 
@@ -67,7 +68,7 @@ def _meant_by(number: float) -> Fraction:
 
 
 def _from_half(value: np.float16) -> Fraction:
-    """Three digits leave no room for rounding: only a fraction with the same float16 will do."""
+    """A float16 has three digits, so it means a simple fraction only if that rounds to it."""
     simple = Fraction(str(value)).limit_denominator(1000)
     return simple if np.float16(float(simple)) == value else Fraction(str(value))
 
@@ -80,8 +81,8 @@ def _nearest_simple(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 @functools.cache
-def _simple_fractions() -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Those from 0 to 1 in ascending order, with their numerators and denominators."""
+def _simple_fractions() -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+    """The simple fractions from 0 to 1, ascending, with their numerators and denominators."""
     denominators = np.repeat(SINGLE_DENOMINATORS, np.add(SINGLE_DENOMINATORS, 1))
     numerators = np.concatenate([np.arange(q + 1) for q in SINGLE_DENOMINATORS])
     shares, first = np.unique(numerators / denominators, return_index=True)

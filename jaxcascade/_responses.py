@@ -7,7 +7,8 @@ a failed neighbour, and one that outlasts all k never does.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,14 +16,19 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcascade._errors import InputError, is_traced
 from jaxcascade._fractions import as_floats
 
+if TYPE_CHECKING:
+    from jax import Array
+
 #: It takes two JAX arrays of floats, m and k, and returns one of their shape.
 Response: TypeAlias = Callable[[Any, Any], Any]
 
 
 @dataclass(frozen=True, repr=False)
 class GaussianThresholds:
-    mean: Any
-    spread: Any
+    """The response of normally distributed thresholds. It works on NumPy and JAX arrays."""
+
+    mean: "float | Array"
+    spread: "float | Array"
 
     def __call__(self, failed: Any, degree: Any) -> Any:
         excess = (failed / degree - self.mean) / self.spread
@@ -37,17 +43,27 @@ class GaussianThresholds:
 
 
 def gaussian_thresholds(mean: ArrayLike, spread: ArrayLike) -> Response:
-    """The response F(m, k) of nodes whose thresholds are normal, clipped to [0, 1].
+    """Thresholds that differ from node to node, by a normal distribution clipped to [0, 1].
 
-    Pass it as `threshold`. Unlike a sharp θ, it has derivatives in `mean` and in `spread`, the
-    standard deviation.
+    Pass the result as `threshold`, to the theory or to a simulation. Unlike a sharp θ, it gives the
+    theory derivatives, in both of its arguments.
 
-    >>> gaussian_thresholds(0.5, 0.1)
-    gaussian_thresholds(0.5, 0.1)
+    Args:
+        mean: the mean threshold, from 0 to 1.
+        spread: the standard deviation of the thresholds, above 0.
+
+    Returns:
+        The response F(m, k): the share of the nodes of degree k that m failed neighbours make fail.
+
+    Examples:
+        >>> import jaxcascade as jc
+        >>> response = jc.theory.gaussian_thresholds(0.5, 0.1)
+        >>> print(f"{response(6, 10):.2f}")  # 6 of 10 is one standard deviation above the mean
+        0.84
     """
-    centre = _setting("mean", mean, "a number from 0 to 1", lambda x: (x >= 0) & (x <= 1))
+    centre = _checked_parameter("mean", mean, "a number from 0 to 1", lambda x: (x >= 0) & (x <= 1))
     remedy = "a positive number, or pass the mean as threshold"
-    width = _setting("spread", spread, remedy, lambda x: (x > 0) & (x < np.inf))
+    width = _checked_parameter("spread", spread, remedy, lambda x: (x > 0) & (x < np.inf))
     return GaussianThresholds(centre, width)
 
 
@@ -72,19 +88,21 @@ def tolerated_cdf(response: Response, degrees: ArrayLike) -> dict[int, NDArray[n
         with jax.enable_x64(True):
             shares = cumulative_shares(response, next(pairs), next(pairs), jax.numpy)
         cumulative = np.asarray(shares)[: len(owner)]
-    checked_steps(cumulative, support[owner], tolerated, np)
+    checked_probabilities(cumulative, support[owner], tolerated, np)
     rows = np.split(np.clip(cumulative, 0, 1), np.cumsum(support + 1)[:-1])
     return {int(k): np.maximum.accumulate(row) for k, row in zip(support, rows, strict=True)}
 
 
 def degree_pairs(support: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Every count from 0 to k for each degree k: the degree's position, and the count."""
+    """All pairs (k, m) with m from 0 to k, as the index of k in `support`, and m."""
     owner = np.repeat(np.arange(len(support)), support + 1)
     return owner, np.concatenate([np.arange(k + 1) for k in support])
 
 
-def cumulative_shares(response: Response, degree: Any, tolerated: Any, xp: Any) -> Any:
-    """The chance of tolerating at most that many, for each pair, in NumPy or JAX as `xp` says."""
+def cumulative_shares(
+    response: Response, degree: NDArray[np.int64], tolerated: NDArray[np.int64], xp: ModuleType
+) -> Any:
+    """For each pair, the chance of tolerating at most `tolerated`. `xp` is NumPy or JAX's."""
     arguments = np.minimum(tolerated + 1, degree), np.maximum(degree, 1)
     try:
         shares = xp.asarray(response(*(xp.asarray(a, dtype=float) for a in arguments)), float)
@@ -96,8 +114,10 @@ def cumulative_shares(response: Response, degree: Any, tolerated: Any, xp: Any) 
         ) from error
 
 
-def checked_steps(cumulative: Any, degree: Any, tolerated: Any, xp: Any) -> Any:
-    """The chance of each exact count. One that is negative raises, or is NaN if it is traced."""
+def checked_probabilities(
+    cumulative: Any, degree: NDArray[np.int64], tolerated: NDArray[np.int64], xp: ModuleType
+) -> Any:
+    """The chance of each exact count. A negative one raises, or becomes NaN if traced."""
     steps = cumulative - xp.where(tolerated == 0, 0, xp.roll(cumulative, 1))
     valid = steps >= -8 * np.finfo(np.float32).eps  # a response may compute in float32
     if not is_traced(valid) and not valid.all():
@@ -108,8 +128,10 @@ def checked_steps(cumulative: Any, degree: Any, tolerated: Any, xp: Any) -> Any:
     return xp.where(valid, steps, np.nan)
 
 
-def _setting(name: str, value: Any, remedy: str, is_allowed: Callable[[Any], Any]) -> Any:
-    """One number. A traced one that is out of range cannot raise, so becomes NaN."""
+def _checked_parameter(
+    name: str, value: Any, remedy: str, is_allowed: Callable[[Any], Any]
+) -> "float | Array":
+    """Check one number. A traced one that is out of range cannot raise, so becomes NaN."""
     if is_traced(value) and not value.ndim:
         import jax.numpy as jnp
 

@@ -193,6 +193,8 @@ def recovery_rate_from(ratio: float, trigger_rate: Any) -> NDArray[np.float64]:
 def tolerated(threshold: Any, degrees: ArrayLike) -> NDArray[np.int64]:
     """⌊θk⌋ in exact arithmetic: the most failed neighbours that a node of degree k survives.
 
+    This is the paper's Eq. 2: a node fails once its failed neighbours outnumber this.
+
     >>> tolerated(0.7, [90]).tolist()  # although 0.7 * 90 < 63 in floating point
     [63]
     """

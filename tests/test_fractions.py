@@ -13,7 +13,7 @@ import jaxcascade as jc
 from jaxcascade._fractions import as_floats, as_fraction
 from jaxcascade.engines import _node_values
 from jaxcascade.model import tolerated
-from jaxcascade.theory._classes import as_classes
+from jaxcascade.theory._inputs import as_classes
 
 TENTHS = np.arange(1, 10) / 10
 DEGREES = np.array([1, 3, 10, 90, 1000, 3001, 5000, 720720])

@@ -36,6 +36,7 @@ class Dense:
     def step(
         self, nodes: Nodes, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
     ) -> tuple[Nodes, Record]:
+        """One time step. `alternating` is stages (i) to (iii) of the paper's Section 2."""
         status, triggered, repaired = nodes.status, self.mask(triggers), self.mask(recoveries)
         if self.scheme == "alternating":
             status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)

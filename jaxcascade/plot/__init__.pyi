@@ -1,12 +1,11 @@
 from ._activity import activity as activity
+from ._analysis import cascades as cascades
+from ._analysis import critical_ratio as critical_ratio
 from ._analysis import fit_sizes as fit_sizes
 from ._analysis import fluctuations as fluctuations
+from ._analysis import protect as protect
 from ._analysis import survival as survival
-from ._cascades import cascades as cascades
-from ._critical import critical_ratio as critical_ratio
 from ._network import network as network
-from ._overview import overview as overview
-from ._protection import protect as protect
 from ._style import BLACK as BLACK
 from ._style import BLUE as BLUE
 from ._style import GREY as GREY
@@ -16,6 +15,7 @@ from ._style import check_path as check_path
 from ._style import new_figure as new_figure
 from ._style import plain as plain
 from ._style import save as save
+from ._sweep import overview as overview
 from ._sweep import sweep as sweep
 from ._theory import cascade_size as cascade_size
 from ._theory import steady_state as steady_state

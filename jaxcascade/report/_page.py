@@ -1,26 +1,52 @@
-"""The findings as HTML. The template escapes all that it is given but the pictures."""
+"""The findings as HTML, with pictures as inline SVG.
 
+The template, `page.html`, escapes everything that it is given except the pictures.
+"""
+
+import io
 import math
+import re
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
 import jinja2
+import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from numpy.typing import NDArray
 
-from jaxcascade import __version__
+from jaxcascade import __version__, plot
 from jaxcascade._writing import storable
 from jaxcascade.networks import node_titles
-from jaxcascade.report._findings import BAND, Findings
-from jaxcascade.report._pictures import pictures
+from jaxcascade.plot import BLUE, GREY, VERMILION
+from jaxcascade.report._simulations import BAND, Findings
 
 FORMAT_VERSION = 1
 _WEAKEST_SHOWN = 10
+_STYLE = {
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "jaxcascade",  # the same findings give the same bytes
+    "svg.image_inline": True,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
 def page(
     findings: Findings, reading: Sequence[tuple[str, str]], command: str, cautions: Sequence[str]
 ) -> bytes:
-    """`reading` is what the reader took the file for, as pairs of a topic and a text."""
+    """Render the page, as UTF-8.
+
+    Args:
+        findings: the result of `investigate`.
+        reading: how the network's file was read, as pairs of a topic and a text.
+        command: the command line that makes this page again.
+        cautions: the warnings that the simulations gave.
+    """
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcascade.report", "."),
         autoescape=True,
@@ -53,7 +79,8 @@ def page(
     return storable(html).encode()
 
 
-def _rows(findings: Findings, positions: Any) -> list[dict[str, Any]]:
+def _rows(findings: Findings, positions: NDArray[np.integer[Any]]) -> list[dict[str, Any]]:
+    """A row of a table for each of these nodes."""
     by_node = findings.plan.drop_dims(["pick", "hub"]).isel(node=positions).to_dataframe()
     titles = node_titles(findings.network, positions)
     return by_node.assign(title=titles, degree=findings.network.degrees[positions]).to_dict(
@@ -61,9 +88,9 @@ def _rows(findings: Findings, positions: Any) -> list[dict[str, Any]]:
     )
 
 
-def _percent(share: Any, error: Any = math.nan) -> str:
-    """To a tenth of a percent, or to the first digit of a smaller error or value."""
-    share, error = 100 * float(share), 100 * float(error)
+def _percent(value: SupportsFloat, standard_error: SupportsFloat = math.nan) -> str:
+    """A share in percent: to a tenth, or further if the error or the share itself is smaller."""
+    share, error = 100 * float(value), 100 * float(standard_error)
     if math.isnan(share):
         return "–"
     smallest = error if error > 0 else abs(share) / 10 or 1
@@ -73,6 +100,80 @@ def _percent(share: Any, error: Any = math.nan) -> str:
     )
 
 
-def _number(value: Any) -> str:
-    value = float(value)
+def _number(number: SupportsFloat) -> str:
+    value = float(number)
     return f"{value:,.0f}" if value >= 100 or value.is_integer() else f"{value:.3g}"
+
+
+# Pictures
+
+
+def pictures(findings: Findings) -> dict[str, str]:
+    """Draw every picture as an SVG element. The keys are the names of the functions below."""
+    drawn = {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings the fonts
+        for draw in (over_time, against_repair, weak_nodes, protection):
+            figure, stream = Figure((8.4, 3.4), layout="constrained"), io.StringIO()
+            draw(findings, ax := figure.subplots())
+            ax.set_title("")
+            figure.savefig(stream, format="svg", dpi=200, transparent=True)
+            drawn[draw.__name__] = _as_element(stream.getvalue())
+    return drawn
+
+
+def over_time(findings: Findings, ax: Axes) -> None:
+    """The share of nodes that are down at each step: the mean of the runs, and their band."""
+    for case, label, colour in _cases(findings):
+        curves = findings.cases.sel(case=case)
+        ax.fill_between(curves.step, curves.low, curves.high, color=colour, alpha=0.18, lw=0)
+        ax.plot(curves.step, curves["mean"], color=colour, label=label)
+    ax.set(xlabel="step", ylabel="nodes down", xlim=(0, findings.plan.attrs["steps"]))
+    _finish_axes(ax)
+
+
+def against_repair(findings: Findings, ax: Axes) -> None:
+    """Downtime against the mean repair time."""
+    for case, label, colour in _cases(findings):
+        downtime = findings.cases.downtime.sel(case=case)
+        ax.plot(downtime.repair_time, downtime, "o-", color=colour, markersize=3.5, label=label)
+    if np.isfinite(findings.repair_time):
+        ax.axvline(findings.repair_time, color=GREY, linestyle=":", label="the given repair time")
+    ax.set(xlabel="mean repair time (steps)", ylabel="downtime", xscale="log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    _finish_axes(ax)
+
+
+def weak_nodes(findings: Findings, ax: Axes) -> None:
+    """A map of the time for which each node is down, with the protected nodes ringed."""
+    percent, marked = 100 * findings.plan.time_failed, findings.plan.protected
+    plot.network(findings.network, percent, label="time down (%)", marked=marked, ax=ax)
+    tallness = float(ax.get_aspect()) * ax.dataLim.height / (ax.dataLim.width or 1)
+    ax.figure.set_figheight(np.clip(7 * tallness, 3, 6) + 0.06 * min(len(marked), 20))  # type: ignore[union-attr]
+
+
+def protection(findings: Findings, ax: Axes) -> None:
+    """Downtime after each node that is protected."""
+    plot.protect(findings.plan, ax=ax)
+
+
+def _as_element(file: str) -> str:
+    """Strip an SVG file of its header, and of the ids that every picture would repeat."""
+    size = re.search(r'viewBox="[^"]*"', file)
+    body = re.sub(r'<g id="[^"]*"', "<g", file.partition("</metadata>")[2])
+    return f"<svg {size[0] if size else ''}>{body}"
+
+
+def _cases(findings: Findings) -> list[tuple[str, str, str]]:
+    """The name, label and colour of each case that is drawn."""
+    picks = findings.plan.sizes["pick"]
+    protected = ("protected", f"with {picks:,} protected", BLUE)
+    return [("unprotected", "as it is", VERMILION), *[protected] * (picks > 0)]
+
+
+def _finish_axes(ax: Axes) -> None:
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.01))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False)

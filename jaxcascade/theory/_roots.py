@@ -1,17 +1,20 @@
 """Roots with implicit derivatives of any order: no solver's iterations are differentiated."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+Tree = TypeVar("Tree")  # any pytree of arrays
+
 
 def falling_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """Where a scalar function turns from positive to negative, or the end that is nearest to it.
+    """Bisect for the point where a scalar function turns from positive to negative.
 
+    If it does not turn between `lower` and `upper`, the result is the end nearest to that point.
     Optimistix's bisection gives the same root, but adds a second to every cold start.
     """
     lower, upper = jax.lax.stop_gradient((lower, upper))
@@ -32,8 +35,8 @@ def falling_root(function: Callable[[Array], Array], lower: Array, upper: Array)
     return jax.lax.custom_root(function, (lower + upper) / 2, bisect, divide)
 
 
-def as_root(function: Callable[[Any], Array], root: Any) -> Any:
-    """A known root of a small system, with the derivatives that make it follow the function."""
+def implicit_root(function: Callable[[Tree], Array], root: Tree) -> Tree:
+    """Give a known root of a small system its derivatives, by the implicit function theorem."""
 
     def solve(linear: Callable[[Array], Array], value: Array) -> Array:
         return jnp.linalg.solve(jax.jacfwd(linear)(value), value)

@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 
 import jaxcascade as jc
 from jaxcascade.cli import build_app
-from jaxcascade.report import _pictures, investigate
+from jaxcascade.report import _page, investigate
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
@@ -116,8 +116,8 @@ def test_the_reports_figures_and_pictures_are_those_of_simulate(run):
 
     findings = investigate(jc.as_network(FILE), MODEL, 1, 0.8, **OPTIONS)
     over_time, against_repair = Figure().subplots(2)
-    _pictures.over_time(findings, over_time)
-    _pictures.against_repair(findings, against_repair)
+    _page.over_time(findings, over_time)
+    _page.against_repair(findings, against_repair)
     for number, protected in enumerate(([], findings.plan.protected)):
         curves = simulated(4, protected)
         assert over_time.lines[number].get_ydata() == pytest.approx(curves.mean(axis=0))

@@ -9,7 +9,7 @@ from theory.plain_theory import difference, iterated_cascade, padded, poisson
 
 import jaxcascade as jc
 from jaxcascade import theory
-from jaxcascade.theory import sketch_trajectory
+from jaxcascade.theory import numpy_trajectory
 
 pytestmark = [
     pytest.mark.usefixtures("float64"),
@@ -99,15 +99,15 @@ def test_trajectory_solves_equation_9(degrees, ratio, last):
     ).y[0]
     expected = iterated_cascade(degrees, triggers)
     np.testing.assert_allclose(theory.trajectory(degrees, ratio, steps), expected, atol=2e-6)
-    sketch = sketch_trajectory(degrees, ratio, steps, trigger_rate=0.0025, threshold=0.5)
-    np.testing.assert_allclose(sketch, expected, atol=3e-4)
+    rough = numpy_trajectory(degrees, ratio, steps, trigger_rate=0.0025, threshold=0.5)
+    np.testing.assert_allclose(rough, expected, atol=3e-4)
 
 
 def test_trajectory_ends_at_the_collapse():
     expected = np.arange(301) <= 206
     assert (np.isfinite(theory.trajectory(poisson(10), 1.0, range(301))) == expected).all()
-    sketch = sketch_trajectory(poisson(10), 1.0, range(301), trigger_rate=0.0025, threshold=0.5)
-    assert (np.isfinite(sketch) == expected).all()
+    rough = numpy_trajectory(poisson(10), 1.0, range(301), trigger_rate=0.0025, threshold=0.5)
+    assert (np.isfinite(rough) == expected).all()
 
 
 def test_both_sides_of_the_critical_ratio():

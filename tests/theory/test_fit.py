@@ -10,8 +10,8 @@ from theory.plain_theory import poisson
 import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade.theory import as_curves
-from jaxcascade.theory.fitting._likelihood import Observed, Parameters, innovations
-from jaxcascade.theory.fitting._observations import thinned
+from jaxcascade.theory._likelihood import FitParameters, PaddedCurves, innovations
+from jaxcascade.theory._observations import thinned
 
 
 def test_the_filter_gives_the_density_of_a_fading_walk_seen_through_noise(float64):
@@ -21,11 +21,13 @@ def test_the_filter_gives_the_density_of_a_fading_walk_seen_through_noise(float6
     covariance = walk / (2 * fading) * (np.exp(-fading * apart) - np.exp(-fading * together))
     seen = covariance + noise * np.eye(len(steps))
 
-    family = SimpleNamespace(at=lambda _, times: (0.01 * times, -fading * times))
-    observed = Observed(steps[None], (0.01 * steps + deviations)[None], np.ones((1, len(steps))))
-    parameters = Parameters(0.0, 0.0, np.log(walk), 0.0, np.log(noise))
-    surprises, log_variances, final = innovations(family, observed, parameters)
-    density = -0.5 * np.sum(surprises**2 + log_variances + np.log(2 * np.pi))
+    table = SimpleNamespace(at=lambda _, times: (0.01 * times, -fading * times))
+    observed = PaddedCurves(
+        steps[None], (0.01 * steps + deviations)[None], np.ones((1, len(steps)))
+    )
+    parameters = FitParameters(0.0, 0.0, np.log(walk), 0.0, np.log(noise))
+    residuals, log_variances, final = innovations(table, observed, parameters)
+    density = -0.5 * np.sum(residuals**2 + log_variances + np.log(2 * np.pi))
     assert density == pytest.approx(multivariate_normal(cov=seen).logpdf(deviations), rel=1e-4)
     assert final[0] == pytest.approx(covariance[-1] @ np.linalg.solve(seen, deviations), rel=1e-4)
 

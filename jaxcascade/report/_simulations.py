@@ -1,4 +1,4 @@
-"""The simulations behind the page."""
+"""The simulations behind the page: the network as it is, protected, and with other repair times."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from jaxcascade.ensemble import Job, Point, run_some, warn_if_out_of_reach
 from jaxcascade.model import Model
 from jaxcascade.networks import Network
 
-BAND = (0.05, 0.95)
+BAND = (0.05, 0.95)  # quantiles of the runs
 CASES = ("unprotected", "protected")
 _SPEEDS = 2 ** (np.arange(-5, 10) / 3)  # of repair, as multiples of the given one
 _CURVE_POINTS = 400
@@ -21,8 +21,11 @@ _CURVE_POINTS = 400
 
 @dataclass(frozen=True)
 class Findings:
+    """Everything that the page shows, as numbers."""
+
     network: Network
     model: Model
+    #: The result of `analysis.protect`.
     plan: xr.Dataset
     #: By `case`: the `mean`, `low` and `high` failed fraction at each `step`, the
     #: `final_failed_fraction` and `collapsed_fraction`, and `downtime` at each `repair_time`.
@@ -30,11 +33,12 @@ class Findings:
 
     @property
     def repair_time(self) -> float:
+        """The mean repair time of the given model, in steps."""
         return repair_time(Point(self.network, self.model))
 
     @property
     def equivalent_repair_time(self) -> float:
-        """The repair time that does as much as the plan; NaN if beyond the times that were run."""
+        """The repair time that lowers downtime as much as the plan does. NaN if none tried does."""
         downtime = self.cases.downtime.sel(case="unprotected").sortby("repair_time")
         rising, times = np.maximum.accumulate(downtime.values), downtime.repair_time.values
         if not len(times) or self.plan.downtime >= self.plan.downtime_unprotected:
@@ -45,7 +49,10 @@ class Findings:
 def investigate(
     network: Network, model: Model, budget: float, collapse_level: float, **options: Any
 ) -> Findings:
-    """`options` are those of `protect`. All figures come from the same realizations."""
+    """Choose the nodes to protect, and simulate the network with and without them.
+
+    `options` are those of `analysis.protect`. All figures come from the same realizations.
+    """
     given = Job([Point(network, model)], options["steps"], 1, 0, collapse_level=collapse_level)
     _ = given.rules  # for their checks, before the search
     warn_if_out_of_reach(given.points, given.collapse_level)
@@ -54,16 +61,19 @@ def investigate(
     protected[network.positions(plan.protected.values)] = True
     job = replace(given, realizations=plan.attrs["realizations"], seed=options["seed"])
     job = replace(job, record_every=math.ceil(job.steps / _CURVE_POINTS))
-    speeds, how = _other_speeds(network, model), (plan.attrs["engine"], options["devices"])
+    speeds, how = (
+        _with_other_repair_rates(network, model),
+        (plan.attrs["engine"], options["devices"]),
+    )
     planned = [replace(each, protected=protected) for each in (model, *speeds)]
-    cases = [_case(job, [model, *speeds], *how), _case(job, planned, *how)]
+    cases = [_simulate_case(job, [model, *speeds], *how), _simulate_case(job, planned, *how)]
     both = xr.concat(cases, xr.DataArray(list(CASES), dims="case"))
     times = [repair_time(Point(network, each)) for each in speeds]
     return Findings(network, model, plan, both.assign_coords(repair_time=times))
 
 
-def _case(job: Job, models: list[Model], engine: str, devices: int | None) -> xr.Dataset:
-    """Of a model, which is followed by the same at other speeds of repair."""
+def _simulate_case(job: Job, models: list[Model], engine: str, devices: int | None) -> xr.Dataset:
+    """The first model's curves, and the downtime of the others, which differ in repair rate."""
     network = job.points[0].network
     job = replace(job, points=[Point(network, models[0])])
     tally = run_some(job, np.ones(job.runs, bool), engine, devices, progress=True)
@@ -81,8 +91,8 @@ def _case(job: Job, models: list[Model], engine: str, devices: int | None) -> xr
     return xr.Dataset(variables, {"step": steps}, {"collapse_level": job.collapse_level})
 
 
-def _other_speeds(network: Network, model: Model) -> list[Model]:
-    """The model with every node's repair slower or quicker, as far as it stays a probability."""
+def _with_other_repair_rates(network: Network, model: Model) -> list[Model]:
+    """The model with all repair rates scaled by each of `_SPEEDS` that leaves them at most 1."""
     trigger, recovery = rates(network, replace(model, protected=None))
     if not recovery.any():  # with no repair at all, start from one as quick as failure
         recovery = trigger

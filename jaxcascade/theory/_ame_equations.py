@@ -1,20 +1,24 @@
 """Gleeson's approximate master equations, in the limit of instant cascades.
 
-`active[c, m]` and `failed[c, m]` are the shares of class c's nodes that are active or failed with
-m failed neighbours. Time is τ = λ0·t. docs/theory.md writes the equations out.
+A compartment is a class of node together with a number m of failed neighbours. `active` and
+`failed` hold, for each compartment, the share of its class's nodes that have m failed neighbours
+and are active or failed. Time is τ = λ0·t. docs/theory.md writes the equations out.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcascade.theory._classes import Classes
+from jaxcascade.theory._inputs import NodeClasses
+
+_Pair: TypeAlias = tuple[Array, Array]
+_Triple: TypeAlias = tuple[Array, Array, Array]
 
 
-class States(NamedTuple):
+class Compartments(NamedTuple):
     """The pairs (class, m), in arrays of any one shape."""
 
     degree: Array
@@ -23,23 +27,25 @@ class States(NamedTuple):
     failed_neighbours: Array
 
 
-class Moment(NamedTuple):
+class Occupancy(NamedTuple):
+    """The variables of the equations: the time, and the shares in each compartment."""
+
     time: Array  # τ
     active: Array
     failed: Array
 
 
-class Rates(NamedTuple):
-    """How fast a node's neighbours change."""
+class NeighbourRates(NamedTuple):
+    """The rates at which a node's neighbours fail and recover."""
 
-    beta_s: Any  # an active neighbour of an active node fails
-    beta_i: Any  # an active neighbour of a failed node fails
-    gamma_s: Any  # a failed neighbour of an active node recovers
-    gamma_i: Any  # a failed neighbour of a failed node recovers
+    beta_s: Array | float  # an active neighbour of an active node fails
+    beta_i: Array | float  # an active neighbour of a failed node fails
+    gamma_s: Array | float  # a failed neighbour of an active node recovers
+    gamma_i: Array | float  # a failed neighbour of a failed node recovers
 
 
 class Flows(NamedTuple):
-    """Sums over all states, from which the `Rates` follow."""
+    """Sums over all compartments, from which the `NeighbourRates` follow."""
 
     branching: Array  # b, the branching ratio of cascades: βs = 1 + βs · b
     branching_beside_failed: Array  # βi = 1 + βs · this
@@ -49,22 +55,23 @@ class Flows(NamedTuple):
     linked_failed: Array  # ρ among nodes that have neighbours, by which a collapse is judged
 
 
-def listed_states(classes: Classes) -> States:
+def flat_compartments(classes: NodeClasses) -> Compartments:
     """Each class's m = 0…k, end to end, so that one hub does not pad all the other classes."""
     owner = np.repeat(np.arange(len(classes.degree)), classes.degree + 1)
     count = np.concatenate([np.arange(k + 1) for k in classes.degree])
     columns = (*(column[owner] for column in classes), count)
-    return States(*(jnp.asarray(column, dtype=float) for column in columns))
+    return Compartments(*(jnp.asarray(column, dtype=float) for column in columns))
 
 
-def padded_states(classes: Classes) -> States:
+def padded_compartments(classes: NodeClasses) -> Compartments:
     """A row for each m up to the highest degree, and a column for each class."""
     columns = (*(column[None] for column in classes), np.arange(classes.degree.max() + 1)[:, None])
-    return States(*(jnp.asarray(column, dtype=float) for column in columns))
+    return Compartments(*(jnp.asarray(column, dtype=float) for column in columns))
 
 
-def flows(states: States, active: Array, failed: Array) -> Flows:
-    k, tolerated, share, m = states
+def flows(compartments: Compartments, active: Array, failed: Array) -> Flows:
+    """Sum the shares over the compartments, which may be flat or padded."""
+    k, tolerated, share, m = compartments
     on_edge, free, linked = (
         jnp.where(m == tolerated, k - m, 0),
         jnp.where(m <= tolerated, 1, 0),
@@ -91,19 +98,19 @@ def flows(states: States, active: Array, failed: Array) -> Flows:
     return Flows._make([*means, all_failed, linked_failed / linked_nodes])
 
 
-def change(states: States, ratio: Array, now: Moment) -> Moment:
-    """The derivatives for listed states, in a time σ with dτ = (1 − b) dσ.
+def derivatives(compartments: Compartments, ratio: Array, now: Occupancy) -> Occupancy:
+    """The equations' right-hand side for flat compartments, in a time σ with dτ = (1 − b) dσ.
 
     Multiplied by 1 − b, the rates stay finite at a collapse: βs becomes 1.
     """
-    (k, tolerated, _, m), (_, active, failed) = states, now
-    flow = flows(states, active, failed)
-    calm = 1 - flow.branching
-    repair = calm * ratio
+    (k, tolerated, _, m), (_, active, failed) = compartments, now
+    flow = flows(compartments, active, failed)
+    time_rate = 1 - flow.branching
+    repair = time_rate * ratio
 
-    triggered = calm * active - jnp.where(m <= tolerated, repair * failed, 0)
+    triggered = time_rate * active - jnp.where(m <= tolerated, repair * failed, 0)
     active_up = (k - m) * active
-    failed_up = (calm + flow.branching_beside_failed) * (k - m) * failed
+    failed_up = (time_rate + flow.branching_beside_failed) * (k - m) * failed
     active_down = repair * jnp.clip(flow.free_beside_active, 0, 1) * m * active
     failed_down = repair * jnp.clip(flow.free_beside_failed, 0, 1) * m * failed
 
@@ -113,19 +120,25 @@ def change(states: States, ratio: Array, now: Moment) -> Moment:
     d_failed = jnp.where(m <= tolerated, 0, pushed) + jnp.roll(failed_up, 1) - failed_up + triggered
     d_active += jnp.roll(active_down, -1) - active_down
     d_failed += jnp.roll(failed_down, -1) - failed_down
-    return Moment(calm, d_active, d_failed)
+    return Occupancy(time_rate, d_active, d_failed)
 
 
-def stationary(states: States, rates: Rates, ratio: Array) -> tuple[Array, Array]:
-    """The steady (active, failed) of padded states at fixed rates.
+def stationary_shares(
+    compartments: Compartments, rates: NeighbourRates, ratio: Array
+) -> tuple[Array, Array]:
+    """The steady (active, failed) of padded compartments, if the neighbours' rates are fixed.
 
-    Each class is then a Markov chain that moves one level m at a time. Levels are folded into
-    the one below from the top down, and filled from the bottom up, all without a subtraction.
+    Each class is then a Markov chain that moves one level m at a time. Levels are eliminated from
+    the top down, and filled in from the bottom up, all without a subtraction.
     """
     beta_s, beta_i, gamma_s, gamma_i = rates
-    k, tolerated, levels = states.degree[0], states.tolerated[0], states.failed_neighbours[:, 0]
+    k, tolerated, levels = (
+        compartments.degree[0],
+        compartments.tolerated[0],
+        compartments.failed_neighbours[:, 0],
+    )
 
-    def fold(returns: Any, m: Array) -> tuple[Any, Any]:
+    def eliminate(returns: _Pair, m: Array) -> tuple[_Pair, _Pair]:
         # The chances of coming back from the level above in the other state.
         back_failed, back_active = returns
         spare = jnp.maximum(k - m, 0)
@@ -136,9 +149,10 @@ def stationary(states: States, rates: Rates, ratio: Array) -> tuple[Array, Array
         total = 1 + as_failed + as_active
         return (as_failed / total, as_active / total), (fails, recovers)
 
-    _, (fails, recovers) = jax.lax.scan(fold, (0 * k, 0 * k), levels, reverse=True)
+    _, by_level = jax.lax.scan(eliminate, (0 * k, 0 * k), levels, reverse=True)
+    fails, recovers = by_level
 
-    def fill(below: Any, level: Any) -> tuple[Any, Any]:
+    def fill(below: _Triple, level: _Triple) -> tuple[_Triple, _Triple]:
         (active, failed, log_mass), (m, fails, recovers) = below, level
         spare = jnp.maximum(k - m + 1, 1)
         into_active = jnp.where(m <= tolerated, beta_s * spare * active, 0)
@@ -160,6 +174,6 @@ def stationary(states: States, rates: Rates, ratio: Array) -> tuple[Array, Array
         jnp.concatenate([a[None], b]) for a, b in zip(bottom, above, strict=True)
     )
     mass = jax.nn.softmax(
-        jnp.where(states.failed_neighbours <= states.degree, log_mass, -jnp.inf), axis=0
+        jnp.where(compartments.failed_neighbours <= compartments.degree, log_mass, -jnp.inf), axis=0
     )
     return active * mass, failed * mass

@@ -1,1 +1,0 @@
-"""Method `ame`: approximate master equations, in time and at their steady states."""

@@ -1,1 +1,0 @@
-"""Method `effective`: the paper's theory of one-off cascades and of their repetition."""

@@ -1,1 +1,0 @@
-"""Calibration: the rates behind observed curves."""

@@ -19,13 +19,14 @@ from jaxcascade.formats.tables import (
 from jaxcascade.formats.text import SheetChoice, Text, read_text, refuse_unsupported
 from jaxcascade.records import Reading, ReadOptions, Records, listed, normal_name, sort_nodes
 
-_MEMBERS = (
+# The names of the file in an archive that holds its network, the likeliest first.
+_NETWORK_FILE_NAMES = (
     r"\.(?:gml|graphml|gexf|net|paj|mtx|edges|edgelist)(?:\.gz)?$|(?:^|/)out\.[^/]*$",
     r"(?:edge|link)[^/]*$",
     r"\.(?:csv|tsv)$",
     r"\.(?:xlsx?|ods|parquet|json|gdf|tgf|adjlist|graph|metis|gr|sif)$|_net\.tntp$",
 )
-_SHEETS = ("edges", "links", "edge_list", "edgelist", "connections", "ties")
+_EDGE_SHEET_NAMES = ("edges", "links", "edge_list", "edgelist", "connections", "ties")
 
 
 def read_records(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Records, bool]:
@@ -41,9 +42,8 @@ def read_records(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Re
 
     if text.container is not None:
         usable = "nodes", "format", "columns", "weight", "decimal", "missing"
-        options.allow_only(
-            text.container, *usable, *([] if text.has_header else ["sheet", "header"])
-        )
+        of_workbooks = () if text.has_header else ("sheet", "header")
+        options.allow_only(text.container, *usable, *of_workbooks)
     format = options.format or (None if text.container else _detect_format(text))
     others = list(text.others)
     if format in GRAPHS:
@@ -75,12 +75,12 @@ def _read_graph(format: str, text: Text, options: ReadOptions) -> Records:
 
 
 def _is_sheet_of_edges(name: str, rows: list[list[str]]) -> bool:
-    return normal_name(name) in _SHEETS or any(map(has_end_names, rows[:5]))
+    return normal_name(name) in _EDGE_SHEET_NAMES or any(map(has_end_names, rows[:5]))
 
 
 def _likely_networks(members: Sequence[str]) -> Sequence[str]:
     """The files of an archive that are most likely to hold its network."""
-    for pattern in _MEMBERS:
+    for pattern in _NETWORK_FILE_NAMES:
         if found := [name for name in members if re.search(pattern, name, re.IGNORECASE)]:
             return found
     return members

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, is_traced, whole_number
 
-NODES = 10_000
+NODES = 10_000  # in a random network, by default
 MAX_DEGREE = 10**7  # of a distribution that is given by a formula
 
 
@@ -95,7 +95,7 @@ def degree_distribution(probabilities: ArrayLike | Mapping[int, float | jax.Arra
     return Degrees(tuple(np.asarray(support)[present].tolist()), values[present] / values.sum())
 
 
-def concrete_float(name: str, value: Any) -> float | None:
+def concrete_float(name: str, value: float | jax.Array) -> float | None:
     """The value as a float, even under `grad`; or None under `jit` or `vmap`."""
     try:
         return float(jax.lax.stop_gradient(value) if is_traced(value) else value)

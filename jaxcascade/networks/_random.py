@@ -21,18 +21,20 @@ from jaxcascade.networks.random import (
     is_list_of_graphs,
 )
 
+_FunctionOrList: TypeAlias = Callable[..., NetworkSource] | Iterable[NetworkSource]
+
 
 class RandomNetwork:
     """Random simple graphs: a simulation draws a fresh one for each realization.
 
-    Args:
-        degrees: a distribution, from which each graph draws its nodes' degrees and then has them
-            exactly; or a sequence with every node's degree. Poisson degrees give G(N, p).
-            For graphs of your own: a function from a seed to a graph, or a list of graphs.
-        nodes: N, by default 10,000 or the length of the sequence. A function is given it, if it
-            has an argument of that name.
+    To share one graph among all realizations, simulate `network.sample(seed)` instead.
 
-    To share one graph among all realizations, simulate `network.sample(seed)`.
+    Args:
+        degrees: where the graphs come from. Poisson degrees give G(N, p). Any other distribution
+            gives the configuration model, and so does a sequence with every node's degree. For
+            graphs of your own, give a function from a seed to a graph, or a list of graphs.
+        nodes: N, by default 10,000 or the length of the sequence. It is passed to a function that
+            has an argument of that name.
 
     >>> from jaxcascade import regular
     >>> RandomNetwork(regular(4), nodes=100).sample(seed=0).edges
@@ -40,17 +42,9 @@ class RandomNetwork:
     """
 
     def __init__(
-        self,
-        degrees: Degrees
-        | ArrayLike
-        | Callable[..., NetworkSource]
-        | Iterable[NetworkSource]
-        | GraphFamily,
-        nodes: int | None = None,
+        self, degrees: Degrees | ArrayLike | _FunctionOrList | GraphFamily, nodes: int | None = None
     ) -> None:
-        self._family = (
-            degrees if isinstance(degrees, GraphFamily) else _graph_family(degrees, nodes)
-        )
+        self._family = _graph_family(degrees, nodes)
 
     @property
     def degrees(self) -> Degrees:
@@ -110,9 +104,7 @@ class RandomNetwork:
 
 #: What a simulation takes: one graph, or a source of one for each realization. That is a
 #: `RandomNetwork`, a degree distribution, a function from a seed to a graph, or a list of graphs.
-NetworkLike: TypeAlias = (
-    NetworkSource | RandomNetwork | Degrees | Callable[..., NetworkSource] | Iterable[NetworkSource]
-)
+NetworkLike: TypeAlias = NetworkSource | RandomNetwork | Degrees | _FunctionOrList
 
 
 def as_networks(source: NetworkLike) -> Network | RandomNetwork:
@@ -138,6 +130,8 @@ def nodes_of(network: Network | RandomNetwork) -> Network:
 
 def _graph_family(source: object, nodes: int | None) -> GraphFamily:
     """The family for the arguments of `RandomNetwork`."""
+    if isinstance(source, GraphFamily):
+        return source
     if nodes is not None:
         nodes = whole_number("nodes", nodes, 1, MAX_INDEX)
     if isinstance(source, Degrees):

@@ -160,7 +160,7 @@ def test_the_ends_are_found(read, edges, case):
 
 
 @pytest.mark.parametrize("case", READ_OR_SETTLED)
-def test_split_evidence_is_refused_with_the_right_option_first(read, edges, advised, case):
+def test_an_ambiguous_table_is_refused_with_the_right_option_first(read, edges, advised, case):
     for graph in GRAPHS.values():
         contents = table(graph, *READ_OR_SETTLED[case])
         try:
@@ -263,7 +263,7 @@ def test_weights_follow_the_ends(read, edges):
 
 def test_the_manual_gives_every_factor():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
-    rows = manual.partition("| Sign | Factor |")[2].partition("\n\n")[0].splitlines()[2:]
+    rows = manual.partition("| Clue | Factor |")[2].partition("\n\n")[0].splitlines()[2:]
     cells = " ".join(row.split("|")[2] for row in rows).replace(",", "")
     factors = {clue.factor for clue in Clue}
     assert {float(Fraction(factor)) for factor in re.findall(r"[\d./]+", cells)} == factors

@@ -24,7 +24,7 @@ def with_margins(name, row=True, column=True):
 
 @pytest.mark.parametrize("bulk_bytes", [0, 2**21])
 @pytest.mark.parametrize("gap", ["NA", "NULL", r"\N", "NaN", "None", "#N/A", "<NA>", "?", "-"])
-def test_a_gap_among_numbers_is_no_node(read, edges, monkeypatch, gap, bulk_bytes):
+def test_a_missing_value_among_numbers_is_no_node(read, edges, monkeypatch, gap, bulk_bytes):
     monkeypatch.setattr(_rows, "BULK_BYTES", bulk_bytes)
     rows = f"4,{gap},9\n1,2,1\n10,2.0,2\n5,{gap},9\n"
     for contents in (rows, "from,to,weight\n" + rows):
@@ -35,7 +35,7 @@ def test_a_gap_among_numbers_is_no_node(read, edges, monkeypatch, gap, bulk_byte
 
 
 @pytest.mark.parametrize("contents", ['"a",NA\n"b","a"\n"c",NA\n', "a,\\N\nb,a\nc,\\N\n"])
-def test_a_gap_among_words_is_known_where_it_cannot_be_a_name(read, edges, contents):
+def test_a_missing_value_among_words_is_known_where_it_cannot_be_a_name(read, edges, contents):
     network = read("from,to\n" + contents)
     assert (network.labels.tolist(), edges(network)) == ([*"abc"], {("a", "b"): 1})
 
@@ -62,7 +62,7 @@ def test_a_stray_word_among_numbers_is_pointed_out(read, advised):
     assert read(contents, **advised(note)[0]).labels.tolist() == [1, 2, 3, 4]
 
 
-def test_a_note_on_gaps_says_how_to_keep_them(read, advised):
+def test_a_note_on_missing_values_says_how_to_keep_them(read, advised):
     (note,) = read("1,2\n2,NA\n").notes
     assert read("1,2\n2,NA\n", **advised(note)[0]).labels.tolist() == ["1", "2", "NA"]
 
@@ -71,7 +71,7 @@ def test_a_note_on_gaps_says_how_to_keep_them(read, advised):
 @pytest.mark.parametrize(
     "rows", ["1,\n2,1\n3,1\n4,\n", "1\n2,1\n3,1\n4\n", "1.0,\n2,1.0\n3,1\n,4\n"]
 )
-def test_empty_cells_are_gaps_when_the_user_says_so(
+def test_empty_cells_are_missing_when_the_user_says_so(
     read, edges, advised, monkeypatch, rows, bulk_bytes
 ):
     monkeypatch.setattr(_rows, "BULK_BYTES", bulk_bytes)

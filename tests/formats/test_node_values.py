@@ -1,3 +1,5 @@
+"""Tables of values for nodes, through `Network.with_attributes`."""
+
 import numpy as np
 import pandas as pd
 import pytest

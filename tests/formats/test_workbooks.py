@@ -95,7 +95,7 @@ def test_one_workbook_gives_the_edges_and_the_values(convert, file):
     assert network.with_attributes(path, sheet=2).attributes["threshold"][1] == 0.25
 
 
-def test_like_sheets_need_a_choice(read, advised):
+def test_similar_sheets_need_a_choice(read, advised):
     book = workbook({"Year 1": TIES, "2": TIES[:2], "1": TIES[:1]})
     with pytest.raises(jc.InputError, match="--sheet 'Year 1' or") as refusal:
         read(book)

@@ -1,3 +1,5 @@
+"""The file of `Network.write_edges` reads back the same, and is safe in a spreadsheet."""
+
 import csv
 import itertools
 

@@ -63,7 +63,7 @@ def edges_of(graph):
     return {(u, v) for u, v in zip(sources.tolist(), graph._targets.tolist(), strict=True) if u < v}
 
 
-def test_a_jump_in_doubt_follows_the_correctly_rounded_logarithm():
+def test_an_uncertain_jump_follows_the_correctly_rounded_logarithm():
     # Long jumps are the doubtful ones. Here the kernel's own estimate of one is off by one.
     network = jc.RandomNetwork(jc.poisson(1e-5), 2 * 10**7)
     assert edges_of(network.sample(0, 229)) == plain_gnp(network.nodes, 1e-5, 0, 229)

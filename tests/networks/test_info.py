@@ -1,3 +1,5 @@
+"""The command `info`, and the flags that say how to read a file."""
+
 import json
 import re
 import subprocess

@@ -1,3 +1,5 @@
+"""Random graphs have the degrees and the edge probabilities that they should."""
+
 import re
 from collections import Counter
 

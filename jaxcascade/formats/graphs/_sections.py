@@ -57,9 +57,9 @@ def read_tgf(text: Text, options: ReadOptions) -> Records:
 # GDF
 
 
-_SECTION = re.compile(r"(?i)\s*(node|edge)def>(.*)")
-_CELL = re.compile(r"""(?:^|,)\s*(?:'(.*?)'\s*(?=,|$)|"(.*?)"\s*(?=,|$)|([^,]*))""")
-_COLUMN = re.compile(
+_GDF_SECTION = re.compile(r"(?i)\s*(node|edge)def>(.*)")
+_GDF_CELL = re.compile(r"""(?:^|,)\s*(?:'(.*?)'\s*(?=,|$)|"(.*?)"\s*(?=,|$)|([^,]*))""")
+_GDF_COLUMN = re.compile(
     r"(?i)(.*?)(?:\s+(varchar|boolean|double|float|int|integer|tinyint|long)\S*)?(?:\s+default\s+(.*))?"
 )
 
@@ -68,7 +68,7 @@ def read_gdf(text: Text, options: ReadOptions) -> Records:
     """Read GDF, from GUESS and Gephi: a table of nodes and one of edges, with typed columns."""
     builder, section, columns = GraphBuilder(text), "", []
     for line, row in enumerate(text.data.decode().split("\n"), 1):
-        if opening := _SECTION.match(row):
+        if opening := _GDF_SECTION.match(row):
             section, columns = opening[1].lower(), list(map(_gdf_column, _gdf_cells(opening[2])))
         elif row.strip() and (section or not row.startswith("#")):
             cells = _gdf_cells(row)
@@ -102,12 +102,12 @@ def _add_gdf_row(
 
 
 def _gdf_cells(row: str) -> list[str]:
-    return ["".join(parts).strip() for parts in _CELL.findall(f" {row}")]
+    return ["".join(parts).strip() for parts in _GDF_CELL.findall(f" {row}")]
 
 
 def _gdf_column(definition: str) -> tuple[str, str, str]:
     """A column's name, type and default."""
-    parts = _COLUMN.fullmatch(definition)
+    parts = _GDF_COLUMN.fullmatch(definition)
     return (
         (parts[1], parts[2] or "", (parts[3] or "").strip("'\"")) if parts else (definition, "", "")
     )
@@ -117,10 +117,10 @@ def _gdf_column(definition: str) -> tuple[str, str, str]:
 
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+_LINK_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _ZERO = re.compile(r"[+-]?[0.,]+(?:[eE][+-]?\d+)?")
-_END = "*end of file"
-_VALUES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_END_OF_FILE = "*end of file"
+_VALUE_SECTIONS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
 def read_pajek(text: Text, options: ReadOptions) -> Records:
@@ -145,14 +145,20 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
         if keyword.startswith("*") and section == "*matrix" and row < (first_mode or nodes):
             raise InputError(f"{text.at(line)}: the matrix lacks rows; give one for each vertex.")
         if keyword in ("*network", "*vertices") and nodes:
-            if keyword == "*network" or section not in _VALUES:
+            if keyword == "*network" or section not in _VALUE_SECTIONS:
                 raise InputError(f"{text.at(line)} starts a second network; give one a file.")
         elif keyword == "*vertices":
             nodes, first_mode = _sizes(words, text.at(line))
             section = keyword
-        elif keyword in (*_LINKS, *_VALUES, "*network", "*description", _END):
+        elif keyword in (
+            *_LINK_SECTIONS,
+            *_VALUE_SECTIONS,
+            "*network",
+            "*description",
+            _END_OF_FILE,
+        ):
             section, row = keyword, 0
-            if keyword in _VALUES:
+            if keyword in _VALUE_SECTIONS:
                 notes.append(f"ignored the {words[0]} on line {line}")
         elif keyword.startswith("*"):
             raise InputError(f"{text.at(line)} has {shown(words[0])}; give *Edges or *Arcs.")
@@ -170,7 +176,7 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
                     links.append((row, column, not first_mode, line))
                     weights.append(word)
             row += 1
-        elif section in _LINKS:
+        elif section in _LINK_SECTIONS:
             listed = section.endswith("list")
             if len(words) < 2 and not listed:
                 raise InputError(f"{text.at(line)} has one vertex; give both ends of the edge.")
@@ -196,7 +202,7 @@ def _pajek_lines(text: Text) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(text.data.decode().split("\n"), 1):
         if line.strip() and not line.lstrip().startswith(("%", "#")):
             yield number, [word[2] or word[1] for word in _WORD.finditer(line)]
-    yield number, [_END]
+    yield number, [_END_OF_FILE]
 
 
 def _sizes(words: list[str], place: str) -> tuple[int, int]:

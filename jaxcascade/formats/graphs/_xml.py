@@ -152,7 +152,7 @@ def _is_one_way(edge: Element) -> bool:
 # GEXF
 
 
-_TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
+_TIME_ATTRIBUTES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 Keys = dict[str, tuple[str, str]]
 
@@ -192,7 +192,9 @@ def read_gexf(text: Text, options: ReadOptions) -> Records:
 def _add_gexf_element(builder: GraphBuilder, element: Element, values: dict[str, Any]) -> None:
     given = element.attributes
     parts = [element, *element.find("attvalue")]
-    dynamic = any(_TIMES & part.attributes.keys() for part in parts) or any(element.find("spell"))
+    dynamic = any(_TIME_ATTRIBUTES & part.attributes.keys() for part in parts) or any(
+        element.find("spell")
+    )
     if dynamic:
         builder.note(
             "ignored the times of a dynamic graph, keeping every node and edge, and the last of "

@@ -31,7 +31,8 @@ _FILLER = re.compile(r"^(?:node|vertex|id)_?|_?(?:node|vertex)?_?(?:id|name|labe
 _NUMBERED = re.compile(
     r"(?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?_?[1a]|bus0"
 )
-# A wider header is a matrix's, whose labels are full of twins.
+# Twins are names that differ in one mark, as stop_a and stop_b do. They are sought only in this
+# many columns, since a wider header is a matrix's, where many labels are twins.
 _TWIN_COLUMNS = 100
 _TWINS = [("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("f", "t"), ("init", "term")]
 _TIME = re.compile(r"(?:.*_)?(?:date|time|datetime|timestamp|year|day|month)\d?|ts")
@@ -63,7 +64,7 @@ def named_pairs(names: Sequence[Hashable]) -> dict[Pair, Naming]:
 
 
 def usual_ends(names: Sequence[Hashable]) -> Pair:
-    """The ends by their names alone, where there are no rows to look at, or no other columns."""
+    """The source and target columns to judge by the names alone, or else the first two."""
     return next(iter(named_pairs(names)), (0, 1))
 
 

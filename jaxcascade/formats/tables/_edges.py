@@ -115,23 +115,23 @@ def _check_first_row(records: Records, table: Table) -> None:
     """Refuse or note a first row that could also be a header, or a line of counts."""
     row = table.sample[0]
     if _could_be_counts(records, row):
-        doubt = "the numbers of nodes and edges"
+        alternative = "the numbers of nodes and edges"
     elif any(map(is_number, row)) or any(map(is_missing, filter(None, row))):
         return
     else:
         uses = np.bincount(np.concatenate([records.sources, records.targets]))
         apart = (uses[records.sources] == 1) & (uses[records.targets] == 1)
-        wordy = len(apart) > 2 and apart[0] and not re.search(r"\d", "".join(row))
-        if not wordy and not has_end_names(row):
+        like_names = len(apart) > 2 and apart[0] and not re.search(r"\d", "".join(row))
+        if not like_names and not has_end_names(row):
             return
-        # Only the one pair that no other row mentions is more likely a header than an edge.
-        if not wordy or apart[1:].any() or table.delimiter == " " or max(map(len, row)) == 1:
+        # It is likely a header only if no other row's labels are also used just once.
+        if not like_names or apart[1:].any() or table.delimiter == " " or max(map(len, row)) == 1:
             records.notes.append(f"read the first row, {listed(row)}, as an edge (see --header)")
             return
-        doubt = "a header, since no other row has these labels"
+        alternative = "a header, since no other row has these labels"
     raise InputError(
-        f"{table.at_row(0)}: {listed(row)} could be an edge or {doubt}; give --header to skip "
-        "it, or --no-header to keep it."
+        f"{table.at_row(0)}: {listed(row)} could be an edge or {alternative}; give --header to "
+        "skip it, or --no-header to keep it."
     )
 
 
@@ -243,7 +243,7 @@ def _possibly_missing(labels: NDArray[Any]) -> list[int]:
         return [0] if len(labels) > 1 and labels[0] in _SENTINELS and labels[1] >= 0 else []
     spellings = {*_NEVER_NAMES, "NaN"}
     for word in (*MISSING, *_PLACEHOLDERS, *TOTALS):
-        # In a network of words, "all" and "sum" are words.
+        # In lower case, "all" and "sum" are more likely real labels.
         spellings |= {word.upper(), word.title(), word.capitalize(), *[word] * (word not in TOTALS)}
     places = {word: bisect.bisect_left(labels, word) for word in spellings}
     return sorted(at for word, at in places.items() if at < len(labels) and labels[at] == word)

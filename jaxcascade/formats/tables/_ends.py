@@ -74,7 +74,10 @@ class TableSample:
 
 
 def find_ends(sample: TableSample, taken: Collection[int] = ()) -> tuple[Pair, list[str]]:
-    """The source and target columns, and notes. The columns in `taken` hold something else."""
+    """Find the source and target columns, and return them with any notes for the user.
+
+    The columns in `taken` are known to hold something else, such as weights.
+    """
     given = [name for index, name in enumerate(sample.names) if name and index not in taken]
     # pandas numbers the columns that have no names.
     numbered = all(map(is_number, given))
@@ -156,19 +159,19 @@ class Clue(enum.Enum):
     USUAL_NAMES = "usual names", 400
     COMPOUND_NAMES = "usual words in their names", 100
     TWIN_NAMES = "twin names", 16
-    FIRST = "the first two of three columns without names", 16
+    FIRST_OF_THREE = "the first two of three columns without names", 16
     FIRST_OF_MORE = "the first two of more columns without names", 8
     BEST_NAMED = "the most usual names", 8
     ONLY_WORDS = "the only two named columns of words", 8
-    HUB = "the first two, with one source for all rows", 6
+    SINGLE_SOURCE = "the first two, with one source for all rows", 6
     FEW_LOOPS = "far fewer self-loops than chance would give", 1.5
-    MIXED = "words and numbers", 2 / 3
-    APART = "a column between them", 1 / 3
+    WORDS_AND_NUMBERS = "words and numbers", 2 / 3
+    NOT_ADJACENT = "a column between them", 1 / 3
     LOOPS = "as many self-loops as chance would give", 1 / 4
-    COUNTER = "a first or last column that counts the rows", 1 / 5
+    ROW_COUNTER = "a first or last column that counts the rows", 1 / 5
     CLOCK = "a clock", 1 / 4
-    OTHER_NAME = "a name for something else", 1 / 10
-    ONE_THING = "words that always go together", 1 / 20
+    PROPERTY_NAME = "a name for something else", 1 / 10
+    ONE_TO_ONE = "words that always go together", 1 / 20
     CATEGORIES = "few values, where another pair shares many", 1 / 20
     FRACTIONS = "fractions", 1 / 20
     TIMES = "times", 1 / 10_000
@@ -183,7 +186,7 @@ _NAME_CLUES = {
     Naming.TWINS: Clue.TWIN_NAMES,
 }
 #: These suggest that the columns hold no nodes, whatever the other pairs are like.
-_OBJECTIONS = (Clue.ONE_THING, Clue.OTHER_NAME, Clue.FRACTIONS, Clue.TIMES)
+_OBJECTIONS = (Clue.ONE_TO_ONE, Clue.PROPERTY_NAME, Clue.FRACTIONS, Clue.TIMES)
 
 
 @dataclass
@@ -255,17 +258,17 @@ def _shares_too_much_to_ignore(
 ) -> bool:
     """Whether a pair shares so many values that the best pair's names or place cannot settle it."""
     enough = _NOTABLE_SHARE / 2 if Clue.CATEGORIES in best.clues else _NOTABLE_SHARE
-    if rival.share <= enough or rival.objections or rival.shows(Clue.CATEGORIES, Clue.COUNTER):
+    if rival.share <= enough or rival.objections or rival.shows(Clue.CATEGORIES, Clue.ROW_COUNTER):
         return False
     words, best_words = (not any(columns[i].has_numbers for i in c.pair) for c in (rival, best))
     if not {*rival.pair} & {*best.pair}:
-        # As callers do beside from_city and to_city, and people beside the years from and to.
+        # For example caller and callee, beside the better named from_city and to_city.
         weak = best.shows(Clue.LOOPS, Clue.CATEGORIES) or (words and not best_words)
         return weak and rival.shared > best.shared and not rival.shows(Clue.LOOPS)
     # Words are not shared by chance, nor are most of many numbers.
     if words:
         return not best.shared
-    by_place = not (best.is_named or best.shows(Clue.HUB))
+    by_place = not (best.is_named or best.shows(Clue.SINGLE_SOURCE))
     return by_place and rival.share > max(_MAJORITY, 2 * best.share)
 
 
@@ -276,8 +279,8 @@ def _measure_overlap(pair: Pair, columns: Sequence[SampledColumn], sampled: floa
     loops = sum(source == target != "" for source, target in rows)
     # A copy of a column shares all its values, and joins nothing.
     shared = len(first.keys() & second.keys()) if loops < len(rows) else 0
-    # Most columns of numbers have a 1.
-    telling = shared if shared > 1 or not columns[pair[0]].has_numbers else 0
+    # One shared number means nothing: most columns of numbers have a 1.
+    significant = shared if shared > 1 or not columns[pair[0]].has_numbers else 0
     # A value that a sample has only once says little, since its other uses were not drawn.
     once = sum(
         n == 1 and v not in b for a, b in ((first, second), (second, first)) for v, n in a.items()
@@ -285,7 +288,7 @@ def _measure_overlap(pair: Pair, columns: Sequence[SampledColumn], sampled: floa
     values = len(first.keys() | second.keys()) - (1 - sampled) * once
     by_chance = sum(count * second[value] for value, count in first.items()) / max(1, len(rows))
     clues = [Clue.LOOPS] if loops > by_chance / 2 else [Clue.FEW_LOOPS] * (by_chance > 1)
-    return _Candidate(pair, shared, telling / (values + _DAMPING), clues)
+    return _Candidate(pair, shared, significant / (values + _DAMPING), clues)
 
 
 def _content_clues(
@@ -300,15 +303,15 @@ def _content_clues(
     # In id,manager_id the first is a node too.
     ids = all(normal_name(column.name).endswith("id") for column in ends)
     if any(is_property_name(c.name) and not (ids and c.name.lower() == "id") for c in ends):
-        yield Clue.OTHER_NAME
+        yield Clue.PROPERTY_NAME
     if first.has_numbers != second.has_numbers:
-        yield Clue.MIXED
+        yield Clue.WORDS_AND_NUMBERS
     if any(c.is_clock_beside([columns[i] for i in usable if columns[i] is not c]) for c in ends):
         yield Clue.CLOCK
     edges = len(set(zip(first.cells, second.cells, strict=True)))
     paired = edges == len(first.counts) == len(second.counts) < len(first.cells)
     if paired and not candidate.shared and sum(not columns[i].has_numbers for i in usable) > 3:
-        yield Clue.ONE_THING
+        yield Clue.ONE_TO_ONE
 
 
 def _position_clues(
@@ -319,21 +322,21 @@ def _position_clues(
     if candidate.is_named:
         return
     if any(pair[0] < index < pair[1] for index in usable):
-        yield Clue.APART
+        yield Clue.NOT_ADJACENT
     words = [i for i in usable if not (columns[i].has_numbers or columns[i].has_times)]
     if any(column.name for column in columns):
         if pair == words:
             yield Clue.ONLY_WORDS
-    # Numbers can be shared by chance. Words that turn up further on mean that labels are there.
+    # Being first does not count if a later column of words shares values with the pair.
     elif pair == usable[:2] and not any(
         columns[end].counts.keys() & columns[other].counts.keys()
         for end in pair
         for other in set(words) - set(pair)
     ):
         if len(usable) <= EDGE_LIST_WIDTH or candidate.shared:
-            yield Clue.FIRST if len(usable) <= 3 else Clue.FIRST_OF_MORE
-        if len(columns[pair[0]].counts) == 1 and not candidate.shows(Clue.MIXED):
-            yield Clue.HUB
+            yield Clue.FIRST_OF_THREE if len(usable) <= 3 else Clue.FIRST_OF_MORE
+        if len(columns[pair[0]].counts) == 1 and not candidate.shows(Clue.WORDS_AND_NUMBERS):
+            yield Clue.SINGLE_SOURCE
 
 
 def _rival_clues(
@@ -353,24 +356,24 @@ def _rival_clues(
         if columns[end].counts_rows
         for rival in rivals
     ):
-        yield Clue.COUNTER
+        yield Clue.ROW_COUNTER
 
 
 # Notes and errors
 
 
-_SHOWN_ROWS, _SHOWN_WIDTH, _OFFERS = 3, 100, 3
+_SHOWN_ROWS, _SHOWN_WIDTH, _MOST_OFFERS = 3, 100, 3
 
 
 def _ambiguity_error(sample: TableSample, close: list[_Candidate]) -> InputError:
     """The error for several close candidates. It offers those that share most values first."""
-    if all(c.objections or (len(close) > _OFFERS and not c.share) for c in close):
+    if all(c.objections or (len(close) > _MOST_OFFERS and not c.share) for c in close):
         option = "--columns" if sample.is_file else "columns="
         remedy = f"give edges, or name their ends with {option}"
         return _ends_error(sample, "no two look like ends", remedy)
     offered = sorted(
         close, key=lambda c: (bool(c.objections), c.shows(Clue.CATEGORIES), -round(c.share, 1))
-    )[:_OFFERS]
+    )[:_MOST_OFFERS]
     offers = [f"{sample.option(c.pair)} (sharing {counted(c.shared, 'value')})" for c in offered]
     return _ends_error(sample, "several pairs could", f"give {' or '.join(offers)}")
 
@@ -384,7 +387,7 @@ def _objection(best: _Candidate, columns: list[SampledColumn]) -> str | None:
         return None
     possible = [column for column in columns if column.could_hold_labels]
     bare = len(columns) > 3 and not any(column.name for column in columns)
-    favoured = best.shows(Clue.FIRST, Clue.FIRST_OF_MORE, Clue.ONLY_WORDS)
+    favoured = best.shows(Clue.FIRST_OF_THREE, Clue.FIRST_OF_MORE, Clue.ONLY_WORDS)
     if (len(possible) > 2 or bare) and not favoured:
         return "no values in common"
     # Labels such as 1.1 and 1.2 are fractions on both sides.

@@ -41,7 +41,7 @@ VERSION = 2
 _OPENING = re.compile(
     rb"# jaxcascade edge list (?P<version>\d+):(?P<traits>.*)\n(?P<nodes>(?:# node .*\n)*+)"
 )
-_ROWS_A_BLOCK = 2**16
+_ROWS_PER_BLOCK = 2**16
 
 
 def is_exported(text: Text) -> bool:
@@ -124,8 +124,8 @@ def _blocks(records: Records, name: str) -> Iterator[str]:
     cells = labels if numbered else label_array(map(_quoted, labels))
     columns = [cells[sources], cells[targets], *([] if weights is None else [weights])]
     row = ",".join(["{}"] * len(columns)) + "\n"
-    for start in range(0, len(sources), _ROWS_A_BLOCK):
-        parts = (column[start : start + _ROWS_A_BLOCK].tolist() for column in columns)
+    for start in range(0, len(sources), _ROWS_PER_BLOCK):
+        parts = (column[start : start + _ROWS_PER_BLOCK].tolist() for column in columns)
         yield "".join(map(row.format, *parts))
 
 

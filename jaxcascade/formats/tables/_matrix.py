@@ -131,12 +131,12 @@ def _is_square_of_entries(table: Table, layout: MatrixLayout) -> bool:
         return False
     names, size = layout.names, len(block[0])
     cells = [cell for row in block for cell in row]
-    hollow = all(is_zero(row[i]) for i, row in enumerate(block))
+    zero_diagonal = all(is_zero(row[i]) for i, row in enumerate(block))
     symmetric = all(row[j] == block[j][i] for i, row in enumerate(block) for j in range(i))
-    patterned, sparse = hollow or all(map(is_binary, cells)), any(map(is_zero, cells))
+    patterned, sparse = zero_diagonal or all(map(is_binary, cells)), any(map(is_zero, cells))
     if layout == MatrixLayout() and size == 3 and patterned:
         raise _three_by_three_error(table)
-    if hollow and symmetric:
+    if zero_diagonal and symmetric:
         return True
     if names is None and layout.labels is not None and not _has_row_labels(table):
         return False

@@ -56,7 +56,7 @@ class RawEdges(NamedTuple):
 
 
 def find_roles(table: Table, options: ReadOptions, declared: Pair | None = None) -> ColumnRoles:
-    """Decide from the options, the header and the rows, and note the columns left over.
+    """Find each column's role from the options, the header and the rows. Note unused columns.
 
     Args:
         declared: the ends, if the file's format fixes them.

@@ -12,7 +12,7 @@ from jaxcascade.formats.text._table import Text
 from jaxcascade.formats.text._unpack import Unpacked
 from jaxcascade.records import listed
 
-_CELLS_A_BATCH = 2**20
+_CELLS_PER_BATCH = 2**20
 _NULL = "\\N"
 _PANDAS_INDEX = "__index_level_0__"
 
@@ -44,7 +44,7 @@ def _as_text(file: Unpacked) -> Text:
     )
     # As dictionaries, a long text that many rows repeat is measured before it is written out.
     reader = parquet.ParquetFile(pa.BufferReader(file.data), read_dictionary=names)
-    for batch in reader.iter_batches(max(1, _CELLS_A_BATCH // len(names)), columns=names):
+    for batch in reader.iter_batches(max(1, _CELLS_PER_BATCH // len(names)), columns=names):
         if output.tell() + sum(map(_text_bytes, batch.columns)) > file.limit:
             raise InputError(file.too_large)
         cells = pa.table([_cells(batch[name]) for name in names], names=names)

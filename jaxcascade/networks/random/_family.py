@@ -228,7 +228,7 @@ class ConfigurationModel(DegreeFamily):
                     f"A graph of {self.name} has {arcs // 2:,} edges, which would overflow 32-bit "
                     "indices; lower the largest degree or the number of nodes."
                 )
-            # So many other ends always leave room for the hubs.
+            # With this many arcs a simple graph always exists, which spares the full test.
             if arcs >= highest * (highest + 1) or is_graphical(degrees):
                 return offsets.view(np.int32), kernels.simple_graph(stream, offsets).view(np.int32)
         raise InputError(
@@ -238,11 +238,11 @@ class ConfigurationModel(DegreeFamily):
 
     @property
     def generating_bytes(self) -> float:
-        """Hubs, and dense graphs, have many repeated edges to switch away."""
+        """It includes switching of repeated edges, of which hubs and dense graphs have many."""
         support, arcs = np.array(self.degrees.support, float), self.nodes * self.mean_degree
-        reached = self.degrees.probabilities @ support**2 / (self.mean_degree or 1)
+        neighbour_degree = self.degrees.probabilities @ support**2 / (self.mean_degree or 1)
         room = self.nodes * (self.nodes - 1) - arcs  # in the complement
-        repeated = min(reached**2, arcs, room) / 4
+        repeated = min(neighbour_degree**2, arcs, room) / 4
         return float(super().generating_bytes + _BYTES_PER_SWITCH * repeated)
 
     def _weights(self) -> NDArray[np.float64]:

@@ -96,9 +96,9 @@ class UserGraphs(GraphFamily):
                 )
         if np.array_equal(graph.labels, first.labels):
             return graph
-        if strangers := [n for n in graph.labels.tolist() if n not in self._places]:
+        if unknown := [n for n in graph.labels.tolist() if n not in self._places]:
             raise InputError(
-                f"{name} has a node {strangers[0]!r}, which the first lacks. Values and results "
+                f"{name} has a node {unknown[0]!r}, which the first lacks. Values and results "
                 "for nodes go by label, so give all graphs the same labels, as NetworkX's "
                 "convert_node_labels_to_integers does."
             )
@@ -196,13 +196,15 @@ def is_list_of_graphs(source: object) -> bool:
 
 _SWEEPABLE = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
 _EXAMPLE = "lambda seed: networkx.barabasi_albert_graph(1000, 3, seed=seed)"
-_SEEDS = 2**31  # what every library takes
-_STRIDE = 1_327_217_885  # odd, so no seed comes twice, and long, so that `seed + 1` is no other's
+_SEEDS = 2**31  # every library takes seeds below this
+# Between the seeds of successive realizations. It is odd, so that no seed comes twice, and large,
+# so that a function which also uses `seed + 1` does not meet another realization's seed.
+_STRIDE = 1_327_217_885
 _KEPT_BYTES = 10**8
 _NETWORKX_BYTES = 600, 250  # for a node and an arc, with their conversion
 
-# Many generators seed a global stream, or return one object again and again.
-_one_call_at_a_time = threading.RLock()
+# Calls must not overlap: many generators seed a global stream, or reuse one object.
+_call_lock = threading.RLock()
 
 
 @dataclass
@@ -236,12 +238,12 @@ class GraphFunction(UserGraphs):
 
     def graph(self, seed: int, realization: int) -> Network:
         start = int(np.random.SeedSequence(seed).generate_state(1)[0])
-        own_seed = (start + _STRIDE * realization) % _SEEDS
-        key, cache = (own_seed, *self._settings.items()), self._cache
+        graph_seed = (start + _STRIDE * realization) % _SEEDS
+        key, cache = (graph_seed, *self._settings.items()), self._cache
         if cache and key in cache.graphs:
             return cache.graphs[key]
-        graph = self._align(self._call(own_seed))
-        with _one_call_at_a_time:
+        graph = self._align(self._call(graph_seed))
+        with _call_lock:
             if cache and (size := _bytes_of(graph)) <= cache.room:
                 cache.graphs[key], cache.room = graph, cache.room - size
         return graph
@@ -297,7 +299,7 @@ class GraphFunction(UserGraphs):
                 f"Cannot call {_name_of(self._function)} with a seed ({error}); give a function "
                 f"such as {_EXAMPLE}. If it takes nodes too, give RandomNetwork(function, nodes)."
             ) from None
-        with _one_call_at_a_time:
+        with _call_lock:
             try:
                 source = self._function(*arguments, **keywords)
             except Exception as error:

@@ -142,7 +142,7 @@ def _havel_hakimi(
 # Pairing
 
 
-_KEYS_IN_A_BIN, _MOST_BIN_BITS = 2048, 9
+_KEYS_PER_BIN, _MOST_BIN_BITS = 2048, 9
 _SPARE_DEVIATIONS = 7
 _ROOM_ROUNDING = 255  # so that graphs of about one size share their arrays
 _LOWEST = -(2**63)
@@ -160,7 +160,7 @@ def _pair_ends(stream: Stream, offsets: Indices) -> Multigraph:
     """
     count = offsets.item(-1)
     node_bits = (len(offsets) - 2).bit_length() or 1
-    bin_bits = min((count // _KEYS_IN_A_BIN).bit_length() or 1, _MOST_BIN_BITS)
+    bin_bits = min((count // _KEYS_PER_BIN).bit_length() or 1, _MOST_BIN_BITS)
     mean = count >> bin_bits
     cell_bits = mean.bit_length() or 1
     room = mean + int(_SPARE_DEVIATIONS * mean**0.5) | _ROOM_ROUNDING

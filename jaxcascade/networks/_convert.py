@@ -261,6 +261,7 @@ def _merge_duplicates(
 
 
 def _check_weights(records: Records, name: str) -> None:
+    """Refuse a weight that is missing, negative or infinite."""
     if records.weights is None:
         return
     bad = np.flatnonzero(~(np.isfinite(records.weights) & (records.weights >= 0)))
@@ -278,6 +279,7 @@ def _check_weights(records: Records, name: str) -> None:
 def _simplification_notes(
     records: Records, directed: bool, loops: int, duplicates: int
 ) -> list[str]:
+    """Say what `simplify` did to direction, loops and repeated edges."""
     notes = []
     if records.one_way is not None and len(records.sources):
         if not directed and np.any(records.one_way):

@@ -128,6 +128,7 @@ def _without_thousands_marks(texts: Sequence[str]) -> list[str] | None:
 
 
 def _factorize_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """`factorize` for integer ids."""
     low = int(ids.min()) if len(ids) else 0
     span = int(ids.max(initial=low)) - low + 1
     if span > 4 * len(ids):
@@ -142,6 +143,7 @@ def _factorize_integers(ids: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDAr
 def _factorize_sparse_integers(
     ids: NDArray[np.int64],
 ) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """`factorize` for integer ids that are scattered over a wide range."""
     labels = np.sort(ids)
     labels = labels[np.r_[True, labels[1:] != labels[:-1]][: len(labels)]]
     if len(ids) > max(_HASHED_IDS, 4 * len(labels)):

@@ -116,6 +116,7 @@ def from_entries(
 def _is_symmetric(
     rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any], nodes: int
 ) -> bool:
+    """Whether every entry has an equal one across the diagonal."""
     upper, lower = rows < columns, rows > columns
     above = rows[upper].astype(np.int64) * nodes + columns[upper]
     below = columns[lower].astype(np.int64) * nodes + rows[lower]

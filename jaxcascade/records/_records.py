@@ -42,6 +42,11 @@ class ReadOptions:
             if not applies and getattr(self, option.name) is not None:
                 raise InputError(f"The option {option.name} does not apply to {kind}; omit it.")
 
+    def refuse_weighted(self, source: str) -> None:
+        """For a source that has no weights: refuse, if they were asked for."""
+        if self.weighted:
+            raise InputError(f"{source} has no weights; leave out --weighted.")
+
 
 @dataclass(frozen=True)
 class Reading:

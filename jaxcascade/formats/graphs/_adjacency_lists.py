@@ -73,8 +73,8 @@ def _find_list_delimiter(text: Text, options: ReadOptions) -> str:
 
 
 def _from_neighbours(rows: Iterable[list[str]], text: Text, options: ReadOptions) -> Records:
-    if options.weighted:
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    """The records of rows that each hold a node and then its neighbours."""
+    options.refuse_weighted(text.name)
     position: dict[str, int] = {}
     sources, targets = [], []
     for row in rows:
@@ -133,6 +133,7 @@ def read_multiline_adjlist(text: Text, options: ReadOptions) -> Records:
 
 
 def _parse_multiline(text: Text, options: ReadOptions) -> tuple[list[str], list[_Edge]]:
+    """The nodes that start a block, and the edges, of a multiline adjacency list."""
     nodes, edges = [], []
     delimiter = re.escape(_find_list_delimiter(text, options))
     opening = re.compile(rf"(.+){delimiter}(\d{{1,10}})")
@@ -190,8 +191,8 @@ def read_metis(text: Text, options: ReadOptions) -> Records:
     check_declared_nodes(nodes, text.at(first))
     has_size, has_loads, has_weights = (d == ord("1") for d in b"".join(sizes[2:3]).zfill(3)[-3:])
     lead = has_size + has_loads * int(sizes[3] if len(sizes) > 3 else 1)
-    if options.weighted and not has_weights:
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    if not has_weights:
+        options.refuse_weighted(text.name)
 
     counts: list[int] = []
     entries: list[int] = []

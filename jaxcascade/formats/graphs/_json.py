@@ -119,6 +119,7 @@ def _ends(link: Values) -> tuple[Any, Any]:
 
 
 def _label(id: Any) -> Any:
+    """A JSON id as a label, or None if it is missing."""
     # A running D3 layout replaces each end by its node.
     if isinstance(id, dict):
         return _label(next((id[key] for key in _IDS if key in id), None))

@@ -130,8 +130,8 @@ def read_dimacs(text: Text, options: ReadOptions) -> Records:
     source, width = (int(first[1] is not None), len(first[0].split())) if first else (0, 2)
     # In a flow of least cost, the capacity follows a lower bound.
     weight = source + 2 + (problem[1] == b"min")
-    if options.weighted and weight >= width:
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    if weight >= width:
+        options.refuse_weighted(text.name)
     table = Table(replace(text, data=body), SPACE, width=width)
     roles = ColumnRoles(source, source + 1, weight if weight < width else None)
     ends, texts, weights, _ = scan_edges(table, roles, options)

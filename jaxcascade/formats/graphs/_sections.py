@@ -36,8 +36,7 @@ def is_tgf(text: Text) -> bool:
 
 def read_tgf(text: Text, options: ReadOptions) -> Records:
     """Read yEd's Trivial Graph Format: nodes and their labels, a line with #, and edges."""
-    if options.weighted:
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    options.refuse_weighted(text.name)
     builder, in_edges = GraphBuilder(text), False
     for line, row in enumerate(text.data.decode().split("\n"), 1):
         words = row.split(None, 1 + in_edges)
@@ -91,6 +90,7 @@ def read_gdf(text: Text, options: ReadOptions) -> Records:
 def _add_gdf_row(
     builder: GraphBuilder, line: int, section: str, cells: list[str], values: dict[str, Any]
 ) -> None:
+    """Add a node, or an edge and any of its ends that are new."""
     if section == "node":
         builder.add_node(line, cells[0] or None, values)
         return
@@ -191,8 +191,8 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
     records.where = lambda index: text.at(lines[index])
     _set_labels(records, names)
     _set_coordinates(records, places)
-    if options.weighted and links and not any(weights):
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    if links and not any(weights):
+        options.refuse_weighted(text.name)
     cells = [(weight or "1").replace(",", ".") for weight in weights]
     set_weights(records, parse_numbers(cells, records.where, decimal="."), options, text.name)
     return records

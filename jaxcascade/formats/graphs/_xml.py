@@ -120,6 +120,7 @@ def read_graphml(text: Text, options: ReadOptions) -> Records:
 
 
 def _graphml_values(element: Element, keys: dict[str, tuple[str, str]]) -> dict[str, Any]:
+    """A node's or an edge's attributes, by name."""
     values = {}
     # Only its own: a port has data too.
     for data in (child for child in element.children if child.tag == "data"):
@@ -190,6 +191,7 @@ def read_gexf(text: Text, options: ReadOptions) -> Records:
 
 
 def _add_gexf_element(builder: GraphBuilder, element: Element, values: dict[str, Any]) -> None:
+    """Add a node or an edge, and note if it changes in time."""
     given = element.attributes
     parts = [element, *element.find("attvalue")]
     dynamic = any(_TIME_ATTRIBUTES & part.attributes.keys() for part in parts) or any(

@@ -78,6 +78,7 @@ def _blocks(table: Table) -> Iterator[bytes]:
 
 
 def _parse(block: bytes, table: Table, roles: ColumnRoles) -> dict[int, pa.Array]:
+    """The columns of a block that have a role, as text, by their index."""
     names = [str(index) for index in range(len(table.header or ()) or table.width)]
     wanted = sorted({0, *(index for index in roles if index is not None)})
     parsed = csv.read_csv(
@@ -134,6 +135,7 @@ def _concatenate_ends(
 def _weights(
     column: pa.Array, table: Table, index: int, options: ReadOptions
 ) -> NDArray[np.float64]:
+    """A column as floats, with the decimal mark of the table's first rows."""
     sample = [row[index] for row in table.sample if index < len(row)]
     mark = options.decimal or decimal_mark(sample) or ("," if table.delimiter == ";" else ".")
     column = pc.ascii_trim_whitespace(column)

@@ -71,8 +71,8 @@ def read_exported(text: Text, options: ReadOptions) -> tuple[Records, bool]:
         )
     traits = re.findall(r"[\w-]+", opening["traits"].decode())
     directed, weighted = "directed" in traits, "weighted" in traits
-    if options.weighted and not weighted:
-        raise InputError(f"{text.name} has no weights; leave out --weighted.")
+    if not weighted:
+        options.refuse_weighted(text.name)
     header = ["source", "target", "weight"][: 2 + weighted]
     line = opening[0].count(b"\n") + 1
     if not text.data.startswith(",".join(header).encode(), opening.end()):

@@ -264,6 +264,7 @@ def read_bipartite(table: Table, layout: MatrixLayout, options: ReadOptions) -> 
 
 
 def _read_entries(table: Table, layout: MatrixLayout, two_sided: bool = False) -> _Entries:
+    """Read the cells that may be edges, leaving out a row or column of totals on one side only."""
     columns = _entry_columns(table, layout)
     names = [layout.names[c] if layout.names else str(i) for i, c in enumerate(columns)]
     last = max([*columns, layout.labels or 0])
@@ -331,6 +332,7 @@ def _parse_entries(
     where: Callable[[int], str],
     options: ReadOptions,
 ) -> NDArray[np.float64]:
+    """The entries as numbers. `diagonal` marks those where a missing value means no edge."""
     try:
         values = parse_numbers(cells, where, decimal=options.decimal, delimiter=table.delimiter)
     except InputError:

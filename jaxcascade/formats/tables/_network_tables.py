@@ -73,6 +73,7 @@ def read_network_table(text: Text, options: ReadOptions) -> Records:
 
 
 def _matrix_layout(table: Table, options: ReadOptions) -> MatrixLayout | None:
+    """The layout if the table is to be read as a matrix, and otherwise None."""
     may_have_header = options.header is not False
     if options.format == "matrix":
         with contextlib.suppress(InputError):

@@ -97,6 +97,7 @@ def read_columns(table: Table, key: int, decimal: str | None = None) -> Columns:
 def _numbers(
     name: str, cells: list[str], where: Callable[[int], str], decimal: str | None, delimiter: str
 ) -> NDArray[np.float64]:
+    """A column as floats. True and false are 1 and 0, except in a rate or a threshold."""
     if name == "protected" or name not in _NUMERIC:
         cells = [_BOOLEANS.get(cell.casefold(), cell) for cell in cells]
     for row, cell in enumerate(cells if name == "protected" else ()):
@@ -120,6 +121,7 @@ def _is_sheet_of_values(name: str, rows: list[list[str]]) -> bool:
 
 
 def _full_rows(table: Table) -> list[list[str]]:
+    """All rows, tidied, and padded to the width of the header."""
     width, rows = len(table.header or ()), []
     for line, cells in table.rows():
         if any(map(str.strip, cells[width:])):

@@ -85,6 +85,7 @@ def find_roles(table: Table, options: ReadOptions, declared: Pair | None = None)
 
 
 def _find_table_ends(table: Table, names: list[str], options: ReadOptions) -> Pair:
+    """Sample the table, and find its source and target columns."""
     if not table.sample and len(names) < 2:
         raise InputError(
             f"{table.name} has one cell only; give a source and a target on each line."
@@ -123,6 +124,7 @@ def _find_table_ends(table: Table, names: list[str], options: ReadOptions) -> Pa
 
 
 def _weight_column(table: Table, names: list[str], ends: Pair, options: ReadOptions) -> int | None:
+    """The column of weights: the one that is named so, or without a header the next one."""
     if options.weight is not None:
         index = find_column(options.weight, names, table.name)
         if index in ends:
@@ -245,6 +247,7 @@ def _is_adjacency_list(table: Table) -> bool:
 
 
 def _is_rectangular_matrix(table: Table) -> bool:
+    """Whether the table is a block of entries whose rows and columns are different nodes."""
     layout = assumed_matrix_layout(table)
     rows = table.sample[layout.skip :]
     block = [row[layout.labels is not None :] for row in rows]

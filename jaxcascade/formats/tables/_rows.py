@@ -110,6 +110,7 @@ def _fit_row(
 
 
 def _refuse_half_edge(table: Table, line: int, cells: list[str], roles: ColumnRoles) -> NoReturn:
+    """Raise the error for a row that lacks a source or a target."""
     ends = [cells[end].strip() for end in roles[:2] if end < len(cells)]
     remedy = "complete or remove the line"
     if len(cells) == 1 and len(split := re.split(r"[\s,;|]+", cells[0].strip())) > 1:

@@ -115,6 +115,7 @@ def _usual_mark(cells: Sequence[str], where: Callable[[int], str], delimiter: st
 
 
 def _parse_number(cell: str, mark: str) -> float | None:
+    """One cell as a float, given the decimal mark; or None if it is no number."""
     if is_missing(cell):
         return np.nan
     if cell.casefold().lstrip("+-") in ("inf", "infinity"):

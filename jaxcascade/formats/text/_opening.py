@@ -87,6 +87,7 @@ def _detect_encoding(data: bytes) -> str | None:
 
 
 def _as_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
+    """Recode to UTF-8. Without an encoding, Western text that is not UTF-8 is read as cp1252."""
     if encoding is None and data.isascii():
         return data
     try:

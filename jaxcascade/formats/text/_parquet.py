@@ -27,6 +27,7 @@ def read_parquet(file: Unpacked) -> Text:
 
 
 def _as_text(file: Unpacked) -> Text:
+    """The scalar columns as CSV, below a header of their names."""
     metadata = parquet.read_metadata(pa.BufferReader(file.data))
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     if max(metadata.num_rows, sum(group.total_byte_size for group in groups)) > file.limit:

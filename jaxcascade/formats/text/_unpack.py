@@ -76,6 +76,7 @@ def unpack(path: str | os.PathLike[str], choose: Chooser) -> Unpacked:
 
 
 def _read(path: Path) -> bytes:
+    """A file's bytes. The error for a missing file suggests a similar name."""
     with contextlib.suppress(RuntimeError):
         path = path.expanduser()
     try:

@@ -317,6 +317,7 @@ def is_graphical(degrees: NDArray[Any]) -> bool:
 
 
 def _checked_sequence(degrees: ArrayLike, nodes: int | None) -> NDArray[np.int64]:
+    """A degree sequence as an array, if some simple graph has it."""
     try:
         sequence = np.asarray(degrees)
     except ValueError:  # ragged

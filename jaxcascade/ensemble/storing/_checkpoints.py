@@ -23,7 +23,7 @@ from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
 from jaxcascade.ensemble._own_graphs import is_own
 from jaxcascade.ensemble.storing import _files
 from jaxcascade.ensemble.storing._extending import to_tally
-from jaxcascade.ensemble.storing._lock import LOCK_FILES, locked
+from jaxcascade.ensemble.storing._lock import locked, remove_locked_folder
 from jaxcascade.ensemble.storing._tally import CHECKPOINT_FORMAT, Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
@@ -67,14 +67,10 @@ class Store:
         if self.is_first:
             # Other processes may be about to save their first tallies.
             if self.is_complete or (jax.process_count() == 1 and not self._tallies("*")):
-                with suppress(OSError):  # a folder that holds anything else stays
-                    for file in [
-                        *self._tallies("*"),
-                        self.folder / "job.json",
-                        *(self.folder / name for name in LOCK_FILES),
-                    ]:
+                with suppress(OSError):
+                    for file in [*self._tallies("*"), self.folder / "job.json"]:
                         file.unlink(missing_ok=True)
-                    self.folder.rmdir()
+                    remove_locked_folder(self.folder, self.lock.close)
             self.lock.close()
 
     def restore(self, whole: Tally) -> list[Tally]:

@@ -4,7 +4,7 @@ import errno
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,8 +12,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from jaxcascade._errors import InputError
 
-#: What locking may leave in the folder.
-LOCK_FILES = ("lock", "lock.held")
+_LOCK_FILES = ("lock", "lock.held")
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)
 
 
@@ -39,6 +38,30 @@ def locked(folder: Path, result: Path) -> Iterator[None]:
             yield
     finally:
         lock.release()
+
+
+def remove_locked_folder(folder: Path, release: Callable[[], None]) -> None:
+    """Delete the lock that this process holds, release it, and delete the folder if it is empty.
+
+    On POSIX the file must go first, since after the release it may be another run's lock. Windows
+    refuses to delete an open file. There it goes afterwards, which is safe for that same reason.
+    """
+    refused = []
+    for name in _LOCK_FILES:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError:
+            refused.append(folder / name)
+    try:
+        folder.rmdir()
+    except OSError:  # also on NFS, which keeps an open file under another name
+        release()
+        with suppress(OSError):
+            for file in refused:
+                file.unlink(missing_ok=True)
+            folder.rmdir()
+    else:
+        release()
 
 
 @contextmanager

@@ -1,10 +1,14 @@
 """The package's one error and one warning, and the checks that every layer shares."""
 
+import functools
+import inspect
 import numbers
 import sys
 import warnings
 from collections.abc import Collection
 from typing import Any
+
+from jaxcascade import _internals
 
 
 class InputError(ValueError):
@@ -17,16 +21,32 @@ class ResultWarning(UserWarning):
 
 def warn(message: str) -> None:
     """A `ResultWarning` that points at the user's line, however deep in the package it arises."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxcascade."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("jaxcascade."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ResultWarning, stacklevel=level)
 
 
-def is_traced(value: Any) -> bool:
+def is_traced(value: object) -> bool:
     """Whether `jit`, `vmap` or `grad` hides this value. It does not import JAX to find out."""
-    return isinstance(value, getattr(sys.modules.get("jax.core"), "Tracer", ()))
+    return "jax" in sys.modules and isinstance(value, _tracer_class())
+
+
+@functools.cache
+def _tracer_class() -> type:
+    """`jax.core.Tracer`, or failing that name, the base class of `jit`'s and `vmap`'s tracers."""
+    import jax
+
+    if (tracer := _internals.find("jax.core:Tracer")) is not None:
+        return tracer
+    classes: list[type] = []
+
+    def record(array: jax.Array) -> None:
+        classes.append(type(array))
+        jax.vmap(lambda row: classes.append(type(row)))(array)
+
+    jax.eval_shape(record, jax.ShapeDtypeStruct((1,), "int32"))
+    return next(base for base in classes[0].__mro__ if base in classes[1].__mro__)
 
 
 def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
@@ -45,6 +65,7 @@ def whole_number(name: str, value: Any, minimum: int, maximum: int | None = None
 
 
 def one_of(name: str, value: str, choices: Collection[str]) -> str:
+    """Return `value` if it is among the choices, and raise an `InputError` if not."""
     if value not in choices:
         raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}.")
     return value

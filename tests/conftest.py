@@ -9,7 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from jax._src import compiler
 
-from jaxcascade._caching import compiler_options, in_haste, keep_compiled_programs
+from jaxcascade._caching import keep_compiled_programs
+from jaxcascade._internals import fast_compiler_options
 from jaxcascade.ensemble.running import _choice
 
 # The tests, their commands and their later runs share compiled code, apart from the user's own.
@@ -18,8 +19,7 @@ os.environ.setdefault("EQX_ON_ERROR", "nan")  # as in the commands
 keep_compiled_programs()
 
 # Most of the tests' time goes into compiling. This halves it, and hardly slows the event engine.
-with in_haste():
-    HASTY = compiler_options()
+HASTY = fast_compiler_options()
 LIGHT = HASTY | {
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,

@@ -1,4 +1,4 @@
-"""Compiled code: Numba's kernels, and the folder that keeps compiled code between processes."""
+"""Compiles Numba's kernels and JAX's programs, and keeps them on disk for later processes."""
 
 import lazy_loader
 

@@ -1,22 +1,34 @@
-"""The cache: one bounded folder of checked entries, whose every failure costs only time."""
+"""The cache's folder of checksummed entries, and the parts of their keys.
+
+A key names everything that its entry depends on, so a stale entry is never looked up. No function
+here raises: whatever goes wrong with the folder, the entry is simply missing.
+"""
 
 import contextlib
+import functools
 import hashlib
+import importlib.util
+import itertools
 import os
+import platform
 import re
 import secrets
 import stat
+import sys
 from pathlib import Path
 
+PACKAGE = Path(__file__).parents[1]
 VARIABLE = "JAXCASCADE_CACHE"
 MAX_BYTES = 256 * 2**20
 _OFF = ("off", "0", "false", "no", "none")
 _FORMAT = b"jaxcascade cache 1\n"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # The folder may be one that holds other files too, so only such names are ever deleted.
-_OURS = re.compile(r"[0-9a-f]{64}\.entry(\.[0-9a-f]{16})?")
+_ENTRY_NAME = re.compile(r"[0-9a-f]{64}\.entry(\.[0-9a-f]{16})?")
 _BLOCK = 4096  # the least that a file takes on disk
-_room: dict[Path, int] = {}  # what this process may still write before it lists a folder again
+_CPU_INFO = Path("/proc/cpuinfo")
+_CPU_FIELDS = ("vendor_id", "model name", "flags", "Features", "CPU implementer", "CPU part")
+_bytes_until_trim: dict[Path, int] = {}  # that this process may still write to each folder
 
 
 def cache_folder() -> Path | None:
@@ -33,7 +45,7 @@ def cache_folder() -> Path | None:
 
 
 def recall(key: str) -> bytes | None:
-    """What was remembered under this key, or None if it is missing, damaged or not the user's."""
+    """The entry with this key, or None if it is missing, damaged or not the user's own."""
     if (folder := cache_folder()) is None:
         return None
     path = folder / _name(key)
@@ -55,7 +67,7 @@ def recall(key: str) -> bytes | None:
 
 
 def remember(key: str, content: bytes) -> None:
-    """Keep the content for later processes, if that can be done. Readers never see half of it."""
+    """Store an entry for later processes, if that can be done. Readers never see half of it."""
     if (folder := cache_folder()) is None or len(content) > MAX_BYTES // 4:
         return
     unfinished = folder / f"{_name(key)}.{secrets.token_hex(8)}"
@@ -67,6 +79,59 @@ def remember(key: str, content: bytes) -> None:
         finally:
             unfinished.unlink(missing_ok=True)
             _trim_if_due(folder, len(content))
+
+
+@functools.cache
+def machine_stamp() -> str:
+    """The interpreter and the kind of processor, since a cluster's nodes share one home folder."""
+    try:
+        with _CPU_INFO.open(errors="replace") as file:
+            first_core = itertools.takewhile(str.strip, file)
+            processor = "".join(line for line in first_core if line.startswith(_CPU_FIELDS))
+    except OSError:
+        processor = ""
+    return "\n".join([sys.version, sys.platform, platform.machine(), processor or platform.node()])
+
+
+def source_stamp() -> str | None:
+    """A digest of the package's Python source, or None if that cannot be read."""
+    return _first_digest(PACKAGE)
+
+
+@functools.cache
+def installation(library: str) -> str:
+    """Where and when a library was installed, which is quicker to learn than its version."""
+    spec = importlib.util.find_spec(library)
+    if spec is None or spec.origin is None or not Path(spec.origin).exists():
+        return "missing"
+    return f"{spec.origin} {Path(spec.origin).stat().st_ctime_ns}"
+
+
+class Sources:
+    """Digests of source files and folders, as they were when this process first read them."""
+
+    def __init__(self, *paths: Path) -> None:
+        self._paths = list(dict.fromkeys(paths))
+        self.digests = [_first_digest(path) for path in self._paths]
+
+    def are_unchanged(self) -> bool:
+        """Whether the files are still the same. If not, either version may have been compiled."""
+        return None not in self.digests and self.digests == [_digest(p) for p in self._paths]
+
+
+def _digest(source: Path) -> str | None:
+    """A digest of a Python file, or of all those in a folder. None if there are none to read."""
+    digest = hashlib.sha256()
+    try:
+        files = sorted(source.rglob("*.py")) if source.is_dir() else [source]
+        for file in files:
+            digest.update(file.name.encode() + hashlib.sha256(file.read_bytes()).digest())
+    except OSError:
+        return None
+    return digest.hexdigest() if files else None
+
+
+_first_digest = functools.cache(_digest)
 
 
 def _default_folder() -> Path:
@@ -94,9 +159,9 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _trim_if_due(folder: Path, written: int) -> None:
-    _room[folder] = _room.get(folder, 0) - written - _BLOCK
-    if _room[folder] < 0:
-        _room[folder] = MAX_BYTES // 16
+    _bytes_until_trim[folder] = _bytes_until_trim.get(folder, 0) - written - _BLOCK
+    if _bytes_until_trim[folder] < 0:
+        _bytes_until_trim[folder] = MAX_BYTES // 16
         _trim(folder, MAX_BYTES - MAX_BYTES // 16)
 
 
@@ -104,7 +169,7 @@ def _trim(folder: Path, most_bytes: int) -> None:
     entries = []
     with os.scandir(folder) as listing:
         for entry in listing:
-            if _OURS.fullmatch(entry.name):
+            if _ENTRY_NAME.fullmatch(entry.name):
                 with contextlib.suppress(OSError):  # another process may be trimming too
                     status = entry.stat(follow_symlinks=False)
                     entries.append((status.st_mtime_ns, max(status.st_size, _BLOCK), entry.name))

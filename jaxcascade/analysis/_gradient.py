@@ -9,7 +9,7 @@ import xarray as xr
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._errors import InputError, is_traced, warn, whole_number
 from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
@@ -128,7 +128,7 @@ def steady_state(network: Any, ratio: ArrayLike | Model | None = None, **options
         ratio = getattr(options.get("model"), "ratio", None)
 
     def measured(ratio: Array) -> tuple[Array, Array]:
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((ratio, options))):
+        if any(map(is_traced, jax.tree.leaves((ratio, options)))):
             raise InputError(
                 "The simulated steady state has only a first derivative, by ratio; call it "
                 "outside jit and vmap, or use theory.steady_state, which works inside them."
@@ -146,8 +146,9 @@ def steady_state(network: Any, ratio: ArrayLike | Model | None = None, **options
         value, slope = measured(*primals)
         return value, slope * tangents[0]
 
-    is_traced = isinstance(ratio, jax.core.Tracer)
-    return failed_fraction(jnp.asarray(ratio if is_traced else checked("ratio", ratio), float))
+    return failed_fraction(
+        jnp.asarray(ratio if is_traced(ratio) else checked("ratio", ratio), float)
+    )
 
 
 def _differences(late: NDArray[np.float64], width: float) -> list[float]:

@@ -10,8 +10,9 @@ from typing import Any
 
 import typer
 
-from jaxcascade._caching import in_haste, keep_compiled_programs
+from jaxcascade._caching import fast_compilation, keep_compiled_programs
 from jaxcascade._errors import InputError
+from jaxcascade._internals import jax_option
 from jaxcascade.cli._counts import taking_counts
 from jaxcascade.cli._hosts import Hosts
 from jaxcascade.cli._output import tell
@@ -75,7 +76,7 @@ def use_float64() -> None:
 
     keep_compiled_programs()
     jax.config.update("jax_enable_x64", True)
-    if (platforms := jax.config.values["jax_platforms"]) and "cpu" not in platforms.split(","):
+    if (platforms := jax_option("jax_platforms")) and "cpu" not in platforms.split(","):
         jax.config.update("jax_platforms", f"{platforms},cpu")
     if platforms != "cpu":
         jax.config.update("jax_default_device", "cpu")
@@ -83,4 +84,4 @@ def use_float64() -> None:
 
 def solving_once(degrees: Any) -> AbstractContextManager[None]:
     """A small network's theory is solved in far less time than optimising its code would take."""
-    return in_haste(len(degrees.support) * degrees.support[-1] <= _FEW_STATES)
+    return fast_compilation(len(degrees.support) * degrees.support[-1] <= _FEW_STATES)

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from typer import Option
 
+from jaxcascade import _internals
 from jaxcascade._errors import InputError
 from jaxcascade.cli._last_words import speak_for_jax
 from jaxcascade.cli._output import tell
@@ -20,6 +21,8 @@ _SILENT_SECONDS = 20  # after which a process counts as dead
 
 @dataclass(frozen=True)
 class Hosts:
+    """How this process finds the others. With no option given, it runs alone."""
+
     distributed: Annotated[
         bool,
         Option("--distributed", help="Find the others through SLURM, MPI or a TPU pod."),
@@ -32,7 +35,7 @@ class Hosts:
 
     @contextmanager
     def joined(self) -> Iterator[None]:
-        """Around a whole command, so that slow reading or drawing on one host harms nobody."""
+        """Join the other processes for a whole command, so that they wait for slow reading too."""
         if self == Hosts():
             yield
             return
@@ -58,10 +61,10 @@ class Hosts:
         is_address = host and port.isdecimal() and 0 < int(port) < 2**16
         if not (self.distributed or (is_complete and is_address)):
             raise InputError(f"The hosts are described as {given}; {remedy}.")
-        # Otherwise JAX would swallow the SIGTERM with which a scheduler ends a job.
-        jax.config.update("jax_enable_preemption_service", False)
+        # That service swallows the SIGTERM with which a scheduler ends a job.
+        _internals.try_to_configure("jax_enable_preemption_service", False)
         # No computation spans hosts, so Gloo need open no port.
-        jax.config.update("jax_cpu_collectives_implementation", None)
+        _internals.try_to_configure("jax_cpu_collectives_implementation", None)
         is_loopback = host in ("localhost", "127.0.0.1", "[::1]")
         if self.process_id == 0 and is_address:
             _check_port(host if is_loopback else "", int(port))
@@ -70,6 +73,7 @@ class Hosts:
         note.start()
         # Python's own handler would not run before the wait is over.
         handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+        on_termination = signal.getsignal(signal.SIGTERM)
         try:
             jax.distributed.initialize(
                 *given,
@@ -84,6 +88,7 @@ class Hosts:
         finally:
             note.cancel()
             signal.signal(signal.SIGINT, handler)
+            signal.signal(signal.SIGTERM, on_termination)  # in case that service ran after all
 
 
 def _check_port(host: str, port: int) -> None:
@@ -101,6 +106,7 @@ def _check_port(host: str, port: int) -> None:
 
 
 def is_first_process() -> bool:
+    """Whether this is the process that prints and writes the result."""
     import jax
 
     return jax.process_index() == 0

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from jaxcascade._errors import InputError
+from jaxcascade._internals import jax_option
 from jaxcascade.engines import choosing
 from jaxcascade.ensemble import Job, make_plan, run_job
 
@@ -93,7 +94,7 @@ class Bench:
 @contextmanager
 def _float64(enabled: bool) -> Iterator[None]:
     """`jax.enable_x64` would not reach the threads that run a job."""
-    before = jax.config.values["jax_enable_x64"]
+    before = jax_option("jax_enable_x64")
     jax.config.update("jax_enable_x64", enabled)
     try:
         yield

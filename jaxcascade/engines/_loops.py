@@ -1,34 +1,38 @@
 """Loops and array accesses that XLA compiles well."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from operator import add
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxcascade import _internals
 
 Carry = TypeVar("Carry")
+Index: TypeAlias = Array | np.integer | int
 
 # Indices are unsigned, which halves the bounds checks that XLA puts on each access.
 ZERO: Any = np.uint32(0)
 
 
-def get(array: Array, index: Any) -> Array:
+def get(array: Array, index: Index) -> Array:
+    """`array[index]`. Like the four below, it spends no time on negative indices."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def put(array: Array, index: Any, value: Any) -> Array:
+def put(array: Array, index: Index, value: Array | np.generic | int) -> Array:
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
 
 
-def get_run(array: Array, start: Any, width: int) -> Array:
+def get_run(array: Array, start: Index, width: int) -> Array:
     return lax.dynamic_slice(array, (start,), (width,), allow_negative_indices=False)
 
 
-def put_run(array: Array, start: Any, values: Array) -> Array:
+def put_run(array: Array, start: Index, values: Array) -> Array:
     return lax.dynamic_update_slice(array, values, (start,), allow_negative_indices=False)
 
 
@@ -37,17 +41,22 @@ def take(array: Array, indices: Array) -> Array:
 
 
 def counts(*masks: Array) -> tuple[Array, ...]:
-    """The true entries of each mask, in one loop. XLA:CPU makes a slow tree of a lone sum."""
+    """Count the true entries of each mask, in one loop. A lone sum is slow on XLA:CPU."""
     ones = tuple(mask.astype(np.int32) for mask in masks)
     return lax.reduce(ones, (np.int32(0),) * len(ones), lambda a, b: tuple(map(add, a, b)), (0,))
 
 
 def for_range(
-    start: Any, stop: Any, stride: int, body: Callable[[Array, Carry], Carry], carry: Carry
+    start: Index,
+    stop: Index,
+    stride: int,
+    body: Callable[[Array, Carry], Carry],
+    carry: Carry,
 ) -> Carry:
     """`for i in range(start, stop, stride): carry = body(i, carry)`."""
+    first: tuple[Any, Carry] = start, carry  # the loop makes an array of the index
     return lax.while_loop(
-        lambda loop: loop[0] < stop, lambda loop: (loop[0] + stride, body(*loop)), (start, carry)
+        lambda loop: loop[0] < stop, lambda loop: (loop[0] + stride, body(*loop)), first
     )[1]
 
 
@@ -78,6 +87,9 @@ def as_one_kernel(function: Callable[..., Carry]) -> Callable[..., Carry]:
 
     The attributes are internal to XLA. Without them results are the same, and slower.
     """
+    set_metadata = _internals.find("jax.experimental.xla_metadata:set_xla_metadata")
+    if set_metadata is None:
+        return function
 
     # jaxlib 0.10 aborts on a kernel with an unused argument. So each one is read, and a barrier
     # keeps constant ones from being folded in.
@@ -86,6 +98,8 @@ def as_one_kernel(function: Callable[..., Carry]) -> Callable[..., Carry]:
 
     def marked(*arguments: Any) -> Carry:
         results = jax.jit(kernel)(*lax.optimization_barrier(arguments))
-        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")[0]
+        with suppress(TypeError):  # if it comes to take other arguments
+            return set_metadata(results, **_internals.ONE_KERNEL_ATTRIBUTES)[0]
+        return results[0]
 
     return marked

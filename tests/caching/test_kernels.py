@@ -7,7 +7,7 @@ import sys
 import numba
 import pytest
 
-from jaxcascade._caching import _native, _stamps, remember
+from jaxcascade._caching import _kernels, _store, remember
 
 KERNELS = """
 from jaxcascade._caching import native
@@ -42,7 +42,7 @@ def sample(tmp_path, folder, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def imported():
-        _stamps._first_stamp.cache_clear()
+        _store._first_digest.cache_clear()
         for name in ("sample", "sample.helper"):
             sys.modules.pop(name, None)
         return importlib.import_module("sample")
@@ -81,22 +81,22 @@ def test_another_version_or_processor_compiles_its_own(sample, monkeypatch):
     run(sample())
     monkeypatch.setattr(numba, "__version__", "99")
     assert run(sample()) == (22, True)
-    monkeypatch.setattr(_native, "machine_stamp", lambda: "another processor")
+    monkeypatch.setattr(_kernels, "machine_stamp", lambda: "another processor")
     assert run(sample()) == (22, True)
 
 
 def test_processors_differ_by_their_instructions_and_not_by_their_clocks(tmp_path, monkeypatch):
     def stamp(flags, clock):
         (tmp_path / "info").write_text(f"model name: X\ncpu MHz: {clock}\nflags: {flags}\n")
-        return _stamps.machine_stamp.__wrapped__()
+        return _store.machine_stamp.__wrapped__()
 
-    monkeypatch.setattr(_stamps, "_CPU_INFO", tmp_path / "info")
+    monkeypatch.setattr(_store, "_CPU_INFO", tmp_path / "info")
     assert stamp("avx2", 2000) == stamp("avx2", 3000) != stamp("avx2 avx512f", 2000)
 
 
 def test_an_entry_that_cannot_be_loaded_is_replaced(sample, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_native, "remember", lambda key, content: remember(key, content[:99]))
+        patch.setattr(_kernels, "remember", lambda key, content: remember(key, content[:99]))
         run(sample())
     assert [run(sample()), run(sample())] == [(22, True), (22, False)]
 
@@ -109,3 +109,14 @@ def test_closures_from_concurrent_processes_stay_apart(sample, tmp_path):
     assert [p.wait() for p in [start("adding(1)(0)"), start("adding(2)(0)")]] == [0, 0]
     both = "k = adding(1), adding(2); assert [f(0) for f in k] == [1, 2]"
     assert start(f"{both}; assert not any(f.stats.cache_misses for f in k)").wait() == 0
+
+
+def test_a_loaded_kernel_finds_the_symbols_that_numba_registers_late(sample, tmp_path):
+    (tmp_path / "hashing.py").write_text(
+        "from jaxcascade._caching import native\n"
+        "kernel = native(lambda text: hash(text))\n"
+        "print(kernel('node') == hash('node'), len(kernel.stats.cache_hits))"
+    )
+    line = [sys.executable, "-c", "import hashing"]
+    runs = [subprocess.check_output(line, cwd=tmp_path, text=True) for _ in range(2)]
+    assert runs == ["True 0\n", "True 1\n"]

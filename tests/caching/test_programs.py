@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcascade._caching import _stamps, _untraced, _xla, kept_jit
+from jaxcascade._caching import _programs, _store, kept_jit
 
 TRACED = []
 
@@ -21,7 +21,7 @@ def power(x, *, exponent):
 @pytest.fixture
 def traces(folder, monkeypatch):
     """Whether a call is traced, in what is as good as a new command."""
-    monkeypatch.setattr(_untraced, "_sources", _stamps.Sources(_stamps.PACKAGE))
+    monkeypatch.setattr(_programs, "_sources", _store.Sources(_store.PACKAGE))
 
     def call(x, exponent=2):
         TRACED.clear()
@@ -45,11 +45,11 @@ def test_a_stale_or_damaged_program_is_traced_again(traces, folder, monkeypatch)
     for entry in folder.iterdir():
         entry.write_bytes(entry.read_bytes()[:-9])
     assert [traces(x), traces(x)] == [True, False]
-    monkeypatch.setattr(_untraced, "installed_stamp", lambda library: "upgraded")
+    monkeypatch.setattr(_programs, "installation", lambda library: "upgraded")
     assert traces(x)
-    monkeypatch.setattr(_untraced, "machine_stamp", lambda: "another processor")
+    monkeypatch.setattr(_programs, "machine_stamp", lambda: "another processor")
     assert traces(x)
-    _untraced._sources.stamps = ["edited"]
+    _programs._sources.digests = ["edited"]
     assert traces(x)
 
 
@@ -65,7 +65,7 @@ def test_xla_compiles_a_program_once_for_each_processor(folder, monkeypatch):
     first = entries_after_a_run()
     assert first
     assert entries_after_a_run() == first
-    monkeypatch.setattr(_xla, "machine_stamp", lambda: "another processor")
+    monkeypatch.setattr(_programs, "machine_stamp", lambda: "another processor")
     assert len(entries_after_a_run()) == len(first) + 1
 
 

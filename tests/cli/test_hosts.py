@@ -1,15 +1,19 @@
 """Hosts that are late, uneven or failing. Real processes meet on the loopback address only."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax
 import pytest
+from later_versions import RENAMING
 from typer.testing import CliRunner
 
 import jaxcascade as jc
+from jaxcascade import _internals
 from jaxcascade.cli import _hosts, _last_words, build_app
 
 JOB = {"ratio": [3, 6], "trigger_rate": 0.02, "steps": 60, "realizations": 9}
@@ -19,7 +23,7 @@ PROGRAM = f"""
 import contextlib, json, sys, time, unittest.mock as mock
 import jax
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _driver, _exchange, _hosts, _worker
+from jaxcascade.ensemble.running import _driver, _hosts, _worker
 
 address, me = sys.argv[1], int(sys.argv[2])
 jax.config.update("jax_cpu_collectives_implementation", None)
@@ -28,7 +32,7 @@ jax.distributed.initialize(
     address, 2, me, cluster_detection_method="deactivate", coordinator_bind_address=address,
     shutdown_timeout_seconds=1,
 )
-_exchange._PIECE_BYTES = 500
+_hosts._PIECE_BYTES = 500
 
 def attempt(name, victim=None, fault=None, **changes):
     options = {JOB} | dict(devices=1, engine="event", progress=False) | changes
@@ -96,6 +100,73 @@ def test_one_hosts_fault_ends_the_job_on_both_and_the_next_job_runs(outcomes):
     alone = jc.sweep(jc.RandomNetwork(jc.poisson(10), 200), **JOB)
     assert outcomes["late"] == [alone.quarter_sums.values.tolist()] * 2
     assert outcomes["exit"] == [0, 0]
+
+
+@pytest.fixture
+def joined_commands(loopback, tmp_path):
+    """Runs a small job in some processes, after changes to JAX, and gives how each ended."""
+
+    def run(changes, count):
+        script = f"{RENAMING}\n{changes}\nfrom jaxcascade.cli import main\nmain()"
+        line = "simulate regular:4 --nodes 60 --ratio 4 --steps 30 --realizations 4 --engine event"
+        line += f" --json --out run.nc --coordinator {loopback()} --processes {count}"
+        line += " --process-id"
+        options = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        processes = [
+            subprocess.Popen([sys.executable, "-c", script, *line.split(), n], text=True, **options)
+            for n in map(str, range(count))
+        ]
+        try:
+            return [(*p.communicate(timeout=180), p.returncode) for p in processes]
+        finally:
+            for process in processes:
+                process.kill()
+
+    return run
+
+
+def test_hosts_that_cannot_gather_their_results_give_none(joined_commands, tmp_path):
+    for output, errors, status in joined_commands('rename("jax", "global_state")', 2):
+        assert (output, status) == ("", 1)
+        assert "Error: The processes cannot gather their results" in errors
+        assert "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_can_end_a_job_without_jaxs_option_for_that(joined_commands):
+    terminated_once_joined = """
+rename("jax", "jax_enable_preemption_service")
+import signal
+from jaxcascade.ensemble.running import _hosts
+_hosts._connect = lambda: signal.raise_signal(signal.SIGTERM) or sys.exit(0)
+"""
+    [(_, errors, status)] = joined_commands(terminated_once_joined, 1)
+    assert status == -signal.SIGTERM, errors
+
+
+STATE, CLIENT = (
+    _internals.ATTRIBUTES[k][0].split() for k in ("coordinator", "coordinator's client")
+)
+
+
+@pytest.mark.parametrize("lost", [*STATE, *CLIENT, "arguments"])
+def test_a_coordinator_that_has_changed_is_an_error(lost, monkeypatch):
+    client = type("Client", (), {name: lambda self: None for name in CLIENT if name != lost})()
+    state = {"client": client, "process_id": 0, "num_processes": 2}
+    state.pop(lost, None)
+    monkeypatch.setattr("jax._src.distributed.global_state", SimpleNamespace(**state))
+    monkeypatch.setattr("atexit.register", lambda function: function)
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    monkeypatch.setattr(jax.distributed, "is_initialized", lambda: True)
+    with pytest.raises(OSError, match=r"cannot gather their results.* in one process"):
+        jc.simulate([(0, 1)], ratio=4, engine="event")
+
+
+def test_processes_without_a_coordinator_are_refused(monkeypatch):
+    """On a TPU pod, JAX counts the other hosts even if `initialize` was never called."""
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    with pytest.raises(jc.InputError, match="2 processes and no coordinator"):
+        jc.simulate([(0, 1)], ratio=4, engine="event")
 
 
 @pytest.fixture

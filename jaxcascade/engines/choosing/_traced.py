@@ -8,6 +8,7 @@ import jax
 from jax import lax
 from jax.custom_batching import custom_vmap
 
+from jaxcascade._internals import jax_option
 from jaxcascade.engines._system import System
 from jaxcascade.engines.choosing import _machine
 from jaxcascade.engines.choosing._kinds import Kind
@@ -23,7 +24,7 @@ ByEngine = Callable[[str], Callable[..., Any]]
 
 def runs_on_an_accelerator() -> bool:
     """Whether arrays go to one unless they are placed otherwise."""
-    default = jax.config.values["jax_default_device"]
+    default = jax_option("jax_default_device")
     return bool(_machine.accelerators()) and getattr(default, "platform", default) != "cpu"
 
 

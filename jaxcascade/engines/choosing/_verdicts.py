@@ -12,6 +12,7 @@ import jax
 
 from jaxcascade._caching import machine_stamp, recall, remember, source_stamp
 from jaxcascade._errors import ResultWarning
+from jaxcascade._internals import jax_option
 from jaxcascade.engines import cuda
 from jaxcascade.engines.choosing import _machine
 from jaxcascade.engines.choosing._kinds import Kind
@@ -33,7 +34,7 @@ _one_at_a_time = threading.Lock()
 
 def verdict_on(engine: str, device: Any, kind: Kind, may_try: bool) -> Verdict | None:
     """None if the engine is untried, and may not be tried now. A fault is warned of once."""
-    kind, x64 = kind.sampled(), jax.config.values["jax_enable_x64"]
+    kind, x64 = kind.sampled(), jax_option("jax_enable_x64")
     key = f"verdict {engine} {kind} {x64} {_stamp(device)}"
     with _one_at_a_time:
         verdict = _verdicts.get(key) or _recalled(key)

@@ -165,8 +165,8 @@ class Totals(NamedTuple):
 class _Margins(NamedTuple):
     """How far the integration is from its two ends. It stops when either reaches 0."""
 
-    to_collapse: Array  # b reaches 1, or the failed share the simulation's collapse level
-    to_goal: Array  # τ reaches the horizon, or ρ the ceiling
+    to_collapse: Array  # b reaches 1, or the failed share reaches the collapse level
+    to_goal: Array  # τ reaches the horizon, or ρ reaches the ceiling
 
 
 class TimeCourse(NamedTuple):
@@ -183,7 +183,7 @@ class TimeCourse(NamedTuple):
         return self.values.time[-1]
 
     def failed_at(self, time: Array) -> Array:
-        """ρ at one τ up to the end. Both are cubics in σ within a step, even next to a collapse."""
+        """Interpolate ρ at one τ. Both are taken as cubics in σ, which holds up to a collapse."""
         time = jnp.where(time > self.end, self.end, time)
         index = jnp.clip(jnp.searchsorted(self.values.time, time) - 1, 0, MAX_STEPS - 1)
         span = self.sigma[index + 1] - self.sigma[index]

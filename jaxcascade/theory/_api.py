@@ -123,8 +123,8 @@ def steady_state(
         ρ̄, in the shape of `ratio`. It is NaN where the network collapses.
 
     Examples:
-        >>> import jaxcascade as jc
         >>> import jax
+        >>> import jaxcascade as jc
         >>> print(f"{jc.theory.steady_state(jc.poisson(10), 12.0):.3f}")
         0.077
         >>> slope = jax.grad(lambda ratio: jc.theory.steady_state(jc.poisson(10), ratio))

@@ -2,13 +2,15 @@
 
 There is no upper bound on their versions, so any of these names may vanish. That must cost only
 speed, or else give a clear error. Other modules get the names from here and never import them,
-and `tests/caching/test_internals.py` takes each away. Of llvmlite we use only public names.
+and `tests/caching/test_internals.py` tests their loss. Of llvmlite we use only public names.
 
-A few cannot be fetched, since they are strings that XLA reads or writes:
+A few are not fetched from here:
 
 - The attributes in `ONE_KERNEL_ATTRIBUTES`. XLA ignores unknown ones, and `event` is slower.
 - The options of `fast_compiler_options`. If XLA refuses one, it compiles at its usual pace.
 - The custom call `__gpu$xla.gpu.ptx`, in `engines/cuda`. Without it `auto` takes another engine.
+  That engine alone also uses `jax.extend` and `jax.interpreters.mlir`, to define its primitive.
+- The methods that JAX calls on our cache of programs. If they change, it warns and compiles.
 - The coordinator's log lines, which the command line rewords. Unknown ones are shown as they are.
 """
 

@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# JAX's CUDA plugin gets an environment of its own, so that the other tests never load it.
-CUDA_VENV ?= $(VENV)-cuda
+# JAX's CUDA plugins and NVIDIA's compilers lie in folders of their own, so that a process loads
+# only the one that it is given, and the other tests none.
+CUDA_TOOLS ?= $(VENV)/cuda
+WITH_CUDA = JAXCASCADE_CUDA_TOOLS=$(abspath $(CUDA_TOOLS)) PYTHONPATH=$(abspath $(CUDA_TOOLS))/13
 CUDA_TESTS ?= tests/cuda
 LOWEST_VENV ?= $(VENV)-lowest
 TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
@@ -10,7 +12,7 @@ TIMED = $(filter-out %/accelerators.py,$(wildcard benchmarks/[a-z]*.py))
 INSTALL = pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-cuda test-lowest lint docs figures benchmarks accelerator-costs
+.PHONY: demo test test-slow test-cuda cuda-tools test-lowest lint docs figures benchmarks accelerator-costs
 
 demo: $(VENV)/installed
 	$(BIN)/jaxcascade sweep poisson:10 --ratio 3,4,5,6 --record realizations --method none --plot demo.png
@@ -24,8 +26,8 @@ test-slow: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Needs g++, and no GPU. A missing tool fails here, where `make test` would skip.
-test-cuda: $(CUDA_VENV)/installed
-	JAXCASCADE_REQUIRE_CUDA_TOOLS=1 JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/pytest -n 2 --dist worksteal $(CUDA_TESTS)
+test-cuda: cuda-tools
+	$(WITH_CUDA) JAX_PLATFORMS=cpu $(BIN)/pytest -n 2 --dist worksteal $(CUDA_TESTS)
 
 # On the lowest versions that pyproject.toml allows. They need PYTHON to be 3.11.
 test-lowest: $(LOWEST_VENV)/installed
@@ -47,8 +49,8 @@ figures: $(VENV)/installed
 benchmarks: $(VENV)/installed-test
 	for script in $(TIMED); do $(BIN)/python $$script || exit; done
 
-accelerator-costs: $(CUDA_VENV)/installed
-	$(CUDA_VENV)/bin/python benchmarks/accelerators.py
+accelerator-costs: cuda-tools
+	$(WITH_CUDA) $(BIN)/python benchmarks/accelerators.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -57,13 +59,28 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable .
 	touch $@
 
+.PRECIOUS: $(VENV)/installed-%
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable '.[$*]'
 	touch $@
 
-$(CUDA_VENV)/installed: pyproject.toml
-	$(PYTHON) -m venv $(CUDA_VENV)
-	$(CUDA_VENV)/bin/$(INSTALL) --editable '.[test-cuda]'
+# For each major version of CUDA: JAX's plugin, with the newest NVRTC, ptxas and driver's header;
+# and the oldest NVRTC that the plugin accepts. The oldest ptxas stands in for an old driver's
+# compiler. NVIDIA's other libraries are not needed.
+CUDA_FOLDERS ?= 12 12-oldest 13 13-oldest
+JAXLIB = $(shell $(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)')
+CUDA_12 = jax-cuda12-plugin==$(JAXLIB) jax-cuda12-pjrt==$(JAXLIB) \
+	nvidia-cuda-nvrtc-cu12 nvidia-cuda-nvcc-cu12 nvidia-cuda-runtime-cu12
+CUDA_13 = jax-cuda13-plugin==$(JAXLIB) jax-cuda13-pjrt==$(JAXLIB) \
+	$(foreach part,cuda-nvrtc cuda-nvcc cuda-runtime cuda-crt nvvm,'nvidia-$(part)==13.*')
+CUDA_12-oldest = nvidia-cuda-nvrtc-cu12==12.1.55 nvidia-cuda-nvcc-cu12==12.1.66
+CUDA_13-oldest = nvidia-cuda-nvrtc==13.0.48
+
+cuda-tools: $(CUDA_FOLDERS:%=$(CUDA_TOOLS)/%/installed)
+
+$(CUDA_TOOLS)/%/installed: $(VENV)/installed-test-cuda
+	rm -rf $(@D)
+	$(BIN)/$(INSTALL) --no-deps --target $(@D) $(CUDA_$*)
 	touch $@
 
 $(LOWEST_VENV)/installed: pyproject.toml .ci/lowest.py

@@ -1,6 +1,6 @@
 """A cost model for GPUs, from what is compiled for an A100. Nothing here is timed.
 
-It needs g++ and the extra test-cuda, and no device: run `make accelerator-costs`.
+It needs g++ and NVIDIA's compilers, and no device: run `make accelerator-costs`.
 """
 
 import re
@@ -59,8 +59,9 @@ def fused(system: System) -> list[Any]:
         on_an_a100("cuda", FUSED_STEPS, system, 4096)
     kernel, source = traced[-1]
     layout, traffic = kernel.layout, traffic_of(system, state, FUSED_STEPS)
+    registers = no_device.usage(no_device.ptx_of(source), 80).registers
     return [
-        *(layout.threads, layout.word_bits or "global", no_device.usage(source, "sm_80").registers),
+        *(layout.threads, layout.word_bits or "global", registers),
         *(f"{layout.shared_bytes / 1e3:.1f}", layout.resident_blocks(A100_SHARED_LIMIT)),
         f"{traffic.barriers_a_step:.1f}",
         *(f"{count / 1e3:,.1f}" for count in (traffic.bytes_a_step, traffic.bytes_a_call)),

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcascade._errors import InputError, one_of, whole_number
-from jaxcascade.engines import _draws, choosing
+from jaxcascade.engines import _draws, choosing, cuda
 from jaxcascade.engines._arguments import (
     MAX_STEPS,
     check_fits,
@@ -102,7 +102,10 @@ def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Set
 def _program(function: Callable[..., Any], engine: str, option: Any) -> Callable[..., Any]:
     if engine == "auto" and choosing.runs_on_an_accelerator():
         return _compiled(_automatic, engine, (function, option))
-    return _compiled(function, choose_engine(engine), option)
+    program = _compiled(function, choose_engine(engine), option)
+    if engine == "cuda" and cuda.gpus():
+        return cuda.explaining_failures(cuda.gpus()[0])(program)
+    return program
 
 
 def _automatic(_: str, task: tuple[Callable[..., Any], Any], system: System, *arrays: Any) -> Any:

@@ -1,7 +1,5 @@
 """The cuda engine under `jit`, `vmap` and `shard_map`, and beside the other engines."""
 
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from gpu_rig.tools import run_python, thorough
 
 import jaxcascade as jc
 from jaxcascade.engines import advance, cuda, init, prepare, settle, stack
-from jaxcascade.engines.cuda import _nvrtc
 from jaxcascade.engines.cuda._layout import choose_layout
 from jaxcascade.engines.cuda._source import Kernel, Rows, source_of
 
@@ -125,14 +122,6 @@ def test_what_the_engine_cannot_run_is_refused_with_a_remedy():
         for run in (runner("cuda"), jax.jit(runner("cuda"))):
             with pytest.raises(jc.InputError, match=r"needs an NVIDIA GPU.*cuda13 or cuda12"):
                 run(SYSTEMS[0], 0, 5)
-
-
-def test_missing_nvrtc_names_the_extras(monkeypatch):
-    monkeypatch.setattr(_nvrtc, "_candidates", lambda: [Path("/nowhere/libnvrtc.so.13")])
-    monkeypatch.setattr(_nvrtc, "_library", _nvrtc._library.__wrapped__)
-    assert cuda.nvrtc_version() is None
-    with pytest.raises(jc.InputError, match=r"NVRTC.*cuda13 or cuda12"):
-        _nvrtc.to_ptx("")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
 from jaxcascade._errors import InputError
-from jaxcascade.engines.cuda import _nvrtc
+from jaxcascade.engines.cuda import _device, _nvrtc
 from jaxcascade.engines.cuda._source import Kernel
 
 # This name is internal to XLA, and may change. So `auto` tries the engine before it trusts it.
@@ -31,6 +31,13 @@ def refuse_without_gpu(*_: Any, **__: Any) -> NoReturn:
         "The cuda engine needs an NVIDIA GPU, and JAX is not using one here; install jaxcascade "
         "with its extra cuda13 or cuda12, or choose the engine auto."
     )
+
+
+def check_usable() -> None:
+    """Raise an `InputError` unless there are GPUs, and an NVRTC that compiles for all of them."""
+    if not _device.gpus():
+        refuse_without_gpu()
+    _nvrtc.choose_compiler()
 
 
 def _output_types(like: Any, *_: Any, outputs: tuple[ShapeDtypeStruct, ...], **__: Any) -> Any:

@@ -1,16 +1,19 @@
 """What the kernel needs to know about NVIDIA GPUs."""
 
 import ctypes
-from contextlib import suppress
-from typing import Any
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import jax
+
+from jaxcascade._errors import InputError
 
 #: The shared memory that a block can have on any GPU, without opting in to more.
 LEAST_SHARED_LIMIT = 48 * 1024
 
 
-def gpus() -> list[Any]:
+def gpus() -> list[jax.Device]:
     """This process's NVIDIA GPUs."""
     try:
         return list(jax.local_devices(backend="cuda"))
@@ -22,6 +25,44 @@ def shared_limit() -> int:
     """The bytes of shared memory to which a block can opt in, on all of them."""
     limits = (getattr(gpu, "shared_memory_per_block_optin", LEAST_SHARED_LIMIT) for gpu in gpus())
     return int(min(limits, default=LEAST_SHARED_LIMIT))
+
+
+def capability(gpu: jax.Device) -> int:
+    """The compute capability as NVIDIA's compilers write it: 75 for 7.5."""
+    major, minor = re.findall(r"\d+", gpu.compute_capability)[:2]
+    return 10 * int(major) + int(minor)
+
+
+def plugin_major() -> int | None:
+    """The major version of CUDA for which the JAX plugin in use was built, if it says."""
+    versions = " ".join(gpu.client.platform_version for gpu in gpus())
+    found = re.search(r"cuda (\d+)", versions)
+    return int(found[1]) // 1000 if found else None
+
+
+@contextmanager
+def explaining_failures(device: jax.Device) -> Iterator[None]:
+    """Turn XLA's failure to compile, load or run a program on a GPU into an `InputError`.
+
+    Errors pass unchanged unless `device` is an NVIDIA GPU.
+    """
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if device not in gpus():
+            raise
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        remedy = (
+            "Stop other programs on the GPU, or ask for fewer realizations or nodes."
+            if reason.startswith("RESOURCE_EXHAUSTED")
+            else "Check that the driver suits the extra that you installed, cuda12 or cuda13; "
+            "`jaxcascade benchmark` gives a report."
+        )
+        raise InputError(
+            f"The job could not run on the {device.device_kind} (driver "
+            f"{driver_version() or 'unknown'}): {reason}. {remedy} The engine event gives the same "
+            "result on the CPU."
+        ) from error
 
 
 def driver_version() -> str | None:

@@ -1,89 +1,134 @@
-"""CUDA C++ to PTX, with the NVRTC library that JAX's CUDA extras install."""
+"""Compiles CUDA C++ to PTX, with an NVRTC library that suits the GPUs and JAX's plugin."""
 
 import ctypes
 import functools
-import importlib.util
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from jaxcascade._errors import InputError
+from jaxcascade.engines.cuda import _device
 from jaxcascade.engines.cuda._source import headers
 
 # For each major version of CUDA, the folder of its library within the `nvidia` package.
 _FOLDERS = {13: "cu13", 12: "cuda_nvrtc"}
-# Drivers translate this PTX for every later architecture.
-_OPTIONS = (b"--gpu-architecture=compute_75", b"--std=c++17")
+# A driver translates PTX for its own architecture or any later one. Turing is the oldest that
+# NVRTC 13 knows. Volta, the V100's, is the first whose threads of one warp are scheduled
+# independently, as the kernel assumes.
+_TURING, _VOLTA = 75, 70
+# Without the second option, NVRTC before 13.2 takes a generic lambda for a host function.
+_OPTIONS = ("--std=c++17", "--device-as-default-execution-space")
 # A driver refuses PTX that is marked newer than itself, and pip installs the newest NVRTC whatever
 # the driver. The kernel needs nothing that CUDA 12.0 lacks, so it carries that release's mark.
 _PTX_VERSION = ".version 8.0"
 
 
-def nvrtc_version() -> str | None:
-    """Of NVRTC, or None if it is not installed."""
-    try:
-        nvrtc, major, minor = _library(), ctypes.c_int(), ctypes.c_int()
-    except InputError:
-        return None
-    nvrtc.nvrtcVersion(ctypes.byref(major), ctypes.byref(minor))
-    return f"{major.value}.{minor.value}"
+class Nvrtc:
+    """One NVRTC library. Loading it raises `OSError` if it is absent."""
+
+    def __init__(self, path: Path) -> None:
+        # NVRTC asks for its built-ins by name alone, which finds them once they are loaded.
+        for builtins in path.parent.glob("libnvrtc-builtins.so.*") if path.is_absolute() else ():
+            ctypes.CDLL(str(builtins))
+        self._library = library = ctypes.CDLL(str(path))
+        major, minor, count = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
+        library.nvrtcVersion(ctypes.byref(major), ctypes.byref(minor))
+        library.nvrtcGetNumSupportedArchs(ctypes.byref(count))
+        library.nvrtcGetSupportedArchs(architectures := (ctypes.c_int * count.value)())
+        self.version = f"{major.value}.{minor.value}"
+        self.architectures: list[int] = list(architectures)
+
+    def compile(self, source: str, architecture: int) -> str:
+        """The PTX of `source`, which may include the files of `kernel/`."""
+        library, program, files = self._library, ctypes.c_void_p(), headers()
+        options = _c_strings([f"--gpu-architecture=compute_{architecture}", *_OPTIONS])
+        included = len(files), _c_strings(files.values()), _c_strings(files)
+        status = library.nvrtcCreateProgram(
+            ctypes.byref(program), source.encode(), b"entry.cu", *included
+        )
+        try:
+            if status := status or library.nvrtcCompileProgram(program, len(options), options):
+                log = self._output(program, "ProgramLog").strip() or f"status {status}"
+                raise InputError(
+                    f"NVRTC {self.version} could not compile the cuda engine's kernel; install "
+                    f"another version of it, or choose the engine auto. It says: {log}"
+                )
+            ptx = self._output(program, "PTX")
+        finally:
+            library.nvrtcDestroyProgram(ctypes.byref(program))
+        return re.sub(r"^\.version .*", _PTX_VERSION, ptx, count=1, flags=re.MULTILINE)
+
+    def _output(self, program: ctypes.c_void_p, kind: str) -> str:
+        size = ctypes.c_size_t()
+        getattr(self._library, f"nvrtcGet{kind}Size")(program, ctypes.byref(size))
+        text = ctypes.create_string_buffer(size.value + 1)
+        getattr(self._library, f"nvrtcGet{kind}")(program, text)
+        return text.value.decode(errors="replace")
 
 
 @functools.lru_cache(maxsize=64)
 def to_ptx(source: str) -> str:
-    nvrtc, program = _library(), ctypes.c_void_p()
+    """PTX that all of this process's GPUs can run."""
+    nvrtc, architecture = choose_compiler()
+    return nvrtc.compile(source, architecture)
 
-    def strings(texts: list[bytes]) -> ctypes.Array[ctypes.c_char_p]:
-        return (ctypes.c_char_p * len(texts))(*texts)
 
-    def output(kind: str) -> str:
-        size = ctypes.c_size_t()
-        getattr(nvrtc, f"nvrtcGet{kind}Size")(program, ctypes.byref(size))
-        text = ctypes.create_string_buffer(size.value + 1)
-        getattr(nvrtc, f"nvrtcGet{kind}")(program, text)
-        return text.value.decode(errors="replace")
-
-    names, texts = ([t.encode() for t in part] for part in (headers(), headers().values()))
-    status = nvrtc.nvrtcCreateProgram(
-        ctypes.byref(program),
-        source.encode(),
-        b"entry.cu",
-        len(names),
-        *map(strings, (texts, names)),
-    )
+def nvrtc_version() -> str | None:
+    """The version of the NVRTC that would be used, or None if none suits."""
     try:
-        if status := status or nvrtc.nvrtcCompileProgram(
-            program, len(_OPTIONS), strings([*_OPTIONS])
-        ):
-            raise RuntimeError(
-                f"NVRTC {nvrtc_version()} failed with status {status}: {output('ProgramLog')}"
+        return choose_compiler()[0].version
+    except InputError:
+        return None
+
+
+def choose_compiler() -> tuple[Nvrtc, int]:
+    """The first NVRTC that can compile for the oldest GPU, and the architecture to compile for."""
+    architecture, oldest = _TURING, "GPU"
+    if gpus := _device.gpus():
+        gpu = min(gpus, key=_device.capability)
+        oldest = f"{gpu.device_kind} (compute capability {gpu.compute_capability})"
+        if _device.capability(gpu) < _VOLTA:
+            raise InputError(
+                f"The {oldest} is too old for the cuda engine, which needs 7.0 or more; choose the "
+                "engine auto, or select newer GPUs with CUDA_VISIBLE_DEVICES."
             )
-        return re.sub(r"^\.version .*", _PTX_VERSION, output("PTX"), count=1, flags=re.MULTILINE)
-    finally:
-        nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
-
-
-@functools.cache
-def _library() -> ctypes.CDLL:
-    for path in _candidates():
-        with suppress(OSError):
-            # NVRTC asks for its built-ins by name alone, which finds them once they are loaded.
-            for builtins in (
-                path.parent.glob("libnvrtc-builtins.so.*") if path.is_absolute() else ()
-            ):
-                ctypes.CDLL(str(builtins))
-            return ctypes.CDLL(str(path))
+        if _device.capability(gpu) < _TURING:
+            architecture = _VOLTA
+    unsuitable = None
+    for nvrtc in _installed():
+        if architecture in nvrtc.architectures:
+            return nvrtc, architecture
+        unsuitable = nvrtc
+    if unsuitable:
+        raise InputError(
+            f"NVRTC {unsuitable.version} cannot compile for the {oldest}; install jaxcascade with "
+            "its extra cuda12 in place of cuda13, or choose the engine auto."
+        )
+    extras = "cuda12" if architecture == _VOLTA else "cuda13 or cuda12"
     raise InputError(
         "The cuda engine needs an NVIDIA GPU, and NVRTC, which is not installed; install "
-        "jaxcascade with its extra cuda13 or cuda12, or choose the engine auto."
+        f"jaxcascade with its extra {extras}, or choose the engine auto."
     )
+
+
+def _installed() -> Iterator[Nvrtc]:
+    for path in _candidates():
+        with suppress(OSError):
+            yield Nvrtc(path)
 
 
 def _candidates() -> Iterator[Path]:
-    """The libraries that pip installed, and then those of a toolkit on the loader's path."""
-    package = importlib.util.find_spec("nvidia")
-    for root in (package and package.submodule_search_locations) or ():
-        for major, folder in _FOLDERS.items():
-            yield Path(root, folder, "lib", f"libnvrtc.so.{major}")
-    yield from (Path(f"libnvrtc.so.{major}") for major in _FOLDERS)
+    """Libraries of the plugin's version of CUDA come first: pip's, and then a toolkit's."""
+    package, preferred = find_spec("nvidia"), _device.plugin_major()
+    for major in sorted(_FOLDERS, key=lambda major: major != preferred):
+        name = f"libnvrtc.so.{major}"
+        for root in (package and package.submodule_search_locations) or ():
+            yield Path(root, _FOLDERS[major], "lib", name)
+        yield Path(name)  # on the loader's path
+
+
+def _c_strings(texts: Iterable[str]) -> ctypes.Array[ctypes.c_char_p]:
+    encoded = [text.encode() for text in texts]
+    return (ctypes.c_char_p * len(encoded))(*encoded)

@@ -52,8 +52,8 @@ def choices(
             raise InputError("The onepass engine cannot run continuous time; use the event engine.")
         return [_one_pass(devices)]
     engines.choose_engine(engine, scheme)
-    if engine == "cuda" and not cuda.gpus():
-        cuda.refuse_without_gpu()
+    if engine == "cuda":
+        cuda.check_usable()
     accelerators = tuple(cuda.gpus()) if engine == "cuda" else choosing.accelerators()
     if not accelerators or (engine == "event" and choosing.hosts()):
         return _on_the_host(job, engine, devices, passes)

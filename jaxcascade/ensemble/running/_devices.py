@@ -11,7 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcascade._caching import kept_program
-from jaxcascade.engines import Rules, System, edges_of
+from jaxcascade.engines import Rules, System, cuda, edges_of
 from jaxcascade.ensemble.running._graphs import Graphs, Map
 from jaxcascade.ensemble.running._limits import cores
 from jaxcascade.ensemble.running._stopwatch import Stopwatch
@@ -61,11 +61,12 @@ class Launcher:
         """`options` are static. The system has one graph for all lanes, or one for each."""
         leaves, tree = jax.tree.flatten((system, common, lanes))
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        with self.timing("compile"), _compiling:
-            x64 = jax.config.values["jax_enable_x64"]
-            compiled = _compile(function, options, self.mesh, tree, shapes, x64)
-        with self.timing("simulate"):
-            return jax.block_until_ready(compiled(system, common, lanes))
+        with cuda.explaining_failures(self.mesh.devices[0]):
+            with self.timing("compile"), _compiling:
+                x64 = jax.config.values["jax_enable_x64"]
+                compiled = _compile(function, options, self.mesh, tree, shapes, x64)
+            with self.timing("simulate"):
+                return jax.block_until_ready(compiled(system, common, lanes))
 
 
 def _on_all_cores(function: Callable[..., Any], items: Iterable[Any]) -> list[Any]:

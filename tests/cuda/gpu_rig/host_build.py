@@ -127,6 +127,7 @@ def standing_in(gpu, shared_limit=A100_SHARED_LIMIT):
         patch.object(_call, "call", gpu.call),
         patch.object(_device, "shared_limit", lambda: shared_limit),
         patch.object(cuda, "gpus", jax.local_devices),
+        patch.object(cuda, "check_usable", lambda: None),
     ):
         _advance._compiled.cache_clear()
         try:

@@ -14,7 +14,7 @@ from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from gpu_rig.host_build import A100_SHARED_LIMIT
-from gpu_rig.tools import toolkit
+from gpu_rig.tools import tool
 from jaxcascade.engines import _advance
 from jaxcascade.engines.cuda import _call, _device, _nvrtc
 
@@ -73,10 +73,21 @@ class Usage(NamedTuple):
     local_bytes: int  # of the stack and of spills
 
 
-def usage(source, architecture):
+def ptx_of(source, release="13", architecture=75):
+    return _nvrtc.Nvrtc(tool(release, "lib/libnvrtc.so.??")).compile(source, architecture)
+
+
+def usage(ptx, architecture, release="13"):
+    """What that release's ptxas makes of a kernel, for an architecture such as 80."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.ptx").write_text(_nvrtc.to_ptx(source))
-        line = [toolkit() / "bin/ptxas", "-v", "-Werror", f"-arch={architecture}", "kernel.ptx"]
+        Path(folder, "kernel.ptx").write_text(ptx)
+        line = [
+            tool(release, "bin/ptxas"),
+            "-v",
+            "-Werror",
+            f"-arch=sm_{architecture}",
+            "kernel.ptx",
+        ]
         done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     local = re.findall(r"(\d+) bytes (?:stack frame|spill)", done.stderr)

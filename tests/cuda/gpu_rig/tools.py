@@ -1,6 +1,5 @@
 """What the checks need. A missing tool skips a test, except under `make test-cuda`."""
 
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -9,29 +8,27 @@ from pathlib import Path
 
 import pytest
 
-REQUIRED = bool(os.environ.get("JAXCASCADE_REQUIRE_CUDA_TOOLS"))
+#: Where `make cuda-tools` has put a folder for each of `RELEASES`.
+TOOLS = os.environ.get("JAXCASCADE_CUDA_TOOLS")
+#: For each major version of CUDA, the newest release with JAX's plugin, and the oldest without.
+RELEASES = ("12-oldest", "12", "13-oldest", "13")
 
 
-def toolkit():
-    """The folder in which the extra test-cuda puts ptxas, NVRTC and the driver's header."""
-    package = importlib.util.find_spec("nvidia")
-    folders = (
-        Path(root, "cu13") for root in (package and package.submodule_search_locations) or ()
-    )
-    parts = ("bin/ptxas", "lib/libnvrtc.so.13", "include/cuda.h")
-    return next((f for f in folders if all((f / part).exists() for part in parts)), None)
+def tool(release, name):
+    """A file of NVIDIA's, such as `bin/ptxas`, from one of `RELEASES`."""
+    return next(Path(TOOLS, release, "nvidia").glob(f"*/{name}"))
 
 
 def missing(whole_set):
     found = {"g++": shutil.which("g++")}
     if whole_set:
-        found["the extra test-cuda"] = toolkit() and importlib.util.find_spec("jax_cuda13_plugin")
+        found["the tools of `make test-cuda`"] = TOOLS
     return [name for name, tool in found.items() if not tool]
 
 
 def require(whole_set):
     if lacking := missing(whole_set):
-        (pytest.fail if REQUIRED else pytest.skip)(f"needs {' and '.join(lacking)}")
+        (pytest.fail if TOOLS else pytest.skip)(f"needs {' and '.join(lacking)}")
 
 
 def python_process(code, *arguments, environment=None, **options):
@@ -51,5 +48,5 @@ def run_python(code, *arguments, **options):
     return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
 
 
-#: Skipped without the extra test-cuda, for the tools or the time that it takes.
+#: Skipped outside `make test-cuda`, for the tools or the time that it takes.
 thorough = pytest.mark.thorough

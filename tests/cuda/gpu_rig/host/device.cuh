@@ -29,5 +29,5 @@ inline unsigned atomicCAS(unsigned* word, unsigned expected, unsigned value) {
   return expected;
 }
 
-// `host_build.py` defines this after the kernel's text.
+// `host_build.py` defines this after the kernel's text, and `driver.cc` for any kernel.
 void run_thread(void** buffers);

@@ -14,7 +14,7 @@ struct Fiber {
   bool has_begun, waits;
   const char* file;  // of the barrier at which it waits, or null once it has ended
   int line;
-  char stack[1 << 15];
+  char stack[1 << 17];
 };
 
 Fiber fibers[1024];

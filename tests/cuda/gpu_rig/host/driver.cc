@@ -252,6 +252,10 @@ API cuModuleLoadFatBinary(CUmodule* module, const void* image) {
   return strncmp(text, "//", 2) ? give(module, dlopen(nullptr, RTLD_NOW)) : load(module, text, true);
 }
 
+API cuModuleLoadData(CUmodule* module, const void* image) {
+  return cuModuleLoadFatBinary(module, image);
+}
+
 API cuModuleGetFunction(CUfunction* found, CUmodule module, const char* name) {
   auto* function = new Function{name};
   if ((function->thread = find<void(void**)>(module, function->name + "_thread"))) {

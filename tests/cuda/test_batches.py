@@ -9,8 +9,7 @@ from gpu_rig.tools import run_python, thorough
 
 import jaxcascade as jc
 from jaxcascade.engines import advance, cuda, init, prepare, settle, stack
-from jaxcascade.engines.cuda._layout import choose_layout
-from jaxcascade.engines.cuda._source import Kernel, Rows, source_of
+from jaxcascade.engines.cuda._source import Kernel, Rows, choose_layout, source_of
 
 SYSTEMS = [
     system_of(seed, 6, seed, jc.Model(ratio, 0.05), stop_at_collapse=True)
@@ -98,7 +97,7 @@ def test_a_block_finds_rows_that_lie_past_two_to_the_32(gpu, tmp_path):
         "system.tolerated": system._tolerated,
         "start": status,
     }
-    outputs = ("failed", "after.words", "waves")
+    outputs = ("failed", "after.words", "frontier")
     files = {name: tmp_path / name for name in (*arrays, *outputs)}
     for name, path in files.items():
         with path.open("wb") as file:

@@ -69,11 +69,11 @@ def test_benchmark_reports_the_machine_and_every_engine(gpu, monkeypatch):
 
 def test_benchmark_finds_a_fault_that_only_float64_shows(gpu, monkeypatch):
     def call(*launch, right=gpu.call):
-        *others, spontaneous, cascaded, waves = right(*launch)
+        *others, spontaneous, cascaded, frontier = right(*launch)
         is_wrong = jax.config.values["jax_enable_x64"]
-        return [*others, spontaneous + is_wrong, cascaded, waves]
+        return [*others, spontaneous + is_wrong, cascaded, frontier]
 
-    monkeypatch.setattr("jaxcascade.engines.cuda._call.call", call)
+    monkeypatch.setattr("jaxcascade.engines.cuda._launch.call", call)
     done = benchmark("--engine", "cuda", "--seed", "1", "--nodes", "101")
     assert done.exit_code == 1
     assert done.stdout.split()[-2:] == ["yes", "NO"]
@@ -81,7 +81,7 @@ def test_benchmark_finds_a_fault_that_only_float64_shows(gpu, monkeypatch):
 
 
 def test_benchmark_goes_on_past_an_engine_that_fails(gpu, monkeypatch):
-    monkeypatch.setattr("jaxcascade.engines.cuda._call.call", lambda *_: 1 / 0)
+    monkeypatch.setattr("jaxcascade.engines.cuda._launch.call", lambda *_: 1 / 0)
     done = benchmark("--engine", "cuda,event", "--nodes", "102")
     assert done.exit_code == 1
     assert [line.split()[-1] for line in done.stdout.splitlines()[-3:]] == ["FAILED", "yes", "yes"]

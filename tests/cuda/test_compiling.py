@@ -90,7 +90,7 @@ def test_a_batch_compiles_for_an_a100_to_one_launch(devices, own_graphs, x64):
     assert re.findall(r'custom_call_target="([^"]*)"', text) == ["__gpu$xla.gpu.ptx"]
     assert f"grid_x = {lanes // devices} " in text
     assert not re.search(r" (while|conditional|all-gather|all-reduce)\(", text)
-    # The waves are all the room that it takes, so nothing of a graph's size is copied.
+    # The frontier is all the room that it takes, so nothing of a graph's size is copied.
     assert compiled.memory_analysis().temp_size_in_bytes < 8.1 * system.nodes * lanes / devices
 
 

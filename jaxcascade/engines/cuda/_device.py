@@ -1,9 +1,10 @@
-"""What the kernel needs to know about NVIDIA GPUs."""
+"""Finds the NVIDIA GPUs, reads their limits and versions, and explains their failures."""
 
 import ctypes
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 import jax
 
@@ -21,8 +22,16 @@ def gpus() -> list[jax.Device]:
         return []
 
 
+def refuse_without_gpu(*_: object, **__: object) -> NoReturn:
+    """Raise the error for a machine with no NVIDIA GPU. It also serves as a lowering rule."""
+    raise InputError(
+        "The cuda engine needs an NVIDIA GPU, and JAX is not using one here; install jaxcascade "
+        "with its extra cuda13 or cuda12, or choose the engine auto."
+    )
+
+
 def shared_limit() -> int:
-    """The bytes of shared memory to which a block can opt in, on all of them."""
+    """The bytes of shared memory to which a block can opt in, on every one of the GPUs."""
     limits = (getattr(gpu, "shared_memory_per_block_optin", LEAST_SHARED_LIMIT) for gpu in gpus())
     return int(min(limits, default=LEAST_SHARED_LIMIT))
 

@@ -1,22 +1,22 @@
-"""`advance` and `settle` in terms of their kernels."""
+"""`advance` and `settle`: hands a system and a state to the kernel, and unpacks what it wrote."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxcascade.engines._rates import Rate
 from jaxcascade.engines._state import Record, Settled, State
 from jaxcascade.engines._system import System
 from jaxcascade.engines.cuda import _device
 from jaxcascade.engines.cuda._launch import launch
-from jaxcascade.engines.cuda._layout import Layout, choose_layout
-from jaxcascade.engines.cuda._source import Kernel
+from jaxcascade.engines.cuda._source import Kernel, Layout, choose_layout
 
 
 def advance(steps: int, system: System, state: State, until: Array) -> tuple[State, Record]:
+    """Run `steps` steps of one realization in one launch, or stop early at step `until`."""
     rules = system._rules
     kernel = Kernel(
         "advance",
@@ -28,23 +28,23 @@ def advance(steps: int, system: System, state: State, until: Array) -> tuple[Sta
         uneven_recoveries=rules.recovery.acceptance is not None,
         counts_steps_failed=state.steps_failed is not None,
     )
-    changing = {
+    carried = {
         "step": state.step,
         "collapse_time": state.collapse_time,
         "steps_failed": state.steps_failed,
         "words": state._words,
     }
     inputs = (
-        _graph(system)
-        | _rate("system.trigger", rules.trigger)
-        | _rate("system.recovery", rules.recovery)
-        | _under("system", np.int32, collapse_count=rules.collapse_count)
-        | _under("system", np.bool_, stop_at_collapse=rules.stop_at_collapse)
-        | _under("before", np.int32, **changing)
-        | _under("before", np.uint32, keys=state._keys)
+        _graph_fields(system)
+        | _rate_fields("system.trigger", rules.trigger)
+        | _rate_fields("system.recovery", rules.recovery)
+        | _fields("system", np.int32, collapse_count=rules.collapse_count)
+        | _fields("system", np.bool_, stop_at_collapse=rules.stop_at_collapse)
+        | _fields("before", np.int32, **carried)
+        | _fields("before", np.uint32, keys=state._keys)
         | {"until": until}
     )
-    shapes = {name: array.shape for name, array in _under("after", np.int32, **changing).items()}
+    shapes = {name: array.shape for name, array in _fields("after", np.int32, **carried).items()}
     shapes |= {f"record.{name}": (steps,) for name in Record._fields}
     found = _run(kernel, inputs, shapes)
     after = replace(
@@ -58,42 +58,47 @@ def advance(steps: int, system: System, state: State, until: Array) -> tuple[Sta
 
 
 def settle(with_rounds: bool, system: System, status: Array) -> Settled:
+    """Run one cascade from the given statuses to its fixed point, in one launch."""
     weighted = system._edges.weights is not None
     kernel = Kernel("settle", layout_of(system), weighted, counts_rounds=with_rounds)
-    shapes = {"failed": (), "after.words": (system.nodes,)}
+    shapes: dict[str, tuple[int, ...]] = {"failed": (), "after.words": (system.nodes,)}
     shapes |= {"rounds": (system.nodes,)} if with_rounds else {}
-    found = _run(kernel, _graph(system) | {"start": status.astype(np.int32)}, shapes)
+    found = _run(kernel, _graph_fields(system) | {"start": status.astype(np.int32)}, shapes)
     return Settled(found["failed"], found["after.words"], found.get("rounds"))
 
 
 def layout_of(system: System) -> Layout:
+    """The layout that suits this system on this process's GPUs."""
     edges = system._edges
     arcs, weighted = edges.targets.shape[-1], edges.weights is not None
     return choose_layout(system.nodes, arcs, weighted, _device.shared_limit())
 
 
-def _run(kernel: Kernel, inputs: dict[str, Array], shapes: dict[str, Any]) -> dict[str, Array]:
-    shapes = shapes | {"waves": (2 * kernel.layout.nodes,)}
+def _run(
+    kernel: Kernel, inputs: dict[str, Array], shapes: dict[str, tuple[int, ...]]
+) -> dict[str, Array]:
+    """Launch with int32 outputs of these shapes, and scratch space for the frontier."""
+    shapes = shapes | {"frontier": (2 * kernel.layout.nodes,)}
     return launch(kernel, inputs, {n: ShapeDtypeStruct(s, np.int32) for n, s in shapes.items()})
 
 
-def _graph(system: System) -> dict[str, Array]:
+def _graph_fields(system: System) -> dict[str, Array]:
     edges = system._edges
-    return _under("system", np.uint32, offsets=edges.offsets, targets=edges.targets) | _under(
+    return _fields("system", np.uint32, offsets=edges.offsets, targets=edges.targets) | _fields(
         "system", np.int32, weights=edges.weights, tolerated=system._tolerated
     )
 
 
-def _rate(path: str, rate: Rate) -> dict[str, Array]:
-    arrays = _under(path, np.uint32, fewest=rate.fewest, stride=rate.stride)
-    arrays |= _under(path, np.bool_, everyone=rate.everyone)
+def _rate_fields(path: str, rate: Rate) -> dict[str, Array]:
+    arrays = _fields(path, np.uint32, fewest=rate.fewest, stride=rate.stride)
+    arrays |= _fields(path, np.bool_, everyone=rate.everyone)
     for name, table in (("survival", rate.survival), ("acceptance", rate.acceptance)):
         if table is not None:
             high, low = table
-            arrays |= _under(f"{path}.{name}", np.uint32, high=high, low=low)
+            arrays |= _fields(f"{path}.{name}", np.uint32, high=high, low=low)
     return arrays
 
 
-def _under(path: str, dtype: Any, **arrays: Any) -> dict[str, Array]:
-    """Named by their place in `Arrays`. The kernel sees only bytes, so types are set here."""
+def _fields(path: str, dtype: DTypeLike, **arrays: ArrayLike | None) -> dict[str, Array]:
+    """Name arrays as fields of `path` in `Arrays`, and cast them: the kernel sees only bytes."""
     return {f"{path}.{name}": jnp.asarray(a, dtype) for name, a in arrays.items() if a is not None}

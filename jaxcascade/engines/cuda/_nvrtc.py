@@ -75,6 +75,13 @@ def to_ptx(source: str) -> str:
     return nvrtc.compile(source, architecture)
 
 
+def check_usable() -> None:
+    """Raise an `InputError` unless there are GPUs, and an NVRTC that compiles for all of them."""
+    if not _device.gpus():
+        _device.refuse_without_gpu()
+    choose_compiler()
+
+
 def nvrtc_version() -> str | None:
     """The version of the NVRTC that would be used, or None if none suits."""
     try:

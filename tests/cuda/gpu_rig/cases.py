@@ -10,7 +10,7 @@ import jaxcascade as jc
 from gpu_rig.host_build import standing_in
 from jaxcascade.engines import advance, init, prepare, settle
 from jaxcascade.engines.cuda import _engine
-from jaxcascade.engines.cuda._layout import Layout
+from jaxcascade.engines.cuda._source import Layout
 
 # One size for all graphs, so that each kind compiles once. It does not fill the last cell.
 NODES, ARCS, STEPS = 83, 83 * 83, 20
@@ -18,8 +18,10 @@ NODES, ARCS, STEPS = 83, 83 * 83, 20
 
 @contextmanager
 def cramped(gpu, word_bits):
-    """A block so small that these graphs have hubs, long waves, and more steps than threads."""
-    layout = Layout(NODES, threads=8, team=2, hub_degree=9, wave_head=4, word_bits=word_bits)
+    """A block so small that these graphs have hubs, long frontiers, and more steps than threads."""
+    layout = Layout(
+        NODES, threads=8, threads_per_node=2, hub_degree=9, frontier_head=4, word_bits=word_bits
+    )
     with patch.object(_engine, "layout_of", lambda _: layout), standing_in(gpu):
         yield
 

@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 from jaxcascade.engines import _advance, cuda
-from jaxcascade.engines.cuda import _call, _device
+from jaxcascade.engines.cuda import _device, _launch
 
 HOST, KERNEL = Path(__file__).with_name("host"), Path(cuda.__file__).with_name("kernel")
 A100_SHARED_LIMIT = 166_912
@@ -124,7 +124,7 @@ class HostGpu:
 def standing_in(gpu, shared_limit=A100_SHARED_LIMIT):
     """Send the cuda engine's launches to `gpu`, and let the CPU devices pass for GPUs."""
     with (
-        patch.object(_call, "call", gpu.call),
+        patch.object(_launch, "call", gpu.call),
         patch.object(_device, "shared_limit", lambda: shared_limit),
         patch.object(cuda, "gpus", jax.local_devices),
         patch.object(cuda, "check_usable", lambda: None),

@@ -16,7 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from gpu_rig.host_build import A100_SHARED_LIMIT
 from gpu_rig.tools import tool
 from jaxcascade.engines import _advance
-from jaxcascade.engines.cuda import _call, _device, _nvrtc
+from jaxcascade.engines.cuda import _device, _launch, _nvrtc
 
 _A100 = f"""
 gpu_device_info {{
@@ -50,14 +50,14 @@ def on(mesh, arrays, lanes=None):
 @contextmanager
 def as_on_an_a100():
     """Yields a list, to which each kernel that is traced adds itself and its source."""
-    traced, call = [], _call.call
+    traced, call = [], _launch.call
 
     def noted(kernel, source, *rest):
         traced.append((kernel, source))
         return call(kernel, source, *rest)
 
     with (
-        patch.object(_call, "call", noted),
+        patch.object(_launch, "call", noted),
         patch.object(_device, "shared_limit", lambda: A100_SHARED_LIMIT),
         patch("jax.default_backend", lambda: "gpu"),
     ):

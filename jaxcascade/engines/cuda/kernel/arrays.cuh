@@ -8,7 +8,7 @@ using u64 = unsigned long long;
 enum class Scheme { alternating, simultaneous, effective };
 
 // Probabilities times 2^63.
-struct Table {
+struct Probabilities {
   const u32 *high, *low;
 };
 
@@ -16,7 +16,7 @@ struct Table {
 struct Rate {
   const u32 *fewest, *stride;
   const bool* everyone;
-  Table survival, acceptance;
+  Probabilities survival, acceptance;
 };
 
 // As `System` in `_system.py`.
@@ -45,7 +45,7 @@ struct Arrays {
   Record record;
   const int *until, *start;
   int *failed, *rounds;
-  u32* waves;  // scratch, 2 * NODES long
+  u32* frontier;  // scratch, 2 * NODES long
 };
 
 // This block's row of a batch, in which each of `rows` rows serves `repeat` blocks in turn.

@@ -27,13 +27,13 @@ __device__ inline u32 uniform_node(u64 random) {
 }
 
 // Whether a 63-bit uniform number is below an entry of a table.
-__device__ inline bool is_below(u64 random, Table table, u32 index) {
+__device__ inline bool is_below(u64 random, Probabilities table, u32 index) {
   const u64 uniform = random >> 33 << 32 | u32(random);
   return uniform < (u64(table.high[index]) << 32 | table.low[index]);
 }
 
 // The triggers, or the recoveries, of one realization. It lives in shared memory.
-struct Stream {
+struct RandomStream {
   Key count_key, node_key, accept_key;
   bool everyone;
   u32 counts[THREADS];  // of candidates, in the next THREADS steps

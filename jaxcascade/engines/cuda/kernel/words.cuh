@@ -1,12 +1,12 @@
 // Each node's status and slack, in a word that any thread may change atomically.
 //
-// Words are WORD_BITS wide, and packed into 32-bit cells of shared memory. A node whose slack
+// NodeWords are WORD_BITS wide, and packed into 32-bit cells of shared memory. A node whose slack
 // could outgrow such a word is wide: it has a whole cell in global memory instead. If WORD_BITS
 // is 0, all nodes are wide.
 #pragma once
 #include "arrays.cuh"
 
-// RECOVERING lasts from a node's repair until its dependants have been relieved.
+// RECOVERING lasts from a node's repair until its load has been taken off its dependants.
 enum Status : u32 { ACTIVE, SPONTANEOUS, CASCADE, RECOVERING };
 
 struct Node {
@@ -30,8 +30,8 @@ struct Word {
     return {Status(bits / UNIT), int(bits % UNIT) - LIMIT};
   }
 
-  __device__ u32 bits() const { return PEEK(*cell) >> shift & MASK; }
-  __device__ Node read() const { return decode(PEEK(*cell)); }
+  __device__ u32 bits() const { return LOAD_VOLATILE(*cell) >> shift & MASK; }
+  __device__ Node read() const { return decode(LOAD_VOLATILE(*cell)); }
 
   // Returns the node as it was just before.
   __device__ Node add_slack(int amount) const {
@@ -41,7 +41,7 @@ struct Word {
   // Replaces the bits with `rule(bits)`, and returns the node as it was just before.
   template <class Rule>
   __device__ Node update(Rule rule) const {
-    for (u32 seen = PEEK(*cell);;) {
+    for (u32 seen = LOAD_VOLATILE(*cell);;) {
       const u32 old = seen >> shift & MASK, flipped = (old ^ rule(old)) << shift;
       const u32 found = flipped ? atomicCAS(cell, seen, seen ^ flipped) : seen;
       if (found == seen) return decode(seen);
@@ -50,14 +50,14 @@ struct Word {
   }
 };
 
-constexpr u32 WORDS_A_CELL = WORD_BITS ? 32 / WORD_BITS : 1;
-constexpr u32 CELLS = WORD_BITS ? (NODES + WORDS_A_CELL - 1) / WORDS_A_CELL : 1;
-constexpr bool NARROW = WORDS_A_CELL > 1;
+constexpr u32 WORDS_PER_CELL = WORD_BITS ? 32 / WORD_BITS : 1;
+constexpr u32 CELLS = WORD_BITS ? (NODES + WORDS_PER_CELL - 1) / WORDS_PER_CELL : 1;
+constexpr bool NARROW = WORDS_PER_CELL > 1;
 
 using WideWord = Word<29>;  // as in `_state.py`
 using SharedWord = Word<NARROW ? WORD_BITS - 2 : 29>;
 
-struct Words {
+struct NodeWords {
   u32 *shared, *global;
 
   // Counts an edge into a node, up to all that its word holds. Offsets give only edges out.
@@ -99,7 +99,7 @@ struct Words {
 
  private:
   __device__ SharedWord in_shared(u32 node) const {
-    return {shared + node / WORDS_A_CELL, node % WORDS_A_CELL * WORD_BITS};
+    return {shared + node / WORDS_PER_CELL, node % WORDS_PER_CELL * WORD_BITS};
   }
 
   template <class Use>

@@ -5,7 +5,7 @@
 #define __device__
 #define __launch_bounds__(threads, blocks)
 #define __syncthreads() barrier(__FILE__, __LINE__)
-#define PEEK(word) (pause_here(), __atomic_load_n(&(word), __ATOMIC_RELAXED))
+#define LOAD_VOLATILE(word) (pause_here(), __atomic_load_n(&(word), __ATOMIC_RELAXED))
 
 struct Index {
   unsigned x;

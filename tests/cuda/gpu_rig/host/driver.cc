@@ -249,7 +249,8 @@ API cuModuleLoadDataEx(CUmodule* module, const void* ptx, unsigned, CUjit_option
 // XLA's own kernels arrive as PTX too, since stand_in.py gives it a ptxas that returns its input.
 API cuModuleLoadFatBinary(CUmodule* module, const void* image) {
   const char* text = static_cast<const char*>(image);
-  return strncmp(text, "//", 2) ? give(module, dlopen(nullptr, RTLD_NOW)) : load(module, text, true);
+  if (!strncmp(text, "//", 2)) return load(module, text, true);
+  return give(module, dlopen(nullptr, RTLD_NOW));  // machine code, in which nothing will be found
 }
 
 API cuModuleLoadData(CUmodule* module, const void* image) {

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -104,7 +105,9 @@ def _program(function: Callable[..., Any], engine: str, option: Any) -> Callable
         return _compiled(_automatic, engine, (function, option))
     program = _compiled(function, choose_engine(engine), option)
     if engine == "cuda" and cuda.gpus():
-        return cuda.explaining_failures(cuda.gpus()[0])(program)
+        # A failed launch shows only when its result is awaited.
+        explained = cuda.explaining_failures(cuda.gpus()[0])
+        return explained(lambda *arrays: jax.block_until_ready(program(*arrays)))
     return program
 
 

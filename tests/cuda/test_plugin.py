@@ -92,7 +92,7 @@ def test_a_whole_command_equals_the_cpus(tmp_path, line, cuda, device):
     [
         ({"fault": "compile"}, "could not compile the cuda engine's kernel; install another"),
         ({"fault": "load", "cuda": "12"}, "could not run on the Stand-in A100 (driver 580.0.0, "),
-        ({"fault": "launch"}, "The engine event gives the same result on the CPU."),
+        ({"fault": "third launch"}, "The engine event gives the same result on the CPU."),
         ({"device": P100, "cuda": "12"}, "Stand-in P100 (compute capability 6.0) is too old"),
         (
             {"device": V100},
@@ -102,7 +102,7 @@ def test_a_whole_command_equals_the_cpus(tmp_path, line, cuda, device):
     ids=["compile", "load", "launch", "P100", "V100 with NVRTC 13"],
 )
 def test_a_command_that_cannot_use_the_gpu_says_why(tmp_path, machine, message):
-    line = f"simulate {JOB} --ratio 5 --engine cuda"
+    line = f"simulate {JOB} --ratio 5 --change 10:ratio=4 --change 20:ratio=3 --engine cuda"
     done, _ = run_with_driver(COMMAND, tmp_path, *line.split(), **machine)
     assert done.returncode == 2, done.stderr
     assert message in done.stderr.partition("Error: ")[2]

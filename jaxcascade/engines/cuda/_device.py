@@ -57,8 +57,9 @@ def explaining_failures(device: jax.Device) -> Iterator[None]:
     """
     try:
         yield
-    except jax.errors.JaxRuntimeError as error:
-        if device not in gpus():
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        # From a program's second call on, JAX may raise XLA's status as a plain ValueError.
+        if device not in gpus() or not re.match(r"[A-Z_]+: ", str(error)):
             raise
         reason = str(error).strip().partition("\n")[0].rstrip(".")
         remedy = (

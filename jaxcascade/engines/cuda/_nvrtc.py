@@ -18,7 +18,7 @@ _FOLDERS = {13: "cu13", 12: "cuda_nvrtc"}
 # NVRTC 13 knows. Volta, the V100's, is the first whose threads of one warp are scheduled
 # independently, as the kernel assumes.
 _TURING, _VOLTA = 75, 70
-# Without the second option, NVRTC before 13.2 takes a generic lambda for a host function.
+# Without the second option, NVRTC 13.1 and older take a generic lambda for a host function.
 _OPTIONS = ("--std=c++17", "--device-as-default-execution-space")
 # A driver refuses PTX that is marked newer than itself, and pip installs the newest NVRTC whatever
 # the driver. The kernel needs nothing that CUDA 12.0 lacks, so it carries that release's mark.

@@ -65,7 +65,7 @@ def run_with_driver(code, folder, *arguments, cuda="13", device=A100, fault="", 
     """Run Python code. Returns the process, and the launches as (name, blocks, threads, bytes).
 
     The driver is as old as the plugin allows. `nvrtcs` are the releases whose NVRTC is installed,
-    if not the plugin's own. A `fault` is one of compile, load, launch and result.
+    if not the plugin's own. A `fault` is one of compile, load, launch, third launch and result.
     """
     driver, paths = driver_folder(cuda), [path for path in sys.path if not path.startswith(TOOLS)]
     environment = {

@@ -95,6 +95,8 @@ CUresult run(const KernelCall& call) {
   const bool is_ours = function.name.rfind("jaxcascade", 0) == 0;
   if (!function.thread) return CUDA_ERROR_NOT_SUPPORTED;
   if (is_ours && has_fault("launch")) return CUDA_ERROR_LAUNCH_OUT_OF_RESOURCES;
+  static int launches = 0;
+  if (is_ours && ++launches > 2 && has_fault("third launch")) return CUDA_ERROR_LAUNCH_FAILED;
   if (int(call.shared_bytes) > function.shared_limit) return CUDA_ERROR_INVALID_VALUE;
   running = call;
   running.shared_bytes += function.static_shared_bytes;

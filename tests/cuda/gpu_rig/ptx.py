@@ -53,9 +53,9 @@ FORMULAS = {
     "shfl.sync.down": "shuffle_down({a}, {b})",
 }
 # These make no difference where all memory is the host's, and one thread runs at a time.
-IGNORED = {"global", "param", "nc", "uni", "relaxed", "gpu", "sys", "cta", "aligned"}
+IGNORED = {"global", "param", "param::entry", "nc", "uni", "relaxed", "gpu", "sys", "cta"}
 TYPE = r"[bsu](?:8|16|32|64)|pred"
-INSTRUCTION = re.compile(r"(?:@(!?)(\S+)\s+)?([a-z][\w.]*)\s*(.*);", re.DOTALL)
+INSTRUCTION = re.compile(r"(?:@(!?)(\S+)\s+)?([a-z][\w.:]*)\s*(.*);", re.DOTALL)
 
 
 def name_of(text):

@@ -1,4 +1,9 @@
-"""The `jaxcascade` command. Commands import JAX inside their bodies, so `--help` is instant."""
+"""The `jaxcascade` command.
+
+A command is a function whose parameters are its options. `_command.py` adapts it for Typer, and
+expands a dataclass parameter, such as `NetworkOptions` or `ModelOptions`, into a group of options.
+Commands import JAX and NumPy inside their bodies, so `--help` is instant.
+"""
 
 import gc
 import importlib
@@ -6,7 +11,7 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import typer
 
@@ -14,15 +19,26 @@ from jaxcascade._caching import skip_tracing
 from jaxcascade.cli._command import as_command
 from jaxcascade.cli._help import GroupedHelp
 
-# Each is the function of that name in the module of that name.
-_COMMANDS = (
-    *("simulate", "sweep", "critical", "protect", "report", "cascade", "theory", "fit"),
-    *("info", "plot", "export", "benchmark"),
-)
+# Each command is the function of that name in this module.
+_COMMANDS = {
+    "simulate": "_simulate",
+    "sweep": "_simulate",
+    "critical": "_critical",
+    "protect": "_protect",
+    "report": "_protect",
+    "cascade": "_cascade",
+    "theory": "_theory",
+    "fit": "_fit",
+    "info": "_info",
+    "plot": "_stored",
+    "export": "_stored",
+    "benchmark": "_benchmark",
+}
 _START_UP_SECONDS = 3
 
 
-def build_app(commands: Sequence[str] = _COMMANDS) -> typer.Typer:
+def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
+    """Make the Typer application, importing only the modules of these commands."""
     app = typer.Typer(
         help="Will this network collapse, when, and how much repair prevents it?",
         add_completion=False,
@@ -33,12 +49,13 @@ def build_app(commands: Sequence[str] = _COMMANDS) -> typer.Typer:
     )
     app.callback()(lambda: None)  # or Typer would take a lone command for the whole program
     for name in commands:
-        module = importlib.import_module(f"jaxcascade.cli._{name}")
+        module = importlib.import_module(f"jaxcascade.cli.{_COMMANDS[name]}")
         app.command(name, cls=GroupedHelp)(as_command(getattr(module, name)))
     return app
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has λ
     _postpone_garbage_collection()
@@ -53,7 +70,7 @@ def main() -> None:
 
 
 def _postpone_garbage_collection() -> None:
-    """Imports make many objects and no garbage. Searching them costs a fifth of start-up."""
+    """Turn the collector off during the imports, where it would cost a fifth of start-up."""
     gc.disable()
     resume = threading.Timer(_START_UP_SECONDS, gc.enable)
     resume.daemon = True

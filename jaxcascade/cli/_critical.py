@@ -1,53 +1,46 @@
 """`jaxcascade critical`: how much repair does this network need?"""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, SupportsFloat, TypedDict
 
 from typer import Option
 
 from jaxcascade._errors import InputError
-from jaxcascade.cli import _summaries
-from jaxcascade.cli._command import solving_once, use_float64
-from jaxcascade.cli._critical_series import axes_of, each_search, print_series
-from jaxcascade.cli._nodes import PARAMETERS, Nodes
-from jaxcascade.cli._options import (
-    CollapseLevel,
-    Devices,
-    Engine,
-    Json,
-    Plot,
-    Seed,
-    Steps,
-    Threshold,
-    TriggerRate,
-)
-from jaxcascade.cli._output import print_json, print_table, tell, with_error
-from jaxcascade.cli._runs import Scheme, check_outputs
-from jaxcascade.cli._source import Source
-from jaxcascade.cli._varied import Varied
+from jaxcascade.cli._command import Without, configure_jax, theory_compilation
+from jaxcascade.cli._model import ModelOptions
+from jaxcascade.cli._network import NetworkAxes, NetworkOptions
+from jaxcascade.cli._options import CollapseLevel, Devices, Engine, Json, Plot, Seed, Steps
+from jaxcascade.cli._output import check_outputs, print_json, print_message, print_table, with_error
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from jaxcascade.model import Model
+    from jaxcascade.networks import Network, RandomNetwork
 
-_NAMES = {"ame": "master equations (ame)", "effective": "the paper's theory (effective)"}
-_MEANINGS = {"ame": "an estimate", "effective": "only a lower bound"}
+_THEORY_TITLES = {"ame": "master equations (ame)", "effective": "the paper's theory (effective)"}
+_THEORY_MEANINGS = {"ame": "an estimate", "effective": "only a lower bound"}
 _FAR_OFF = 1.15  # the factor by which the simulation must exceed the master equations
 
 
+class _TheoryAnswer(TypedDict):
+    """One theory's R_c, which is NaN if it has none, and a note that says what it means."""
+
+    critical_ratio: float
+    note: str
+
+
 def critical(
-    source: Source,
+    network_options: NetworkOptions,
     *,
     risk: Annotated[float, Option(help="The chance of collapse to allow within the steps.")] = 0.5,
     downtime: Annotated[
         float | None,
         Option(metavar="D", help="In place of a risk: the mean failed fraction to allow."),
     ] = None,
-    varied: Varied,
-    trigger_rate: TriggerRate = 0.0025,
-    threshold: Threshold = 0.5,
-    scheme: Scheme = "alternating",
+    network_axes: NetworkAxes,
+    model_options: Annotated[ModelOptions, Without({"ratio", "recovery_rate"})],
     steps: Steps = 2000,
     realizations: Annotated[
         int | None, Option(help="Independent runs. [default: 128, or 10 / risk if that is more]")
@@ -61,7 +54,6 @@ def critical(
     ] = True,
     plot: Plot = None,
     json: Json = False,
-    nodes: Nodes,
 ) -> None:
     """Find by simulation the least repair, R, that meets a risk of collapse or a downtime.
 
@@ -71,17 +63,15 @@ def critical(
     For R against N or z, give --nodes or --mean-degree a list such as 6,8,10, or FIRST:LAST:COUNT.
     """
     from jaxcascade.analysis import critical_ratio
-    from jaxcascade.ensemble import grid
-    from jaxcascade.model import Model
+    from jaxcascade.ensemble import grid, parameters
 
-    use_float64()
-    check_outputs(None, plot, source.network, nodes.node_values)
-    network, tried = varied.load(source)
-    values = nodes.parameters(
-        source, network, PARAMETERS, trigger_rate=trigger_rate, threshold=threshold
-    )
+    configure_jax()
+    check_outputs(None, plot, network_options.network, model_options.node_values)
+    network, tried = network_axes.load(network_options)
+    model = replace(model_options, ratio=0).model(network_options, network)  # the search sets R
     found = critical_ratio(
         network,
+        model,
         risk=risk,
         downtime=downtime,
         steps=steps,
@@ -90,38 +80,39 @@ def critical(
         collapse_level=collapse_level,
         engine=engine,
         devices=devices,
-        scheme=scheme,
-        **values,
         **tried,
     )
-    methods = _NAMES if theory and downtime is None else {}  # they say where collapse begins
+    methods = (
+        _THEORY_TITLES if theory and downtime is None else {}
+    )  # they say where collapse begins
     networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
     distinct = {each.name: each for each in networks}  # the theories know no size
-    model = Model(0, scheme=scheme, **values)
     solved = {
-        name: {method: _predicted(each, model, collapse_level, method) for method in methods}
+        name: {method: _solve_theory(each, model, collapse_level, method) for method in methods}
         for name, each in distinct.items()
     }
     theories = [solved[each.name] for each in networks]
-    searches, axes = each_search(found), axes_of(found)
+    searches, axes = _each_search(found), _axes_of(found)
     if json:
         names = ("risk", "downtime_target", "collapse_level", "engine")
-        about = _summaries.parameters(found) | {name: found.attrs.get(name) for name in names}
+        about = parameters(found) | {name: found.attrs.get(name) for name in names}
         points = [
-            {name: search[name].item() for name in axes} | _answer(search) | {"theory": theory}
+            {name: search[name].item() for name in axes}
+            | _search_as_json(search)
+            | {"theory": theory}
             for search, theory in zip(searches, theories, strict=True)
         ]
         print_json(about | ({"points": points} if axes else points[0]))
     elif axes:
-        print_table(_question(found).items())
-        print_series(found, theories)
+        print_table(_target_rows(found).items())
+        _print_series(found, theories)
     else:
-        print_table(_rows(found, theories[0]).items())
+        print_table(_search_rows(found, theories[0]).items())
     if methods and any(
         search.interval[0] > _FAR_OFF * theory["ame"]["critical_ratio"] > 0
         for search, theory in zip(searches, theories, strict=True)
     ):
-        tell(
+        print_message(
             "Warning: the network needs more repair than either theory says. They assume a large "
             "random graph with no short loops, and an even risk; plan with the simulated value."
         )
@@ -133,8 +124,10 @@ def critical(
         plots.save(figure, plot)
 
 
-def _predicted(network: Any, model: "Model", collapse_level: float, method: str) -> dict[str, Any]:
-    """One theory's R_c, which is NaN if it has none, and a note that says what it means."""
+def _solve_theory(
+    network: "Network | RandomNetwork", model: "Model", collapse_level: float, method: str
+) -> _TheoryAnswer:
+    """Find one theory's critical ratio, or say why it has none for this network and model."""
     from jaxcascade import theory
     from jaxcascade._coverage import beyond_theory
 
@@ -142,7 +135,7 @@ def _predicted(network: Any, model: "Model", collapse_level: float, method: str)
     if reasons := beyond_theory(network, model, collapse_level=collapse_level, method=method):
         return {"critical_ratio": math.nan, "note": f"does not cover {' or '.join(reasons)}"}
     try:
-        with solving_once(degrees := network.degree_distribution()):
+        with theory_compilation(degrees := network.degree_distribution()):
             ratio = float(theory.critical_ratio(degrees, method=method, **rates))
     except InputError as error:
         return {"critical_ratio": math.nan, "note": f"declined: {error}"}
@@ -151,18 +144,22 @@ def _predicted(network: Any, model: "Model", collapse_level: float, method: str)
     elif math.isinf(ratio):
         note = "finds no steady state at any ratio"
     else:
-        note = f"{_MEANINGS[method]}, for an infinite random graph and unlimited time"
+        note = f"{_THEORY_MEANINGS[method]}, for an infinite random graph and unlimited time"
         if method == "ame" and theory.isolation_note(degrees):
             note += ", with isolated nodes left out of the collapse level"
     return {"critical_ratio": ratio, "note": note}
 
 
-def _answer(found: "xr.Dataset") -> dict[Any, Any]:
-    """All but the curves of the search."""
-    return {name: each.values for name, each in found.items() if "ratio" not in each.coords}
+# One search
 
 
-def _question(found: "xr.Dataset") -> dict[str, str]:
+def _search_as_json(found: "xr.Dataset") -> dict[str, object]:
+    """Return the results of a search, without its curves against R."""
+    return {str(name): each.values for name, each in found.items() if "ratio" not in each.coords}
+
+
+def _target_rows(found: "xr.Dataset") -> dict[str, str]:
+    """Return the table rows that state what was searched for."""
     about = found.attrs
     if "risk" in about:
         target = f"a {100 * about['risk']:.6g}% risk of collapse within"
@@ -176,19 +173,21 @@ def _question(found: "xr.Dataset") -> dict[str, str]:
     }
 
 
-def _rows(found: "xr.Dataset", theories: dict[str, dict[str, Any]]) -> dict[str, str]:
+def _search_rows(found: "xr.Dataset", theories: dict[str, _TheoryAnswer]) -> dict[str, str]:
+    """Return the whole table of a lone search."""
     estimate, (lower, upper) = float(found.critical_ratio), found.interval.values.tolist()
-    rows = _question(found) | {"critical ratio": "none: no ratio is enough"}
+    rows = _target_rows(found) | {"critical ratio": "none: no ratio is enough"}
     if math.isfinite(estimate):
         rows["critical ratio"] = f"{estimate:.4g} (95% interval: {lower:.4g} to {upper:.4g})"
-        rows |= _at_the_answer(found)
+        rows |= _outcome_rows(found)
     for method, answer in theories.items():
         ratio, note = answer["critical_ratio"], answer["note"]
-        rows[_NAMES[method]] = f"{ratio:.4g}: {note}" if math.isfinite(ratio) else note
+        rows[_THEORY_TITLES[method]] = f"{ratio:.4g}: {note}" if math.isfinite(ratio) else note
     return rows
 
 
-def _at_the_answer(found: "xr.Dataset") -> dict[str, str]:
+def _outcome_rows(found: "xr.Dataset") -> dict[str, str]:
+    """Return the table rows on how the network fares at the critical ratio."""
     repair, runs = float(found.repair_time), found.attrs["realizations"]
     downtime = with_error(float(found.downtime), float(found.downtime_standard_error))
     return {
@@ -197,3 +196,40 @@ def _at_the_answer(found: "xr.Dataset") -> dict[str, str]:
         "final failed fraction": f"{float(found.final_failed_fraction):.4f}",
         "downtime": f"{downtime} (the failed fraction, averaged over all steps and runs)",
     }
+
+
+# A series of searches, at several sizes or degrees
+
+
+def _axes_of(found: "xr.Dataset") -> list[str]:
+    return [str(name) for name in found.critical_ratio.dims]
+
+
+def _each_search(found: "xr.Dataset") -> list["xr.Dataset"]:
+    """Split a series into searches, the last axis varying fastest. A lone search gives one."""
+    import numpy as np
+
+    places = np.ndindex(found.critical_ratio.shape)
+    return [found.isel(dict(zip(_axes_of(found), place, strict=True))) for place in places]
+
+
+def _print_series(found: "xr.Dataset", theories: list[dict[str, _TheoryAnswer]]) -> None:
+    """Print a table with a row for each search."""
+    axes, rows = _axes_of(found), []
+    for search, answers in zip(_each_search(found), theories, strict=True):
+        lower, upper = map(_number_or_none, search.interval.values)
+        row = [f"{search[name].item():.10g}" for name in axes]
+        row += [
+            _number_or_none(search.critical_ratio),
+            f"{lower} to {upper}",
+            _number_or_none(search.downtime),
+        ]
+        rows.append(
+            row + [_number_or_none(answer["critical_ratio"]) for answer in answers.values()]
+        )
+    header = [name.replace("_", " ") for name in axes]
+    print_table(rows, [*header, "critical ratio", "95% interval", "downtime", *theories[0]])
+
+
+def _number_or_none(value: SupportsFloat) -> str:
+    return f"{float(value):.4g}" if math.isfinite(value) else "none"

@@ -1,4 +1,4 @@
-"""`jaxcascade fit`: the rates behind observed curves, and the collapse that they foretell."""
+"""`jaxcascade fit`: estimate the rates behind observed curves, and forecast the collapse."""
 
 import dataclasses
 import math
@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from jaxcascade.cli._command import use_float64
+from jaxcascade.cli._command import configure_jax
+from jaxcascade.cli._network import NetworkOptions
 from jaxcascade.cli._options import Json, Method, Plot, Threshold
-from jaxcascade.cli._output import print_json, print_table, tell
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._output import check_outputs, print_json, print_message, print_table
 
 if TYPE_CHECKING:
     from jaxcascade.networks import Degrees
@@ -29,7 +29,7 @@ _MOST_DRAWN = 10
 
 
 def fit(
-    source: Source,
+    network_options: NetworkOptions,
     curves: Curves,
     *,
     threshold: Threshold = 0.5,
@@ -44,21 +44,23 @@ def fit(
     """
     from jaxcascade import theory
 
-    use_float64()
-    if plot:
-        from jaxcascade.plot import check_path
-
-        check_path(plot)
+    configure_jax()
+    check_outputs(None, plot)
     observed = theory.as_curves(
         theory.read_curves(
-            curves, delimiter=source.delimiter, decimal=source.decimal, encoding=source.encoding
+            curves,
+            delimiter=network_options.delimiter,
+            decimal=network_options.decimal,
+            encoding=network_options.encoding,
         )
     )
-    if source.is_random:
-        network: Any = None
-        degrees = dataclasses.replace(source, delimiter=None, decimal=None, encoding=None).degrees()
+    if network_options.is_random:
+        network = None
+        degrees = dataclasses.replace(
+            network_options, delimiter=None, decimal=None, encoding=None
+        ).degrees()
     else:
-        network = source.load()
+        network = network_options.read_file()
         degrees = network.degree_distribution()
     found = theory.fit(degrees, observed, threshold=threshold, method=method, confidence=confidence)
 
@@ -76,12 +78,14 @@ def fit(
             _rows(found, len(observed)), ["", "estimate", f"{confidence * 100:g}% interval"]
         )
     for note in notes:
-        tell(f"Note: {note}")
+        print_message(f"Note: {note}")
     if plot:
         _draw(plot, degrees, observed, found, threshold, method)
 
 
 def _rows(found: "Fit", curves: int) -> list[tuple[str, str, str]]:
+    """Return a row for each estimate: its name, its value and its interval."""
+
     def span(interval: tuple[float, float], digits: int, if_infinite: str) -> str:
         low, high = (f"{end:.{digits}g}" if end < math.inf else if_infinite for end in interval)
         return "" if math.isinf(interval[0]) else f"{low} to {high}"
@@ -114,6 +118,7 @@ def _draw(
     threshold: float,
     method: str,
 ) -> None:
+    """Draw the observed curves, the fitted one, and the interval of the forecast collapse."""
     from jaxcascade import plot as plots
 
     figure, (ax,) = plots.new_figure()

@@ -27,14 +27,16 @@ _GROUPS = {
 }
 
 
-class About(NamedTuple):
+class CommandHelp(NamedTuple):
+    """What `--help` says about a command, besides its docstring and its options."""
+
     summary: str  # short enough for the list of commands
     examples: dict[str, str]  # the arguments, by what they are for
     also_main: str = ""  # shared options that matter most here
 
 
-ABOUT = {
-    "simulate": About(
+_HELP = {
+    "simulate": CommandHelp(
         "Does the network collapse, when, and how much is down if it does not?",
         {
             "A random network of mean degree 10": "poisson:10 --ratio 6",
@@ -42,7 +44,7 @@ ABOUT = {
         },
         "--steps --realizations",
     ),
-    "sweep": About(
+    "sweep": CommandHelp(
         "Simulate at every combination of some values.",
         {
             "From collapse to a steady state": "poisson:10 --ratio 3,4,5,6",
@@ -50,7 +52,7 @@ ABOUT = {
         },
         "--trigger-rate --threshold --steps --realizations",
     ),
-    "critical": About(
+    "critical": CommandHelp(
         "Find the least repair that meets a risk or a downtime.",
         {
             "The repair that keeps the risk of collapse at 1%": "network.csv --risk 0.01",
@@ -58,15 +60,15 @@ ABOUT = {
         },
         "--steps",
     ),
-    "protect": About(
+    "protect": CommandHelp(
         "Choose the nodes whose protection lowers downtime most.",
         {"The best three": "network.csv --ratio 6 --budget 3"},
     ),
-    "report": About(
+    "report": CommandHelp(
         "Write a page on what repair and protection buy.",
         {"One file to pass on": "network.csv --ratio 6 --out report.html"},
     ),
-    "cascade": About(
+    "cascade": CommandHelp(
         "Fail some nodes once, and see how far the failure spreads.",
         {
             "What fails if nodes a and b do?": "network.csv --fail a,b --rounds",
@@ -74,30 +76,30 @@ ABOUT = {
         },
         "--threshold",
     ),
-    "theory": About(
+    "theory": CommandHelp(
         "Predict a large random network's fate from its degrees.",
         {"By the sharper of the two theories": "poisson:10 --ratio 6 --method ame"},
         "--method",
     ),
-    "fit": About(
+    "fit": CommandHelp(
         "Estimate the rates from observed curves, and forecast the collapse.",
         {"From a table with the columns step and failed_fraction": "poisson:10 curve.csv"},
         "--method",
     ),
-    "info": About(
+    "info": CommandHelp(
         "Describe a network, and say how its file was read.",
         {"Was it read as you meant it?": "network.csv"},
     ),
-    "plot": About(
+    "plot": CommandHelp(
         "Draw a stored result.",
         {"After simulate or sweep with --out run.nc": "run.nc --plot run.pdf"},
         "--plot --method",
     ),
-    "export": About(
+    "export": CommandHelp(
         "Write part of a stored result as CSV.",
         {"A row for each run": "run.nc --table realizations --csv runs.csv"},
     ),
-    "benchmark": About(
+    "benchmark": CommandHelp(
         "Time the engines here, and check that they agree.",
         {"On a small random network": "poisson:10 --nodes 1000"},
         "--engine",
@@ -106,11 +108,18 @@ ABOUT = {
 
 
 class GroupedHelp(TyperCommand):
+    """A command whose help shows examples, and its options in groups.
+
+    Typer has no public types for Click's context, formatter and parameters, hence `Any`.
+    """
+
     def get_short_help_str(self, limit: int = 0) -> str:
-        return ABOUT[str(self.name)].summary
+        return _HELP[str(self.name)].summary
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[Any]] = {title: [] for title in ("Arguments", _MAIN, *_GROUPS)}
+        sections: dict[str, list[tuple[str, str]]] = {
+            title: [] for title in ("Arguments", _MAIN, *_GROUPS)
+        }
         for parameter in sorted(self.params, key=_rank):
             if row := parameter.get_help_record(ctx):
                 sections[self._section(parameter)].append(row)
@@ -122,20 +131,21 @@ class GroupedHelp(TyperCommand):
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         super().format_help_text(ctx, formatter)
         with formatter.section("Examples"):
-            for purpose, arguments in ABOUT[str(self.name)].examples.items():
+            for purpose, arguments in _HELP[str(self.name)].examples.items():
                 # Not wrapped, so that it can be pasted.
                 formatter.write(f"  # {purpose}\n  jaxcascade {self.name} {arguments}\n")
 
     def _section(self, parameter: Any) -> str:
+        """Return the title under which an option is listed."""
         if parameter.param_type_name == "argument":
             return "Arguments"
         flag = parameter.opts[0]
-        if parameter.required or flag in ABOUT[str(self.name)].also_main.split():
+        if parameter.required or flag in _HELP[str(self.name)].also_main.split():
             return _MAIN
         return next((title for title, flags in _GROUPS.items() if flag in flags.split()), _MAIN)
 
 
 def _rank(parameter: Any) -> int:
-    """The command's own options keep their order, and come before the shared ones."""
+    """Return a sort key that puts a command's own options first, in their declared order."""
     shared = " ".join(_GROUPS.values()).split()
     return shared.index(parameter.opts[0]) if parameter.opts[0] in shared else -1

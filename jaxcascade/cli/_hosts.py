@@ -10,17 +10,16 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxcascade import _internals
 from jaxcascade._errors import InputError
-from jaxcascade.cli._last_words import speak_for_jax
-from jaxcascade.cli._output import tell
+from jaxcascade.cli._aborts import explain_aborts
+from jaxcascade.cli._output import print_message
 
 _QUIET_SECONDS, _JOINING_SECONDS = 30, 1800
 _SILENT_SECONDS = 20  # after which a process counts as dead
 
 
 @dataclass(frozen=True)
-class Hosts:
+class HostOptions:
     """How this process finds the others. With no option given, it runs alone."""
 
     distributed: Annotated[
@@ -36,7 +35,7 @@ class Hosts:
     @contextmanager
     def joined(self) -> Iterator[None]:
         """Join the other processes for a whole command, so that they wait for slow reading too."""
-        if self == Hosts():
+        if self == HostOptions():
             yield
             return
         import jax
@@ -52,7 +51,10 @@ class Hosts:
             raise OSError(f"This process stopped: {error}") from None
 
     def _join(self) -> None:
+        """Check the options, and wait until every process has reached the coordinator."""
         import jax
+
+        from jaxcascade import _internals
 
         given = (self.coordinator, self.processes, self.process_id)
         remedy = "give --coordinator HOST:PORT, --processes N and --process-id from 0 to N − 1"
@@ -68,8 +70,10 @@ class Hosts:
         is_loopback = host in ("localhost", "127.0.0.1", "[::1]")
         if self.process_id == 0 and is_address:
             _check_port(host if is_loopback else "", int(port))
-        speak_for_jax()
-        note = threading.Timer(_QUIET_SECONDS, tell, ["Waiting for the other processes to start."])
+        explain_aborts()
+        note = threading.Timer(
+            _QUIET_SECONDS, print_message, ["Waiting for the other processes to start."]
+        )
         note.start()
         # Python's own handler would not run before the wait is over.
         handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -92,7 +96,7 @@ class Hosts:
 
 
 def _check_port(host: str, port: int) -> None:
-    """JAX crashes on a port that another program holds, and shares one with another job."""
+    """Refuse a port in use: JAX would crash on it, or share it with another job."""
     family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
     try:
         with socket.socket(family) as probe:

@@ -1,20 +1,35 @@
-"""Tables for people, strict JSON for programs, and messages on standard error."""
+"""What commands put out: tables for people, strict JSON for programs, messages, and files."""
 
 import json
 import math
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxcascade._errors import InputError, one_of
+from jaxcascade._writing import check_writable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from jaxcascade.networks import Network, RandomNetwork
+
+_SYMBOLS = {
+    "ratio": "R",
+    "trigger_rate": "λ0",
+    "recovery_rate": "λ1",
+    "threshold": "θ",
+    "threshold_count": "threshold count",
+}
+
+# Printing
 
 
-def tell(message: str) -> None:
+def print_message(message: str) -> None:
     """Write a note, warning or error to standard error."""
     print(_printable(message), file=sys.stderr)
-
-
-def print_json(result: Mapping[str, Any]) -> None:
-    """Print one JSON object, with null for NaN and infinity."""
-    print(json.dumps(_plain(result), allow_nan=False))
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] | None = None) -> None:
@@ -35,24 +50,92 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] | None = No
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
+def _printable(text: str) -> str:
+    """Show control characters, so that a label cannot drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    """Print one JSON object, with null for NaN and infinity."""
+    print(json.dumps(_json_value(result), allow_nan=False))
+
+
+def _json_value(value: object) -> object:
+    """Convert arrays to lists, and NaN and infinity to None, at any depth."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+# Results in words
+
+
 def with_error(value: float, error: float) -> str:
-    """`0.1573 ± 0.0012`: the value to the second digit of its error."""
+    """Format a value to the second digit of its error, such as `0.1573 ± 0.0012`."""
     if not (math.isfinite(error) and error > 0):
         return f"{value:.5g}"
     digits = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
-def _printable(text: str) -> str:
-    """Show control characters, so that a label cannot drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+def model_in_words(result: "xr.Dataset") -> str:
+    """Describe a result's model, such as `R = 6, λ0 = 0.0025, θ = 0.5`."""
+    values = {
+        symbol: result.attrs[name] for name, symbol in _SYMBOLS.items() if name in result.attrs
+    }
+    parts = [f"{symbol} {_value_in_words(value)}" for symbol, value in values.items()]
+    if "node_protected" in result:
+        parts.append(f"{int(result.node_protected.sum()):,} protected")
+    parts += [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating")
+    changes = f"; then {result.attrs['changes']}" if "changes" in result.attrs else ""
+    return ", ".join(parts) + changes
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _value_in_words(value: float | str) -> str:
+    if not isinstance(value, str):
+        return f"= {value:g}"
+    return "per node" if value.startswith("per node") else f"drawn from {value}"
+
+
+# Files
+
+
+def check_outputs(csv: Path | None, plot: Path | None, *others: str | Path | None) -> None:
+    """Refuse a file that is named twice or cannot be written, before any work is done."""
+    paths = [os.path.realpath(path) for path in (csv, plot, *others) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError(
+            f"{max(paths, key=paths.count)} is named twice; give each file its own name."
+        )
+    if csv and csv.suffix == ".nc":
+        raise InputError(f"{csv} is a name for a stored result; end the CSV file's name in .csv.")
+    if csv:
+        check_writable(csv)
+    if plot:
+        from jaxcascade.plot import check_path
+
+        check_path(plot)
+
+
+def write_node_csv(network: "Network | RandomNetwork", result: "xr.Dataset", path: Path) -> None:
+    """Write the table of --node-csv, with a row for each node."""
+    from jaxcascade.analysis import node_table
+    from jaxcascade.ensemble import write_frame
+
+    write_frame(node_table(network, result).reset_index(), path)
+
+
+def check_plot_method(method: str) -> None:
+    """Refuse a --method that `draw_overview` does not know."""
+    one_of("--method", method, ("effective", "ame", "none"))
+
+
+def draw_overview(result: "xr.Dataset", path: Path, method: str) -> None:
+    """Draw a result of `simulate` or `sweep` into a file, with the theory that `method` names."""
+    from jaxcascade import plot
+
+    plot.save(plot.overview(result, None if method == "none" else method), path)

@@ -1,33 +1,112 @@
-"""`jaxcascade protect`: which nodes should never fail?"""
+"""`jaxcascade protect` chooses the nodes that should never fail. `report` makes a page of it."""
 
+import shlex
+import warnings
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from jaxcascade.cli import _summaries
-from jaxcascade.cli._command import use_float64
-from jaxcascade.cli._nodes import Nodes
-from jaxcascade.cli._options import Json, NodeCsv, Plot
-from jaxcascade.cli._output import print_json, print_table, with_error
-from jaxcascade.cli._planning import Planning, plan_summary
-from jaxcascade.cli._runs import check_outputs
-from jaxcascade.cli._source import Source
+from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._writing import check_writable, write_file
+from jaxcascade.cli._command import configure_jax
+from jaxcascade.cli._model import BY_NODE, ModelOptions
+from jaxcascade.cli._network import NetworkOptions, reading_in_words
+from jaxcascade.cli._options import (
+    CollapseLevel,
+    Devices,
+    Json,
+    NodeCsv,
+    Plot,
+    Seed,
+    Steps,
+    parse_labels,
+)
+from jaxcascade.cli._output import (
+    check_outputs,
+    model_in_words,
+    print_json,
+    print_message,
+    print_table,
+    with_error,
+    write_node_csv,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from jaxcascade.model import Model
+    from jaxcascade.networks import Network
+    from jaxcascade.report import Findings
+
+_LARGEST_DEFAULT_BUDGET = 10
+
+# What both commands share
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    """The options of the search for a plan, which are keywords of `analysis.protect`."""
+
+    candidates: Annotated[
+        str | None, Option(metavar="A,B", help="The nodes to choose from. [default: all]")
+    ] = None
+    steps: Steps = 2000
+    realizations: Annotated[
+        int | None,
+        Option(
+            help="Runs that measure the result; the search's work grows in proportion. "
+            "[default: 512 on small graphs, down to 64]"
+        ),
+    ] = None
+    seed: Seed = 0
+    devices: Devices = None
+
+
+def _load_problem(
+    network_options: NetworkOptions, model_options: ModelOptions, plan_options: PlanOptions
+) -> "tuple[Network, Model, dict[str, Any]]":
+    """Return the network, the model, and the other keywords of `analysis.protect`."""
+    if network_options.is_random:
+        raise InputError(
+            f"{network_options.network} is a random ensemble, with another graph in each "
+            "realization, so no node is the same in two; give a file. In Python, "
+            "RandomNetwork(...).sample().write_edges(path) writes one."
+        )
+    network = network_options.read_file()
+    values = model_options.parameters(network_options, network, (*BY_NODE, "cost", "candidate"))
+    costs, candidates = values.pop("cost"), values.pop("candidate")
+    if plan_options.candidates is not None:
+        candidates = (candidates or []) + parse_labels(plan_options.candidates)
+    keywords = asdict(plan_options) | {"costs": costs, "candidates": candidates}
+    return network, model_options.model_from(values), keywords
+
+
+def _plan_as_json(plan: "xr.Dataset") -> dict[str, Any]:
+    """Return all of a plan that is not given by node, with labels as text."""
+    keys = {name: plan.attrs[name] for name in ("engine", "budget", "candidates")}
+    keys |= {str(name): each.values for name, each in plan.items() if "node" not in each.dims}
+    keys["value_alone"] = plan.value.sel(node=plan.protected.values).values
+    for name in ("protected", "protected_by_degree"):
+        keys[name] = [str(label) for label in keys[name].tolist()]
+    return keys
+
+
+# protect
+
 
 def protect(
-    source: Source,
+    network_options: NetworkOptions,
     *,
     budget: Annotated[
         float, Option(metavar="K", help="How many nodes to protect or, with costs, what to spend.")
     ],
-    planning: Planning,
+    model_options: ModelOptions,
+    plan_options: PlanOptions,
     node_csv: NodeCsv = None,
     plot: Plot = None,
     json: Json = False,
-    nodes: Nodes,
 ) -> None:
     """Choose the nodes whose protection lowers downtime most.
 
@@ -35,18 +114,18 @@ def protect(
     --node-attribute may also give each node a cost, and say whether it is a candidate.
     """
     from jaxcascade import analysis
+    from jaxcascade.ensemble import parameters
 
-    use_float64()
-    check_outputs(node_csv, plot, source.network, nodes.node_values)
-    network = planning.graph(source)
-    model, options = planning.arguments(source, network, nodes)
+    configure_jax()
+    check_outputs(node_csv, plot, network_options.network, model_options.node_values)
+    network, model, options = _load_problem(network_options, model_options, plan_options)
     plan = analysis.protect(network, model, budget, **options)
     if json:
-        print_json(_summaries.parameters(plan) | plan_summary(plan))
+        print_json(parameters(plan) | _plan_as_json(plan))
     else:
-        _print(network, plan, has_costs=options["costs"] is not None)
+        _print_plan(network, plan, has_costs=options["costs"] is not None)
     if node_csv:
-        _summaries.write_nodes(network, plan, node_csv)
+        write_node_csv(network, plan, node_csv)
     if plot:
         from jaxcascade import plot as plots
 
@@ -56,21 +135,22 @@ def protect(
         plots.save(figure, plot)
 
 
-def _print(network: Any, plan: "xr.Dataset", has_costs: bool) -> None:
+def _print_plan(network: "Network", plan: "xr.Dataset", has_costs: bool) -> None:
+    """Print the downtimes, and then a row for each protected node."""
     from jaxcascade.networks import node_titles
 
-    def stated(name: str) -> str:
+    def estimate(name: str) -> str:
         return with_error(float(plan[name]), float(plan[f"{name}_standard_error"]))
 
     about, positions = plan.attrs, network.positions(plan.protected.values)
     rows = {
         "network": f"{about['network']}, {about['nodes']:,} nodes",
-        "model": _summaries.described(plan),
+        "model": model_in_words(plan),
         "budget": f"{about['budget']:,.12g}, among {about['candidates']:,} candidates",
         "ensemble": f"{about['realizations']:,} × {about['steps']:,} steps, seed {about['seed']}",
-        "downtime unprotected": stated("downtime_unprotected"),
-        "downtime by degree": stated("downtime_by_degree"),
-        "downtime": stated("downtime"),
+        "downtime unprotected": estimate("downtime_unprotected"),
+        "downtime by degree": estimate("downtime_by_degree"),
+        "downtime": estimate("downtime"),
     }
     print_table(rows.items())
     if len(positions):
@@ -89,3 +169,113 @@ def _print(network: Any, plan: "xr.Dataset", has_costs: bool) -> None:
             del columns["spent"]
         print()
         print_table(zip(*columns.values(), strict=True), list(columns))
+
+
+# report
+
+
+def report(
+    network_options: NetworkOptions,
+    *,
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    budget: Annotated[
+        float | None,
+        Option(
+            metavar="K",
+            help="How many nodes to protect or, with costs, what to spend. "
+            "[default: a tenth of the candidates, and at most 10]",
+        ),
+    ] = None,
+    model_options: ModelOptions,
+    plan_options: PlanOptions,
+    collapse_level: CollapseLevel = 0.8,
+    node_csv: NodeCsv = None,
+    json: Json = False,
+) -> None:
+    """Write a page on what happens to a network, and on what repair and protection buy."""
+    from jaxcascade.report import investigate, page
+
+    configure_jax()
+    check_outputs(node_csv, None, out, network_options.network, model_options.node_values)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} is no name for a page; end it in .html.")
+    check_writable(out)
+    network, model, options = _load_problem(network_options, model_options, plan_options)
+    if budget is None:
+        budget = _default_budget(network, options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        findings = investigate(network, model, budget, collapse_level, **options)
+    cautions = list(dict.fromkeys(str(w.message) for w in caught if w.category is ResultWarning))
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print_message(f"Warning: {message}")
+
+    given = (
+        _non_defaults(network_options) | _non_defaults(model_options) | _non_defaults(plan_options)
+    )
+    given["budget"] = budget
+    given |= {"collapse_level": collapse_level} if collapse_level != 0.8 else {}
+    command = _command_line(given | {"out": out})
+    write_file(out, page(findings, reading_in_words(network), command, cautions))
+    if node_csv:
+        write_node_csv(network, findings.plan, node_csv)
+    if json:
+        print_json(_report_as_json(findings) | {"out": str(out), "cautions": cautions})
+    else:
+        print(out)
+
+
+def _default_budget(network: "Network", options: dict[str, Any]) -> int:
+    """Return a tenth of the candidates, within limits."""
+    if options["costs"] is not None:
+        raise InputError("The nodes have costs; give --budget, the sum to spend on protection.")
+    count = network.nodes if options["candidates"] is None else len(options["candidates"])
+    return min(max(count // 10, 1), _LARGEST_DEFAULT_BUDGET)
+
+
+def _non_defaults(group: NetworkOptions | ModelOptions | PlanOptions) -> dict[str, Any]:
+    """Return the options of a group that differ from their defaults."""
+    values = ((field, getattr(group, field.name)) for field in fields(group))
+    return {field.name: value for field, value in values if value != field.default}
+
+
+def _command_line(options: dict[str, Any]) -> str:
+    """Write the command that makes this report again."""
+    words = ["jaxcascade", "report", options.pop("network")]
+    for name, given in options.items():
+        flag = name.replace("_", "-")
+        for value in given if isinstance(given, list) else [given]:
+            if isinstance(value, bool):
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+            else:
+                is_whole = isinstance(value, float) and value.is_integer()
+                words += [f"--{flag}", str(int(value) if is_whole else value)]
+    return shlex.join(words)
+
+
+def _report_as_json(findings: "Findings") -> dict[str, Any]:
+    """Return the page's figures: first of the network as it is, and then with the plan."""
+    from jaxcascade.ensemble import parameters
+
+    plan, figures = findings.plan, {}
+    for name in ("unprotected", "protected"):
+        case = findings.cases.sel(case=name)
+        figures[name] = {
+            "final_failed_fraction": case.final_failed_fraction.values,
+            "over_time": {key: case[key].values for key in ("step", "mean", "low", "high")},
+            "against_repair": {key: case[key].values for key in ("repair_time", "downtime")},
+        }
+    unprotected = {
+        "collapse_level": findings.cases.attrs["collapse_level"],
+        "collapsed_fraction": findings.cases.collapsed_fraction.sel(case="unprotected").values,
+        "repair_time": findings.repair_time,
+        "downtime": plan.downtime_unprotected.values,
+        "downtime_standard_error": plan.downtime_unprotected_standard_error.values,
+    }
+    protection = _plan_as_json(plan) | {"equivalent_repair_time": findings.equivalent_repair_time}
+    return (
+        parameters(plan)
+        | unprotected
+        | figures["unprotected"]
+        | {"protection": protection | figures["protected"]}
+    )

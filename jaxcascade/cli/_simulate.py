@@ -1,66 +1,221 @@
-"""`jaxcascade simulate`: one ensemble."""
+"""`jaxcascade simulate` runs one ensemble, and `jaxcascade sweep` one at each point of a grid."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from jaxcascade._errors import InputError
-from jaxcascade.cli import _summaries
-from jaxcascade.cli._command import use_float64
-from jaxcascade.cli._hosts import Hosts, is_first_process
-from jaxcascade.cli._nodes import PARAMETERS, Nodes, model_of
+from jaxcascade.cli._command import Without, configure_jax
+from jaxcascade.cli._hosts import HostOptions, is_first_process
+from jaxcascade.cli._model import ModelOptions
+from jaxcascade.cli._network import NetworkAxes, NetworkOptions
 from jaxcascade.cli._options import (
+    Devices,
+    Engine,
     Json,
     NodeCsv,
+    Plot,
     PlotMethod,
-    Ratio,
-    RecoveryRate,
-    Threshold,
-    TriggerRate,
+    Realizations,
+    Seed,
+    Steps,
+    parse_each,
+    parse_labels,
+    parse_number,
 )
-from jaxcascade.cli._output import print_json, print_table, tell
-from jaxcascade.cli._runs import Run, Scheme, check_outputs
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._output import (
+    check_outputs,
+    check_plot_method,
+    draw_overview,
+    model_in_words,
+    print_json,
+    print_message,
+    print_table,
+    with_error,
+    write_node_csv,
+)
 
 if TYPE_CHECKING:
+    import numpy as np
     import xarray as xr
+    from numpy.typing import NDArray
 
-_MOST_CURVE_VALUES = 10**7
+    from jaxcascade.ensemble import Outcome, Point
+    from jaxcascade.networks import Network
+
+_MOST_CURVE_VALUES = 10**7  # with more, `simulate` keeps only the mean curve by default
+
+# Options
+
+
+def _parse_collapse_level(text: str | float) -> float:
+    """Read --collapse-level, where `none` is a level that no run reaches."""
+    return math.inf if str(text).lower() in ("none", "off") else float(text)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How the runs start, what happens during them, what is kept, and where it is written."""
+
+    steps: Steps = 2000
+    realizations: Realizations = 32
+    seed: Seed = 0
+    start: Annotated[
+        str | None, Option(metavar="A,B", help="Labels of the nodes that are failed at first.")
+    ] = None
+    earlier: Annotated[
+        Path | None,
+        Option(
+            "--continue",
+            metavar="FILE.nc",
+            help="Go on from the end of a stored run with final states, on its graphs and draws.",
+        ),
+    ] = None
+    change: Annotated[
+        list[str] | None,
+        Option(
+            metavar="STEP:NAME=VALUE", help="Such as 500:ratio=3, from that step on. Repeatable."
+        ),
+    ] = None
+    shock: Annotated[
+        list[str] | None,
+        Option(
+            metavar="STEP:SIZE",
+            help="Fail a share of the nodes (500:0.1), or named ones (500:fail=A,B). Repeatable.",
+        ),
+    ] = None
+    record: Annotated[
+        str | None, Option(help="Keep curves for all realizations, only their mean, or a summary.")
+    ] = None
+    record_every: Annotated[int, Option(metavar="K", help="Keep every K-th step.")] = 1
+    collapse_level: Annotated[
+        float,
+        Option(
+            parser=_parse_collapse_level,
+            metavar="FLOAT",
+            help="The failed fraction that counts as collapse, or none to turn that off.",
+        ),
+    ] = 0.8
+    stop_at_collapse: Annotated[
+        bool, Option("--stop-at-collapse", help="End each realization at its collapse.")
+    ] = False
+    final_state: Annotated[bool, Option("--final-state", help="Keep each node's last state.")] = (
+        False
+    )
+    time_failed: Annotated[
+        bool, Option("--time-failed", help="Keep each node's share of time failed.")
+    ] = False
+    engine: Engine = "auto"
+    devices: Devices = None
+    memory_gb: Annotated[
+        float | None, Option(help="The memory budget. [default: 80% of what is free]")
+    ] = None
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.nc", help="Store the result, and resume or extend what is there."),
+    ] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace another job's file.")] = False
+    csv: Annotated[Path | None, Option(help="Write the summary to this CSV file.")] = None
+    plot: Plot = None
+
+    def check_outputs(self, *inputs: str | Path | None) -> None:
+        """Refuse outputs that would be lost, or that would overwrite one of `inputs`."""
+        if (self.final_state or self.time_failed) and not self.out:
+            raise InputError("Results for each node go into a file only; add --out FILE.nc.")
+        check_outputs(self.csv, self.plot, self.out, self.earlier, *inputs)
+
+    def execute(
+        self, points: "list[Point]", axes: "Mapping[str, NDArray[np.generic]]", default_record: str
+    ) -> "Outcome":
+        """Simulate the points, and write --out and --csv. --record replaces `default_record`."""
+        from jaxcascade.ensemble import Job, caution, run_job, write_csv
+
+        job = Job(
+            points,
+            self.steps,
+            axes=axes,
+            record=self.record or default_record,
+            changes=_parse_changes(self.change),
+            shocks=_parse_shocks(self.shock),
+            collapse_level=None if self.collapse_level == math.inf else self.collapse_level,
+            record_every=self.record_every,
+            stop_at_collapse=self.stop_at_collapse,
+            final_state=self.final_state,
+            time_failed=self.time_failed,
+            **self._start_keywords(),
+        )
+        outcome = run_job(job, self.engine, self.devices, self.memory_gb, self.out, self.overwrite)
+        if is_first_process():
+            caution(job, outcome.dataset)
+            if self.csv:
+                write_csv(outcome.dataset, self.csv)
+        return outcome
+
+    def _start_keywords(self) -> dict[str, Any]:
+        """Return the start, seed and realizations of the `Job`, from --start or --continue."""
+        from jaxcascade.ensemble import load
+        from jaxcascade.model import REALIZATIONS, SEED
+
+        if self.earlier is None:
+            start = None if self.start is None else parse_labels(self.start)
+            return {"start": start, "seed": self.seed, "realizations": self.realizations}
+        if self.start is not None:
+            raise InputError("--start and --continue both say where to begin; give one of them.")
+        # An option left at its default gives way to the earlier run's own value.
+        realizations = REALIZATIONS if self.realizations == REALIZATIONS else self.realizations
+        seed = self.seed or SEED
+        return {"start": load(self.earlier), "seed": seed, "realizations": realizations}
+
+
+@dataclass(frozen=True)
+class ModelAxes:
+    """The options of `ModelOptions` for which `sweep` takes lists."""
+
+    ratio: Annotated[
+        str | None, Option(metavar="VALUES", help="R, the recovery rate over the trigger rate.")
+    ] = None
+    recovery_rate: Annotated[
+        str | None, Option(metavar="VALUES", help="λ1, in place of --ratio.")
+    ] = None
+    trigger_rate: Annotated[str, Option(metavar="VALUES", help="λ0.")] = "0.0025"
+    threshold: Annotated[str, Option(metavar="VALUES", help="θ.")] = "0.5"
+
+
+# The commands
 
 
 def simulate(
-    source: Source,
+    network_options: NetworkOptions,
     *,
-    ratio: Ratio = None,
-    recovery_rate: RecoveryRate = None,
-    trigger_rate: TriggerRate = 0.0025,
-    threshold: Threshold = 0.5,
-    scheme: Scheme = "alternating",
-    run: Run,
+    model_options: ModelOptions,
+    run_options: RunOptions,
     method: PlotMethod = "effective",
     node_csv: NodeCsv = None,
     json: Json = False,
-    nodes: Nodes,
-    hosts: Hosts,
+    hosts: HostOptions,
 ) -> None:
     """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
-    from jaxcascade.ensemble import Point
+    from jaxcascade.ensemble import Point, parameters
+    from jaxcascade.networks import Network
 
-    use_float64()
-    _summaries.check_method(method)
-    run.check_outputs(source.network, nodes.node_values, node_csv)
+    configure_jax()
+    check_plot_method(method)
+    run_options.check_outputs(network_options.network, model_options.node_values, node_csv)
     if node_csv:
         check_outputs(node_csv, None)
-        run = replace(run, time_failed=True)
-    if run.plot and run.record == "summary":
+        run_options = replace(run_options, time_failed=True)
+    if run_options.plot and run_options.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
-    network = source.load()
-    uniform = {"trigger_rate": trigger_rate, "threshold": threshold, "recovery_rate": recovery_rate}
-    model = model_of(ratio, scheme, nodes.parameters(source, network, PARAMETERS, **uniform))
+    network = network_options.load()
+    model = model_options.model(network_options, network)
+    curve_values = run_options.realizations * run_options.steps / max(1, run_options.record_every)
     # A stored run keeps one kind of record however far it is extended.
-    keeps_curves = (
-        run.out or run.realizations * run.steps / max(1, run.record_every) <= _MOST_CURVE_VALUES
-    )
-    result, engine, seconds = run.execute(
+    keeps_curves = run_options.out or curve_values <= _MOST_CURVE_VALUES
+    result, engine, seconds = run_options.execute(
         [Point(network, model)], {}, "realizations" if keeps_curves else "mean"
     )
     if not is_first_process():
@@ -68,29 +223,28 @@ def simulate(
 
     if json:
         print_json(
-            _summaries.parameters(result)
-            | {"engine": engine, "seconds": seconds}
-            | _summaries.summary(result)
+            parameters(result) | {"engine": engine, "seconds": seconds} | _point_as_json(result)
         )
     else:
         rows = {
             "network": f"{network.name}, {network.nodes:,} nodes",
-            "model": _summaries.described(result),
-            "ensemble": _summaries.runs_and_seed(result),
+            "model": model_in_words(result),
+            "ensemble": _ensemble_in_words(result),
             "engine": engine,
-            **_summaries.cells(result),
+            **_point_in_words(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
         }
         print_table(rows.items())
     if node_csv:
-        _summaries.write_nodes(network, result, node_csv)
-    if run.plot:
-        _summaries.draw(result, run.plot, method)
-    if "degree_probability" in result and not source.is_random:
+        write_node_csv(network, result, node_csv)
+    if run_options.plot:
+        draw_overview(result, run_options.plot, method)
+    if "degree_probability" in result and isinstance(network, Network):
         _compare_with_theory(network, result)
 
 
-def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
+def _compare_with_theory(network: "Network", result: "xr.Dataset") -> None:
+    """Print a note if the theory predicts something else for this graph."""
     from jaxcascade.theory import disagreement
 
     message = disagreement(
@@ -101,4 +255,193 @@ def _compare_with_theory(network: Any, result: "xr.Dataset") -> None:
         collapsed_share=float(result.collapsed_fraction),
     )
     if message:
-        tell(f"Note: {message}")
+        print_message(f"Note: {message}")
+
+
+def sweep(
+    network_options: NetworkOptions,
+    *,
+    model_axes: ModelAxes,
+    network_axes: NetworkAxes,
+    model_options: Annotated[ModelOptions, Without(axis.name for axis in fields(ModelAxes))],
+    run_options: RunOptions,
+    method: PlotMethod = "effective",
+    json: Json = False,
+    hosts: HostOptions,
+) -> None:
+    """Simulate at every combination of some values.
+
+    VALUES, and --nodes, take a number, a list such as 3,4,5, or FIRST:LAST:COUNT such as 3:8:11.
+    """
+    import numpy as np
+
+    from jaxcascade.ensemble import parameters
+
+    configure_jax()
+    check_plot_method(method)
+    run_options.check_outputs(network_options.network, model_options.node_values)
+    points, coordinates = _sweep_points(network_options, model_options, model_axes, network_axes)
+    result, engine, seconds = run_options.execute(points, coordinates, "summary")
+    if not is_first_process():
+        return
+
+    places = np.ndindex(result.collapsed_fraction.shape)
+    each = [result.isel(dict(zip(coordinates, place, strict=True))) for place in places]
+    if json:
+        fixed = {n: result.attrs[n] for n in ("nodes", "ratio") if n in result.attrs}
+        varying = [*coordinates, *({"ratio"} & result.coords.keys())]
+        rows = [fixed | {n: p[n].item() for n in varying} | _point_as_json(p) for p in each]
+        print_json(parameters(result) | {"engine": engine, "seconds": seconds, "points": rows})
+    else:
+        _print_sweep(each, list(coordinates))
+    if run_options.plot:
+        draw_overview(result, run_options.plot, method)
+
+
+def _sweep_points(
+    network_options: NetworkOptions,
+    model_options: ModelOptions,
+    model_axes: ModelAxes,
+    network_axes: NetworkAxes,
+) -> "tuple[list[Point], dict[str, NDArray[np.generic]]]":
+    """Return every point of the grid, and the values along each of its axes."""
+    import numpy as np
+
+    from jaxcascade.ensemble import grid
+
+    values = parse_each(asdict(model_axes))
+    network, network_values = network_axes.load(network_options)
+    firsts = {name: np.ravel(value)[0] for name, value in values.items()}
+    model = replace(model_options, **firsts).model(network_options, network)
+
+    if not any(isinstance(value, list) for value in (values | network_values).values()):
+        for name in values.keys() & {"ratio", "recovery_rate"}:
+            values[name] = [firsts[name]]  # a sweep of one point
+    # The model has the single values already, perhaps replaced at some nodes.
+    values = {n: value for n, value in values.items() if isinstance(value, list) or n == "ratio"}
+    return grid(network, model, values | network_values)
+
+
+def _print_sweep(points: "list[xr.Dataset]", axes: Sequence[str]) -> None:
+    """Print a table with a row for each point."""
+    rows = [
+        {name.replace("_", " "): f"{point[name].item():g}" for name in axes}
+        | _point_in_words(point)
+        for point in points
+    ]
+    print_table([list(row.values()) for row in rows], list(rows[0]))
+
+
+# One ensemble, as JSON and in words
+
+
+def _point_as_json(point: "xr.Dataset") -> dict[str, Any]:
+    """Return the JSON keys that `simulate` gives, and `sweep` gives for each point."""
+    from jaxcascade.ensemble import SUMMARY
+
+    keys = {name: point[name].item() for name in SUMMARY}
+    keys["collapse_times"] = _times_as_json(point.collapse_time)
+    if "shock" in point.dims:
+        keys["recoveries"] = [
+            {"step": shock.shock.item(), "recovery_times": _times_as_json(shock.recovery_time)}
+            | {name: shock[name].item() for name in ("recovered_fraction", "median_recovery_time")}
+            for shock in _each_shock(point)
+        ]
+    for name in ("failed_fraction", "spontaneous_fraction", "cascade_fraction"):
+        if name in point:
+            curves = point[name].values
+            keys[name] = curves.mean(axis=0) if curves.ndim == 2 else curves
+    return keys
+
+
+def _point_in_words(point: "xr.Dataset") -> dict[str, str]:
+    """Return the same figures as cells of a table, by their titles."""
+    from jaxcascade.ensemble import last_step
+
+    runs, steps = point.sizes["realization"], last_step(point)
+    survivors, median = int(point.censored.sum()), float(point.median_collapse_time)
+    steady = with_error(float(point.steady_failed_fraction), float(point.steady_standard_error))
+    remarks = ["drifting"] * bool(point.drifting) + ["one run, so no error bar"] * (survivors == 1)
+    remarks += ["survivors only"] * (survivors < runs)
+    steady += f" ({'; '.join(remarks)})" if remarks else ""
+    words = {}
+    if math.isfinite(point.attrs["collapse_level"]):
+        words["collapsed"] = f"{runs - survivors:,} of {runs:,}"
+        words["median collapse time"] = f"{median:,.0f}" if median >= 0 else f"> {steps:,}"
+    words["steady failed fraction"] = steady if survivors else "none"
+    for shock in _each_shock(point):
+        back, wait = runs - int(shock.recovery_censored.sum()), float(shock.median_recovery_time)
+        words[f"shock at {shock.shock.item():,}"] = f"{back:,} of {runs:,} recovered" + (
+            f", half within {wait:,.0f} steps" if wait >= 0 else ""
+        )
+    return words
+
+
+def _ensemble_in_words(result: "xr.Dataset") -> str:
+    about = result.attrs
+    after = f" after step {about['first_step']:,}" if "first_step" in about else ""
+    return f"{about['realizations']:,} × {about['steps']:,} steps{after}, seed {about['seed']}"
+
+
+def _times_as_json(times: "xr.DataArray") -> list[int | None]:
+    """List the steps, with None for an event that did not happen."""
+    return [int(time) if time >= 0 else None for time in times.values.tolist()]
+
+
+def _each_shock(point: "xr.Dataset") -> list["xr.Dataset"]:
+    return [point.isel(shock=number) for number in range(point.sizes.get("shock", 0))]
+
+
+# --change and --shock
+
+_CHANGE_FORM = "STEP:NAME=VALUE, such as 500:ratio=3 or 500:ratio=3,threshold=0.4"
+_SHOCK_FORM = "STEP:SIZE with a share from 0 to 1, such as 500:0.1, or STEP:fail=A,B with labels"
+_CHANGEABLE = ("ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count")
+
+
+def _parse_changes(texts: list[str] | None) -> dict[float, dict[str, float]]:
+    """Read every --change into the new values by step."""
+    found: dict[float, dict[str, float]] = {}
+    for text in texts or ():
+        try:
+            step, rest = _split_step(text)
+            settings = (setting.split("=") for setting in rest.split(","))
+            pairs = [(n.strip().replace("-", "_"), parse_number(v)) for n, v in settings]
+        except ValueError:
+            raise InputError(f"--change is {text!r}; write {_CHANGE_FORM}.") from None
+        for name, value in pairs:
+            if name not in _CHANGEABLE:
+                raise InputError(f"--change is {text!r}; change one of {', '.join(_CHANGEABLE)}.")
+            if name in found.setdefault(step, {}):
+                raise InputError(f"--change sets {name} twice at step {step:.0f}; give one value.")
+            found[step][name] = value
+    return found
+
+
+def _parse_shocks(texts: list[str] | None) -> dict[float, float | list[str]]:
+    """Read every --shock into a share of the nodes, or their labels, by step."""
+    found: dict[float, float | list[str]] = {}
+    for text in texts or ():
+        try:
+            step, rest = _split_step(text)
+            names_nodes = rest.startswith("fail=")
+            shock = parse_labels(rest.removeprefix("fail=")) if names_nodes else parse_number(rest)
+        except ValueError:
+            raise InputError(f"--shock is {text!r}; write {_SHOCK_FORM}.") from None
+        if isinstance(shock, float) and shock > 1:
+            raise InputError(
+                f"--shock is {text!r}; give a share from 0 to 1, or name a node with fail={rest}."
+            )
+        if step in found:
+            earlier = found[step]
+            if not (isinstance(shock, list) and isinstance(earlier, list)):
+                raise InputError(f"--shock is given twice for step {step:.0f}; join them into one.")
+            shock += earlier
+        found[step] = shock
+    return found
+
+
+def _split_step(text: str) -> tuple[float, str]:
+    """Split STEP:REST."""
+    step, rest = text.split(":", 1)
+    return float(step), rest.strip()

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import InputError, ResultWarning, one_of
-from jaxcascade.cli._command import solving_once, use_float64
-from jaxcascade.cli._nodes import model_of
+from jaxcascade.cli._command import configure_jax, theory_compilation
+from jaxcascade.cli._model import check_ratio_or_rate
+from jaxcascade.cli._network import NetworkOptions
 from jaxcascade.cli._options import Json, Method, Plot, Ratio, RecoveryRate, Threshold, TriggerRate
-from jaxcascade.cli._output import print_json, print_table, tell
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._output import check_outputs, print_json, print_message, print_table
 
 if TYPE_CHECKING:
-    from jaxcascade.networks import Degrees
+    from jaxcascade.networks import Degrees, Network
 
 _METHODS = {"effective": "effective (the paper's theory)", "ame": "ame (master equations)"}
 _REGIMES = {
@@ -35,7 +35,7 @@ _SIMULATE = "Find R_c with jaxcascade critical."
 
 
 def theory(
-    source: Source,
+    network_options: NetworkOptions,
     *,
     ratio: Ratio = None,
     recovery_rate: RecoveryRate = None,
@@ -49,27 +49,25 @@ def theory(
     from jaxcascade import theory as theories
     from jaxcascade.model import Model, as_fraction
 
-    use_float64()
+    configure_jax()
     one_of("--method", method, _METHODS)
-    Model(ratio or 0, trigger_rate, threshold)
+    Model(ratio or 0, trigger_rate, threshold)  # checks their ranges
     if recovery_rate is not None:
-        model_of(ratio, "alternating", {"recovery_rate": recovery_rate})  # for its checks
+        check_ratio_or_rate(ratio, recovery_rate)
+        Model(recovery_rate=recovery_rate)
         if not trigger_rate:
             raise InputError("--trigger-rate is 0, so there is no ratio; give a rate above 0.")
         ratio = float(as_fraction(recovery_rate) / as_fraction(trigger_rate))
-    if plot:
-        from jaxcascade.plot import check_path
-
-        check_path(plot)
-    network: Any = None if source.is_random else source.load()
-    degrees = source.degrees() if network is None else network.degree_distribution()
+    check_outputs(None, plot)
+    network = None if network_options.is_random else network_options.read_file()
+    degrees = network_options.degrees() if network is None else network.degree_distribution()
 
     options: dict[str, Any] = {
         "trigger_rate": trigger_rate,
         "threshold": threshold,
         "method": method,
     }
-    with solving_once(degrees):
+    with theory_compilation(degrees):
         solution = None if ratio is None else theories.solve(degrees, ratio, **options)
         critical = (
             solution.critical_ratio if solution else theories.critical_ratio(degrees, **options)
@@ -93,12 +91,13 @@ def theory(
     else:
         print_table(_rows(repr(degrees) if network is None else network.name, result).items())
     for note in notes:
-        tell(f"Note: {note}")
+        print_message(f"Note: {note}")
     if plot:
-        _draw(plot, source.network, degrees, result, options)
+        _draw(plot, network_options.network, degrees, result, options)
 
 
-def _notes(result: dict[str, Any], degrees: "Degrees", network: Any) -> list[str]:
+def _notes(result: dict[str, Any], degrees: "Degrees", network: "Network | None") -> list[str]:
+    """Return the cautions that apply to this result."""
     from jaxcascade.model import COLLAPSE_LEVEL
     from jaxcascade.theory import doubts, isolation_note, suits_ame
 
@@ -119,6 +118,8 @@ def _notes(result: dict[str, Any], degrees: "Degrees", network: Any) -> list[str
 
 
 def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
+    """Return the table's rows, with words in place of missing numbers."""
+
     def number(key: str, if_missing: str) -> str:
         return if_missing if math.isnan(result[key]) else f"{result[key]:.6g}"
 
@@ -157,6 +158,7 @@ def _rows(name: str, result: dict[str, Any]) -> dict[str, str]:
 def _draw(
     path: Path, name: str, degrees: "Degrees", result: dict[str, Any], options: dict[str, Any]
 ) -> None:
+    """Draw the cascade size, the steady state and, for a given ratio, the course in time."""
     from jaxcascade import plot as plots
 
     ratio = result.get("ratio")

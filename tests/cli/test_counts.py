@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from jaxcascade.cli import build_app
-from jaxcascade.cli._counts import count
+from jaxcascade.cli._options import parse_integer
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ from jaxcascade.cli._counts import count
     [("1e4", 10**4), ("2.5E3", 2500), ("1_000", 1000), ("-1", -1), (str(2**64 - 1), 2**64 - 1)],
 )
 def test_counts_are_exact(text, number):
-    assert count(text) == number
+    assert parse_integer(text) == number
 
 
 @pytest.mark.parametrize("text", ["1.5", "1e-1", "nan", "inf", "", "ten", "1e999999999"])

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import jaxcascade as jc
 from jaxcascade import _internals
-from jaxcascade.cli import _hosts, _last_words, build_app
+from jaxcascade.cli import _aborts, _hosts, build_app
 
 JOB = {"ratio": [3, 6], "trigger_rate": 0.02, "steps": 60, "realizations": 9}
 
@@ -180,7 +180,7 @@ def joins(monkeypatch):
 
     monkeypatch.setattr(jax.distributed, "initialize", initialize)
     monkeypatch.setattr(jax.config, "update", lambda *_: None)
-    monkeypatch.setattr(_hosts, "speak_for_jax", lambda: None)
+    monkeypatch.setattr(_hosts, "explain_aborts", lambda: None)
 
     def run(options):
         result = CliRunner().invoke(build_app(), f"simulate poisson:4 --ratio 6 {options}")
@@ -229,6 +229,6 @@ def test_a_port_that_is_taken(joins):
 def test_native_messages_pass_but_for_the_last(status, words):
     others = [b"E1220 06:07:31.6 23 cuda_dnn.cc:8] Unable to register\n", b"plain\n"]
     last = b"F1220 06:07:31.6 23 client.h:80] Terminating process because. absl::Status: " + status
-    *passed, said = _last_words.translated([*others, last, b"*** Check failure stack trace\n"])
+    *passed, said = _aborts.filter_log([*others, last, b"*** Check failure stack trace\n"])
     assert passed == others
     assert said.startswith(words)

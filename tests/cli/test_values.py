@@ -1,12 +1,12 @@
 import pytest
 
 from jaxcascade import InputError
-from jaxcascade.cli._values import numbers
+from jaxcascade.cli._options import parse_values
 
 
 def test_a_range_has_its_ends_and_even_steps():
-    assert numbers("--threshold", "1/10:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
-    assert len(numbers("--ratio", "1:9:1e2")) == 100
+    assert parse_values("--threshold", "1/10:0.5:5") == [0.1, 0.2, 0.3, 0.4, 0.5]
+    assert len(parse_values("--ratio", "1:9:1e2")) == 100
 
 
 @pytest.mark.parametrize(
@@ -22,4 +22,4 @@ def test_a_range_has_its_ends_and_even_steps():
 )
 def test_a_bad_range_is_blamed_on_its_fault(text, message):
     with pytest.raises(InputError, match=message):
-        numbers("--ratio", text)
+        parse_values("--ratio", text)

@@ -55,7 +55,7 @@ def benchmark(*more):
 
 def test_benchmark_reports_the_machine_and_every_engine(gpu, monkeypatch):
     monkeypatch.setattr(cuda, "driver_version", lambda: "580.1, CUDA 13.0")
-    monkeypatch.setattr("jaxcascade.cli._benchmark._EVERYWHERE", "event")
+    monkeypatch.setattr("jaxcascade.cli._benchmark._PORTABLE_ENGINES", "event")
     report = json.loads(benchmark("--engine", "event", "--json").stdout)
     assert (report["driver"], report["jax_version"]) == ("580.1, CUDA 13.0", jax.__version__)
     assert [engine["engine"] for engine in report["engines"]] == ["event", "cuda"]

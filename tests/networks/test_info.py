@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import jaxcascade as jc
 from jaxcascade.cli import build_app
-from jaxcascade.cli._nodes import Nodes
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._model import ModelOptions
+from jaxcascade.cli._network import NetworkOptions
 from jaxcascade.formats._files import GRAPHS, TABLES
 
 
@@ -110,16 +110,16 @@ def test_the_flags_that_choose_sheets(command, tmp_path):
             values = pd.DataFrame({"id": [last], "protected": [True]})
             values.to_excel(writer, sheet_name=f"{name} values")
     assert "in the sheet 'new' of a workbook" in command("info", book, "--sheet", "new").stdout
-    source = Source(str(book), sheet="new")
+    source = NetworkOptions(str(book), sheet="new")
     with pytest.raises(jc.InputError, match="--node-sheet 'old values' or"):
-        Nodes(node_values=book).parameters(source, source.load(), ("protected",))
-    nodes = Nodes(node_values=book, node_sheet="old values")
+        ModelOptions(node_values=book).parameters(source, source.load(), ("protected",))
+    nodes = ModelOptions(node_values=book, node_sheet="old values")
     assert nodes.parameters(source, source.load(), ("protected",))["protected"] == [3]
 
 
 def test_every_format_is_listed_where_users_look():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
-    flag = get_type_hints(Source, include_extras=True)["format"].__metadata__[0].help
+    flag = get_type_hints(NetworkOptions, include_extras=True)["format"].__metadata__[0].help
     for format in (*TABLES, *GRAPHS):
         assert f"`{format}`" in manual and f"`{format}`" in jc.as_network.__doc__
         assert format in re.findall(r"[\w-]+", flag)
@@ -139,14 +139,14 @@ def test_bad_input_gives_one_message_and_status_2(command, file):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (Source("poison:10"), r"Did you mean poisson:10\?"),
-        (Source("Poisson(10)"), r"Did you mean poisson:10\?"),
-        (Source("powerlaw"), "powerlaw:GAMMA,KMIN"),
-        (Source("lattice:4"), "neither a file nor a random network"),
-        (Source("poisson:ten"), "Cannot read the network"),
-        (Source("missing.csv"), "no file missing.csv"),
-        (Source("poisson:10", header=False), "is no file"),
-        (Source(__file__, nodes="5"), "leave out --nodes"),
+        (NetworkOptions("poison:10"), r"Did you mean poisson:10\?"),
+        (NetworkOptions("Poisson(10)"), r"Did you mean poisson:10\?"),
+        (NetworkOptions("powerlaw"), "powerlaw:GAMMA,KMIN"),
+        (NetworkOptions("lattice:4"), "neither a file nor a random network"),
+        (NetworkOptions("poisson:ten"), "Cannot read the network"),
+        (NetworkOptions("missing.csv"), "no file missing.csv"),
+        (NetworkOptions("poisson:10", header=False), "is no file"),
+        (NetworkOptions(__file__, nodes="5"), "leave out --nodes"),
     ],
 )
 def test_a_mistyped_network_is_explained(source, message):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcascade as jc
-from jaxcascade.cli._random_networks import FORMS
+from jaxcascade.cli._network import FORMS
 from jaxcascade.networks.random import NAMED
 from jaxcascade.networks.random._family import is_graphical
 

@@ -13,7 +13,7 @@ import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade._coverage import beyond_theory
 from jaxcascade.cli import _theory
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._network import NetworkOptions
 
 pytestmark = pytest.mark.usefixtures("float64")
 BARE_ANSWERS = [
@@ -25,10 +25,10 @@ BARE_ANSWERS = [
 
 @pytest.fixture
 def command_says(capsys, monkeypatch):
-    monkeypatch.setattr(_theory, "use_float64", lambda: None)
+    monkeypatch.setattr(_theory, "configure_jax", lambda: None)
 
     def run(network, **options):
-        _theory.theory(Source(network), json=True, **options)
+        _theory.theory(NetworkOptions(network), json=True, **options)
         return " ".join(json.loads(capsys.readouterr().out)["notes"])
 
     return run
@@ -69,7 +69,7 @@ def test_ame_is_recommended_only_where_it_has_an_answer(command_says):
 
 
 def test_where_ame_has_no_answer_the_command_says_what_to_do(command_says, monkeypatch):
-    monkeypatch.setattr(Source, "degrees", lambda _: poisson(2))  # shapes that are compiled
+    monkeypatch.setattr(NetworkOptions, "degrees", lambda _: poisson(2))  # shapes that are compiled
     notes = command_says("poisson:2", method="ame")
     assert "jaxcascade critical" in notes
     assert f"{np.exp(-2):.0%} of nodes with no neighbours" in notes

@@ -8,13 +8,13 @@ import pytest
 
 import jaxcascade as jc
 from jaxcascade.cli import _fit, _theory
-from jaxcascade.cli._source import Source
+from jaxcascade.cli._network import NetworkOptions
 
 
 @pytest.fixture(autouse=True)
 def local_precision(float64, monkeypatch):
     for module in (_fit, _theory):
-        monkeypatch.setattr(module, "use_float64", lambda: None)
+        monkeypatch.setattr(module, "configure_jax", lambda: None)
 
 
 @pytest.mark.slow
@@ -41,7 +41,7 @@ def test_theory_from_a_cold_start(command):
     ],
 )
 def test_missing_answers_are_put_in_words(capsys, options, words):
-    _theory.theory(Source("poisson:10"), **options)
+    _theory.theory(NetworkOptions("poisson:10"), **options)
     table = capsys.readouterr().out
     assert all(phrase in table for phrase in words)
     assert "nan" not in table
@@ -49,7 +49,7 @@ def test_missing_answers_are_put_in_words(capsys, options, words):
 
 def test_each_panel_of_the_picture_holds_its_theory(tmp_path, monkeypatch):
     monkeypatch.setattr(jc.plot, "save", save := Mock(wraps=jc.plot.save))
-    _theory.theory(Source("poisson:10"), ratio=1.0, plot=tmp_path / "theory.svg")
+    _theory.theory(NetworkOptions("poisson:10"), ratio=1.0, plot=tmp_path / "theory.svg")
     assert "0.3099" in (tmp_path / "theory.svg").read_text()
     cascade, steady, path = save.call_args.args[0].axes
     assert "$η_c$ = 0.3099" in cascade.get_legend_handles_labels()[1]
@@ -70,6 +70,6 @@ def test_fit_reads_an_activity_file(tmp_path, capsys):
     )
     rows = np.column_stack([run.step, 1 - run.failed_fraction[0]])
     np.savetxt(tmp_path / "curve.csv", rows, delimiter=",", header="step,activity", comments="")
-    _fit.fit(Source("poisson:10"), tmp_path / "curve.csv", confidence=0.999, json=True)
+    _fit.fit(NetworkOptions("poisson:10"), tmp_path / "curve.csv", confidence=0.999, json=True)
     low, high = json.loads(capsys.readouterr().out)["ratio_interval"]
     assert 1 < low < 2 < high < 3

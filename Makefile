@@ -21,7 +21,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" --ignore tests/cuda
 
-# The figures, the clusters and the longest checks. CI has no time for them: run them before a release.
+# The figures, the clusters and the longest checks.
 test-slow: $(VENV)/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 

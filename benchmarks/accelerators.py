@@ -97,7 +97,7 @@ def lockstep(engine: str, system: System, lanes: int) -> tuple[float, float]:
     with no_device.as_on_an_a100(), patch("jax.lax.while_loop", named_loop):
         text = on_an_a100(engine, LOCKSTEP_STEPS, system, lanes)
         names.clear()
-        _steps._compiled.cache_clear()
+        _steps.compiled.cache_clear()
         is_counting = True
         jax.block_until_ready(batch(engine, LOCKSTEP_STEPS)(system, states))
         jax.effects_barrier()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.model import COLLAPSE_LEVEL, Model, outside_theory
 
 
 def beyond_theory(
@@ -21,12 +21,9 @@ def beyond_theory(
     >>> beyond_theory(None, Model(6, threshold=[0.4, 0.5], threshold_count={"hub": 3}))
     ['values that differ by node', 'a threshold count']
     """
-    numbers = (model.trigger_rate, model.threshold, model.recovery_rate, model.threshold_count)
-    are_alike = all(n is None or isinstance(n, float) or callable(n) for n in numbers)
     left_out = {
         "another collapse level": collapse_level != COLLAPSE_LEVEL,
-        "values that differ by node": not are_alike or model.protected is not None,
-        "a threshold count": model.threshold_count is not None,
+        **dict.fromkeys(outside_theory(model), True),
         "directed networks": getattr(network, "directed", False),
         "weighted networks": getattr(network, "weighted", False),
         "a start with failed nodes": not starts_intact,

@@ -1,6 +1,6 @@
 """The model's parameters and its threshold rule, stated once."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -119,6 +119,54 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     if covers_all(values.get("threshold_count")):
         dropped["threshold"] = THRESHOLD
     return replace(model, **{**dropped, **values})
+
+
+# What a model claims. A parameter that a table does not list breaks the claim once it is set, so a
+# new one cannot slip through.
+
+
+def _is_unset(value: object) -> bool:
+    return value is None
+
+
+def _is_anything(value: object) -> bool:
+    return True
+
+
+def _is_uniform(value: object) -> bool:
+    return value is None or isinstance(value, float) or callable(value)
+
+
+_KEEPS_NESTING: dict[str, Callable[[object], bool]] = {
+    **dict.fromkeys(("ratio", "trigger_rate", "threshold"), _is_anything),
+    **dict.fromkeys(("threshold_count", "protected"), _is_anything),
+    # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
+    "scheme": lambda scheme: scheme == "alternating",
+}
+_BY_NODE = "values that differ by node"
+#: For each parameter: the values that the theory covers, and a phrase for the others.
+_IN_THEORY: dict[str, tuple[Callable[[object], bool], str]] = {
+    **dict.fromkeys(
+        ("ratio", "trigger_rate", "threshold", "recovery_rate"), (_is_uniform, _BY_NODE)
+    ),
+    "protected": (_is_unset, _BY_NODE),
+    "threshold_count": (_is_unset, "a threshold count"),
+    "scheme": (_is_anything, ""),
+}
+
+
+def is_nested(model: Model) -> bool:
+    """Whether, on the same draws, a larger R leaves a subset of the failed nodes at every step."""
+    return all(_KEEPS_NESTING.get(name, _is_unset)(value) for name, value in vars(model).items())
+
+
+def outside_theory(model: Model) -> list[str]:
+    """What a model has that the theory leaves out, as phrases."""
+    phrases = []
+    for name, value in vars(model).items():
+        is_covered, phrase = _IN_THEORY.get(name, (_is_unset, name))
+        phrases += [phrase] * (not is_covered(value))
+    return list(dict.fromkeys(phrases))
 
 
 def check_is_model(model: Any) -> None:

@@ -3,15 +3,16 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from jax._src import compiler
 
 from jaxcascade._caching import keep_compiled_programs
 from jaxcascade._internals import fast_compiler_options
-from jaxcascade.ensemble.running import _choice
+from jaxcascade.ensemble import ENGINES
 
 # The tests, their commands and their later runs share compiled code, apart from the user's own.
 os.environ["JAXCASCADE_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
@@ -40,23 +41,10 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=40,
+    phases=set(Phase) - {Phase.explain},  # which would trace every line of the compilers
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-# These see the engine that users get. Elsewhere `auto` takes the one-pass engine, which gives the
-# same numbers, and is not compiled again for each size of network.
-REAL_CHOICE = {"caching", "cuda", "end_to_end", "test_commands", "test_golden", "test_hosts"}
-REAL_CHOICE |= {"test_passes", "test_simulate", "test_statistics", "test_survival"}
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_protocol(item):
-    with pytest.MonkeyPatch.context() as patch:
-        if REAL_CHOICE.isdisjoint({item.path.stem, item.path.parent.name}):
-            patch.setattr(_choice, "_FEWEST_SCENARIOS", 1)
-            patch.setattr(_choice, "_PASS_NODE_STEPS", 0)
-        return (yield)
 
 
 @pytest.fixture
@@ -85,6 +73,18 @@ def unoptimised(monkeypatch):
 def fully_optimised(monkeypatch):
     """Compiles the code that users get."""
     compile_with(monkeypatch, {name: XLA_DEFAULTS[name] for name in LIGHT})
+
+
+@pytest.fixture
+def no_engine_may_start(monkeypatch):
+    """Returns a function, after whose call the test fails if any engine is started."""
+
+    def forbid():
+        for engine in ENGINES.values():
+            runner = SimpleNamespace(speed=1, start=lambda *_: pytest.fail("an engine was started"))
+            monkeypatch.setattr(type(engine), "runner", lambda *_, runner=runner: runner)
+
+    return forbid
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcascade as jc
-from jaxcascade.engines import _node_sets, _node_values
-from jaxcascade.model import tolerated
+from jaxcascade.engines import _node_values
+from jaxcascade.model import is_nested, outside_theory, tolerated
 
 
 @given(st.integers(1, 999), st.data())
@@ -136,19 +136,30 @@ RING = jc.as_network(nx.cycle_graph(6))
     ],
 )
 def test_every_way_to_give_a_set_of_nodes(given):
-    assert np.flatnonzero(_node_sets.node_mask(RING, "fail", given)).tolist() == [2, 4]
-    assert _node_sets.node_states(RING, given, 2).tolist() == [[0, 0, 1, 0, 1, 0]]
+    assert np.flatnonzero(_node_values.node_mask(RING, "fail", given)).tolist() == [2, 4]
+    assert _node_values.node_states(RING, given, 2).tolist() == [[0, 0, 1, 0, 1, 0]]
 
 
 def test_states_are_not_mistaken_for_labels():
     states = [1, 2, 2, 1, 1, 2]
     for start in (states, np.array(states), [states]):
-        assert _node_sets.node_states(RING, start, 2).tolist() == [states]
+        assert _node_values.node_states(RING, start, 2).tolist() == [states]
     for unclear in (pd.Series([0, 1]), pd.Series(states)):
         with pytest.raises(jc.InputError):
-            _node_sets.node_states(RING, unclear, 2)
+            _node_values.node_states(RING, unclear, 2)
 
 
 def test_a_distribution_follows_its_index():
     assert jc.degree_distribution(pd.Series([4, 4, 4, 8]).value_counts()).mean == 5
     assert jc.degree_distribution(xr.DataArray([1.0], {"degree": [10]})).mean == 10
+
+
+def test_a_parameter_that_no_table_lists_breaks_what_the_model_claims():
+    model = jc.Model(6)
+    assert (is_nested(model), outside_theory(model)) == (True, [])
+    assert not is_nested(jc.Model(6, scheme="simultaneous"))
+    assert not is_nested(jc.Model(6, recovery_rate={0: 0.1}))
+    vars(model)["newcomer"] = None
+    assert (is_nested(model), outside_theory(model)) == (True, [])
+    vars(model)["newcomer"] = 3
+    assert (is_nested(model), outside_theory(model)) == (False, ["newcomer"])

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import jaxcascade as jc
 from jaxcascade._writing import check_writable, write_file, writing
 from jaxcascade.cli import build_app
-from jaxcascade.ensemble.storing._lock import locked
+from jaxcascade.ensemble.storing._checkpoints import locked
 from jaxcascade.ensemble.storing._tables import write_csv
 from jaxcascade.plot._style import new_figure, save
 
@@ -151,7 +151,7 @@ def test_a_terminated_run_leaves_no_lock_on_such_a_disk(tmp_path):
 import errno, fcntl, pathlib, signal
 def flock(*_): raise OSError(errno.ENOLCK, "No locks")
 fcntl.flock = flock
-from jaxcascade.ensemble.storing._lock import locked
+from jaxcascade.ensemble.storing._checkpoints import locked
 with locked(pathlib.Path(), pathlib.Path("run.nc")):
     print(pathlib.Path("lock.held").exists(), flush=True)
     signal.raise_signal(signal.SIGTERM)

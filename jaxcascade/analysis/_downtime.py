@@ -28,8 +28,8 @@ def outcomes(
     """Run the network of a job with each model, to the last step even after a collapse."""
     network = job.points[0].network
     points = [Point(network, model) for model in models]
-    job = replace(job, points=points, record="summary", downtime=True)
-    tally = run_some(job, np.ones(job.runs, bool), engine, devices, progress)
+    job = replace(job, points=points, record="summary", runs_to_end=True)
+    tally, _ = run_some(job, np.ones(job.runs, bool), engine, devices, progress)
     rows = {name: values.reshape(job.realizations, -1) for name, values in tally.rows.items()}
     return Outcomes(
         rows["failed_sum"] / (job.steps * network.nodes),

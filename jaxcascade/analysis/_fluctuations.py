@@ -1,6 +1,5 @@
 """How the active phase fluctuates about its mean."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,24 +12,12 @@ from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.engines import State, System, advance, init, seed_words
-from jaxcascade.ensemble import (
-    Graphs,
-    Job,
-    Launcher,
-    Plan,
-    Point,
-    in_threads,
-    make_plan,
-    padded,
-    warn_if_out_of_reach,
-)
+from jaxcascade.ensemble import Point, run_some, warn_if_out_of_reach
 from jaxcascade.model import Model
-from jaxcascade.networks import Network, as_networks
+from jaxcascade.networks import as_networks
 
 _WINDOW = 6  # correlation times over which the autocorrelation is summed
 _SHORTEST = 30  # correlation times in the measured half of a run
-_CHUNK = 2048  # steps in a call
 
 
 @with_shared_keywords
@@ -58,13 +45,14 @@ def fluctuations(
     """
     steps, runs = whole_number("steps", steps, 16), whole_number("realizations", realizations, 2)
     point = Point(as_networks(network), model)
-    job = options.job([point], steps, runs, stop_at_collapse=True)
+    job = options.job(
+        [point], steps, runs, record="summary", stop_at_collapse=True, late_counts=True
+    )
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
-    plan = make_plan(
-        job, options.engine, options.devices, None, passes="never", steps_a_call=_CHUNK
-    )
-    counts, survived = _late_counts(job, plan, options.progress)
+    everything = np.ones(job.runs, bool)
+    tally, engine = run_some(job, everything, options.engine, options.devices, options.progress)
+    counts, survived = tally.rows["late_counts"], tally.rows["collapse_time"] < 0
     if survived.sum() < 2:
         raise InputError(
             f"{runs - survived.sum():,} of {runs:,} runs collapsed, which leaves no active phase "
@@ -94,7 +82,7 @@ def fluctuations(
     }
     coords = {"realization": np.flatnonzero(survived), "step": np.arange(steps // 2, steps) + 1}
     coords["lag"] = np.arange(len(correlation))
-    return xr.Dataset(variables, coords, attributes(job, plan.engine))
+    return xr.Dataset(variables, coords, attributes(job, engine))
 
 
 def _correlations(centred: NDArray[np.float64]) -> tuple[list[Any], list[Any]]:
@@ -135,38 +123,3 @@ def _warn_if_unsettled(centred: NDArray[Any], time: float, survived: NDArray[np.
         )
     for message in messages:
         warn(message)
-
-
-def _late_counts(job: Job, plan: Plan, progress: bool) -> tuple[Any, NDArray[np.bool_]]:
-    """Failed and cascaded nodes as [realization, kind, step], and which runs never collapsed."""
-    network, model, launcher = job.points[0].network, job.points[0].model, Launcher(plan.devices)
-    rules, seed = launcher.place((job.rules[0], seed_words(job.seed)), by_lane=False)
-    given = Graphs(network, job.seed) if isinstance(network, Network) else None
-    blocks = np.split(np.arange(job.realizations), range(plan.width, job.realizations, plan.width))
-
-    def block(number: int, reached: Callable[[int], None]) -> tuple[Any, Any]:
-        lanes, kept = padded(blocks[number], plan.width), len(blocks[number])
-        system = launcher.system(given or Graphs(network, job.seed), lanes, model, rules)
-        state, parts = launcher.call(_init, (), system, seed, lanes.astype(np.uint32)), []
-        for step in range(0, job.steps, _CHUNK):
-            reached(step)
-            state, counts = launcher.call(
-                _advance, (plan.engine,), system, np.int32(job.steps), state
-            )
-            parts.append(np.stack(counts, axis=1)[:kept])
-        late = np.concatenate(parts, axis=-1)[..., job.steps // 2 : job.steps].copy()
-        return late, np.asarray(state.collapse_time)[:kept] < 0
-
-    counts, survived = zip(
-        *in_threads(block, len(blocks), job.steps, plan.workers, progress), strict=True
-    )
-    return np.concatenate(counts), np.concatenate(survived)
-
-
-def _init(system: System, seed: Any, realization: Any) -> State:
-    return init(system, seed, realization)
-
-
-def _advance(engine: str, system: System, until: Any, state: State) -> tuple[State, Any]:
-    state, record = advance(system, state, _CHUNK, engine=engine, until=until)
-    return state, (record.failed, record.cascaded)

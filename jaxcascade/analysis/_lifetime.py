@@ -13,12 +13,11 @@ from jaxcascade._keywords import with_shared_keywords
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
-from jaxcascade.analysis._splitting import Leg, Pace, collapsed_weights, in_jax
-from jaxcascade.engines import System, onepass, prepare, rates, tolerated
+from jaxcascade.analysis._splitting import Leg, Pace, collapsed_weights, in_a_pass, in_jax
+from jaxcascade.engines import System, onepass, prepare, rates
 from jaxcascade.ensemble import (
-    ONEPASS,
-    Choice,
     Job,
+    Plan,
     Point,
     in_threads,
     plan_copies,
@@ -77,12 +76,12 @@ def lifetime(
         )
     system = prepare(graph, model, collapse_level=options.collapse_level, stop_at_collapse=True)
     steps = whole_number("steps", steps, 4)
-    job = options.job([Point(graph, model)], steps, repeats)
+    job = options.job([Point(graph, model)], steps, repeats, record="summary")
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    choice = plan_copies(job, options.engine, options.devices, copies, pace.leg(steps))
-    start = _starter(job, system, choice, pace.leg(steps))
+    plan = plan_copies(job, options.engine, options.devices, copies, pace.leg(steps))
+    start = _starter(job, system, plan)
 
     def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
         leg = start(number, (number * copies + np.arange(copies)).astype(np.uint32))
@@ -91,7 +90,7 @@ def lifetime(
         parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
         return np.concatenate([*parts, [left]])
 
-    totals = np.array(in_threads(repeat, repeats, steps, choice.workers, options.progress))
+    totals = np.array(in_threads(repeat, repeats, steps, plan.workers, options.progress))
     with np.errstate(invalid="ignore", divide="ignore"):
         logarithms, errors = jackknife(_logarithms, totals)
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
@@ -109,20 +108,20 @@ def lifetime(
         "lifetime_interval": ("bound", intervals[2]),
         "doubtful": bool(doubts),
     }
-    about = attributes(job, choice.engine) | {"copies": copies}
+    about = attributes(job, plan.engine) | {"copies": copies}
     return xr.Dataset(variables, {"bound": BOUNDS}, about)
 
 
-def _starter(job: Job, system: System, choice: Choice, longest: int) -> Callable[..., Leg]:
+def _starter(job: Job, system: System, plan: Plan) -> Callable[[int, NDArray[np.uint32]], Leg]:
     """What starts a repeat's copies, from its number and the realizations whose draws they take."""
-    if choice.engine == ONEPASS:
-        graph, model = nodes_of(job.points[0].network), job.points[0].model
-        wiring = onepass.Wiring(graph, tolerated(graph, model))
-        scenario = onepass.Scenarios.of([system._rules], graph.nodes)
-        return lambda _, numbers: onepass.Copies(wiring, scenario, job.seed, numbers).advance
-    systems = [jax.device_put(system, device) for device in choice.devices]
+    if plan.engine == "onepass":
+        graph = nodes_of(job.points[0].network)
+        adjacency = onepass.Adjacency([graph], system._tolerated[None, None])
+        scenario = onepass.Scenarios([system._rules], graph.nodes)
+        return lambda _, numbers: in_a_pass(onepass.OnePass(adjacency, scenario, job.seed, numbers))
+    systems = [jax.device_put(system, device) for device in plan.devices]
     return lambda repeat, numbers: in_jax(
-        systems[repeat % len(systems)], job.seed, numbers, longest, choice.engine
+        systems[repeat % len(systems)], job.seed, numbers, plan.chunk, plan.engine
     )
 
 

@@ -37,5 +37,5 @@ def which_collapse(
     job: Job, wanted: NDArray[np.bool_], engine: str, devices: int | None, progress: bool
 ) -> NDArray[np.bool_]:
     """Run only wanted[realization, point], and mark those that collapse."""
-    tally = run_some(job, wanted.ravel(), engine, devices, progress)
+    tally, _ = run_some(job, wanted.ravel(), engine, devices, progress)
     return np.reshape(tally.rows["collapse_time"] >= 0, wanted.shape)

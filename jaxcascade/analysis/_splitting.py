@@ -18,7 +18,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxcascade.analysis._resampling import book_collapses, front, ranking, resample
-from jaxcascade.engines import State, System, advance, init, seed_words
+from jaxcascade.engines import State, System, advance, init, onepass, seed_words
 
 # Copies get no lighter than these shares of the leaders' weight, and of the weight that collapses
 # in a relaxation time. Finer ones would be wasted on what hardly adds to the answer.
@@ -69,6 +69,17 @@ def collapsed_weights(
         parents, weights = resample(ranked, weights, finest, bits.random_raw(copies))
         leg = pace.leg(steps, -math.log(leaders) / max(lead, 1))
     return lost, float(weights.sum())
+
+
+def in_a_pass(run: "onepass.OnePass") -> Leg:
+    """Copies in the one-pass engine, where a pause costs far less than a call of `advance`."""
+
+    def leg(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
+        run.clone(parents)
+        run.advance(until - run.step, kinds=0)
+        return np.stack([run.collapse_times[:, 0], run.counts[:, 0, 0]])
+
+    return leg
 
 
 def in_jax(system: System, seed: int, numbers: NDArray[Any], longest: int, engine: str) -> Leg:

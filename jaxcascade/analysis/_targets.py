@@ -22,8 +22,8 @@ from jaxcascade.analysis._intervals import (
 from jaxcascade.analysis._runner import at_ratios, which_collapse
 from jaxcascade.analysis._search import RATIOS_AT_ONCE, Search
 from jaxcascade.engines import node_values
-from jaxcascade.ensemble import ONEPASS, Job, Point, make_plan
-from jaxcascade.model import as_fraction
+from jaxcascade.ensemble import ENGINES, Job, Point, make_plan
+from jaxcascade.model import as_fraction, is_nested
 from jaxcascade.networks import nodes_of
 
 HORIZON_EFFECT = 0.15  # the change in R, on halving the steps, that deserves a warning
@@ -36,9 +36,9 @@ class Ratios:
     def __init__(self, job: Job, engine: str, devices: int | None, progress: bool) -> None:
         self.job, self.highest = job, _highest_ratio(job.points[0])
         ahead = np.linspace(0, min(1, self.highest / 2), RATIOS_AT_ONCE).tolist()
-        self.engine = make_plan(at_ratios(job, ahead), engine, devices, None).engine
-        self.share_a_pass = self.engine == ONEPASS
-        self._options = ONEPASS if self.share_a_pass else engine, devices, progress
+        self.engine = make_plan(at_ratios(job, ahead), engine, devices).engine
+        self.share_a_pass = ENGINES[self.engine].shares_work
+        self._options = self.engine if self.share_a_pass else engine, devices, progress
 
     def collapses(
         self, ratios: Sequence[float], wanted: NDArray[np.bool_], steps: int | None = None
@@ -63,9 +63,7 @@ def for_risk(ratios: Ratios, risk: float) -> tuple[xr.Dataset, bool]:
             f"realizations is {runs:,}, too few for an interval at a risk of {float(risk):g}; "
             f"give at least {needed:,}."
         )
-    # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
-    nested = model.scheme == "alternating" and model.recovery_rate is None
-    search = Search(ratios.collapses, runs, ratios.highest, nested, ratios.share_a_pass)
+    search = Search(ratios.collapses, runs, ratios.highest, is_nested(model), ratios.share_a_pass)
     allowed = math.floor(as_fraction(risk) * runs)
     estimate = search.bracket(allowed)[1]
     interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]

@@ -132,7 +132,7 @@ class RunOptions:
         self, points: "list[Point]", axes: "Mapping[str, NDArray[np.generic]]", default_record: str
     ) -> "Outcome":
         """Simulate the points, and write --out and --csv. --record replaces `default_record`."""
-        from jaxcascade.ensemble import Job, caution, run_job, write_csv
+        from jaxcascade.ensemble import Job, run_job, warn_if_misleading, write_csv
 
         job = Job(
             points,
@@ -150,7 +150,7 @@ class RunOptions:
         )
         outcome = run_job(job, self.engine, self.devices, self.memory_gb, self.out, self.overwrite)
         if is_first_process():
-            caution(job, outcome.dataset)
+            warn_if_misleading(job, outcome.dataset)
             if self.csv:
                 write_csv(outcome.dataset, self.csv)
         return outcome

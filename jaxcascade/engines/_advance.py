@@ -1,4 +1,4 @@
-"""`init` and `advance`: the pure pair in front of all engines."""
+"""`init` and `advance`: the pure pair in front of all engines in JAX."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,32 +7,25 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcascade._errors import InputError, one_of, whole_number
+from jaxcascade._errors import InputError, is_traced, one_of, whole_number
+from jaxcascade._seeds import as_seed, is_key
 from jaxcascade.engines import _draws, choosing, cuda
-from jaxcascade.engines._arguments import (
-    MAX_STEPS,
-    check_fits,
-    check_one_system,
-    last_step,
-    realization_number,
-    seed_words,
-    start_states,
-)
-from jaxcascade.engines._recount import words_on
-from jaxcascade.engines._state import Record, Settled, State
-from jaxcascade.engines._steps import _ENGINES, _advance, _compiled, _settle
-from jaxcascade.engines._system import System
+from jaxcascade.engines._loops import ZERO, for_range, in_any_lane, take
+from jaxcascade.engines._state import ACTIVE, STATUS_UNIT, Record, Settled, State, status_of
+from jaxcascade.engines._steps import JAX_ENGINES, advance_steps, compiled, settle_once
+from jaxcascade.engines._system import Edges, System
+
+MAX_STEPS = 2**31 - 2
+_NAMES = ("auto", *JAX_ENGINES, "cuda")
 
 
-def choose_engine(engine: str, scheme: str = "alternating") -> str:
-    """Check an engine's name. `auto` gives the engine for a CPU; `choosing` knows accelerators."""
-    if one_of("engine", engine, ("auto", *_ENGINES, "cuda")) == "auto":
-        return "event"
-    if scheme == "continuous" and engine != "event":
-        raise InputError(f"The {engine} engine cannot run continuous time; use the event engine.")
-    return engine
+def refusal(engine: str, scheme: str) -> str | None:
+    """Why an engine cannot run a scheme, with the remedy; or None if it can."""
+    if scheme == "continuous" and engine not in ("event", "auto"):
+        return f"The {engine} engine cannot run continuous time; use the event engine."
+    return None
 
 
 def init(
@@ -86,24 +79,25 @@ def advance(
             a trial there and suits the batch, or else visits the host's CPU.
         until: stop early on reaching this step. It may be traced.
     """
-    choose_engine(engine, system._rules.scheme)
-    steps = whole_number("steps", steps, 1, MAX_STEPS)
     check_fits(system, state)
+    if reason := refusal(one_of("engine", engine, _NAMES), system._rules.scheme):
+        raise InputError(reason)
+    steps = whole_number("steps", steps, 1, MAX_STEPS)
     words = state._words if engine == "cuda" else words_on(system, state)  # it counts loads itself
     state = replace(state, _words=words, _graph=None)
-    state, record = _program(_advance, engine, steps)(system, state, last_step(until))
+    state, record = _program(advance_steps, engine, steps)(system, state, last_step(until))
     return replace(state, _graph=system._edges.digest), record
 
 
 def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Settled:
     """One cascade, from a mask of failed nodes or from node states."""
-    return _program(_settle, engine, with_rounds)(system, status)
+    return _program(settle_once, engine, with_rounds)(system, status)
 
 
 def _program(function: Callable[..., Any], engine: str, option: Any) -> Callable[..., Any]:
-    if engine == "auto" and choosing.runs_on_an_accelerator():
-        return _compiled(_automatic, engine, (function, option))
-    program = _compiled(function, choose_engine(engine), option)
+    if one_of("engine", engine, _NAMES) == "auto" and choosing.runs_on_an_accelerator():
+        return compiled(_automatic, engine, (function, option))
+    program = compiled(function, "event" if engine == "auto" else engine, option)
     if engine == "cuda" and cuda.gpus():
         # A failed launch shows only when its result is awaited.
         explained = cuda.explaining_failures(cuda.gpus()[0])
@@ -113,7 +107,135 @@ def _program(function: Callable[..., Any], engine: str, option: Any) -> Callable
 
 def _automatic(_: str, task: tuple[Callable[..., Any], Any], system: System, *arrays: Any) -> Any:
     function, option = task
-    steps = option if function is _advance else 0
-    return choosing.automatic(
-        lambda name: _compiled(function, name, option), steps, system, *arrays
+    steps = option if function is advance_steps else 0
+    return choosing.automatic(lambda name: compiled(function, name, option), steps, system, *arrays)
+
+
+# Fitting a state to edges that it did not run on
+
+# XLA allocates for a branch even when it is not taken, so edges are counted in tiles.
+_TILE = 2**14
+
+
+def words_on(system: System, state: State) -> Array:
+    """The state's words, with each node's load counted again if the graph is another."""
+    theirs, ours = state._graph, system._edges.digest
+    if theirs is ours:
+        return state._words
+    if theirs is None or ours is None:
+        return _recounted(system._edges, state._words)
+    if is_traced(theirs) or is_traced(ours):
+        differs = in_any_lane((theirs != ours).any())
+        return lax.cond(differs, _recounted, lambda _, words: words, system._edges, state._words)
+    return state._words if np.array_equal(theirs, ours) else _recounted(system._edges, state._words)
+
+
+@jax.jit
+def _recounted(edges: Edges, words: Array) -> Array:
+    width = min(_TILE, len(edges.targets))
+
+    def tile(first: Array, counted: Array) -> Array:
+        places = first + lax.iota(np.uint32, width)
+        sources = jnp.searchsorted(edges.offsets[1:], places, side="right")
+        is_failed = (places < edges.offsets[-1]) & (status_of(take(words, sources)) != ACTIVE)
+        loads = jnp.int32(1) if edges.weights is None else take(edges.weights, places)
+        return counted.at[take(edges.targets, places)].add(jnp.where(is_failed, -loads, 0))
+
+    return for_range(
+        ZERO, np.uint32(len(edges.targets)), width, tile, status_of(words) * STATUS_UNIT
     )
+
+
+# Checks of the arguments, any of which may be traced
+
+
+def seed_words(seed: Any) -> Any:
+    """A seed as its high and low 32 bits."""
+    if is_key(seed):
+        _check_one("seed", seed)
+        return jax.random.key_data(seed)[-2:]
+    if isinstance(seed, list | tuple) and len(seed) == 2:
+        return jnp.stack([_word("A half of seed", half) for half in seed])
+    if np.shape(seed) == (2,):
+        return jnp.asarray(seed, np.uint32) if _is_bits(seed) else seed_words(list(seed))
+    _check_one("seed", seed)
+    if _is_bits(seed):
+        high = seed >> 32 if seed.dtype.itemsize == 8 else 0
+        return jnp.stack([jnp.asarray(high).astype(np.uint32), seed.astype(np.uint32)])
+    _check_not_traced("seed", seed)
+    return np.array(divmod(as_seed(seed), 2**32), np.uint32)
+
+
+def realization_number(realization: Any) -> Array:
+    return _word("realization", realization)
+
+
+def last_step(until: Any) -> Array:
+    _check_one("until", until)
+    if not is_traced(until):
+        until = whole_number("until", np.floor(np.clip(float(until), 0, MAX_STEPS)), 0)
+    return jnp.asarray(until, np.int32)
+
+
+def start_states(start: Any, nodes: int) -> Array:
+    if np.shape(start) != (nodes,):
+        raise InputError(
+            f"start has shape {np.shape(start)}; give one value for each of {nodes} nodes."
+        )
+    if not is_traced(start) and not np.isin(start, (0, 1, 2)).all():
+        raise InputError("start holds values other than 0, 1 and 2; give a mask or `node_states`.")
+    return jnp.asarray(start)
+
+
+def check_one_system(system: Any) -> None:
+    if not isinstance(system, System):
+        raise InputError(
+            f"system is a {type(system).__name__}; give what prepare(network, model) returns."
+        )
+    if system._tolerated.ndim != 1:
+        raise InputError(
+            f"The system is a stack of {len(system._tolerated)}; use jax.vmap for a batch."
+        )
+
+
+def check_fits(system: System, state: Any) -> None:
+    check_one_system(system)
+    if not isinstance(state, State):
+        raise InputError(
+            f"state is a {type(state).__name__}; give what init returns, "
+            "or the first of the pair that advance returns."
+        )
+    if state._words.shape != system._tolerated.shape:
+        raise InputError(
+            f"The system has shape {system._tolerated.shape} and the state {state._words.shape}; "
+            "give one state with as many nodes as the system, and use jax.vmap for a batch."
+        )
+
+
+def _word(name: str, value: Any) -> Array:
+    _check_one(name, value)
+    if not (is_traced(value) and _is_bits(value)):
+        _check_not_traced(name, value)
+        value = np.uint32(whole_number(name, value, 0, 2**32 - 1))
+    return jnp.asarray(value, np.uint32)
+
+
+def _is_bits(value: Any) -> bool:
+    """Whether these are JAX's integers, of which every pattern of bits makes a seed."""
+    return isinstance(value, Array) and jnp.issubdtype(value.dtype, jnp.integer)
+
+
+def _check_one(name: str, value: Any) -> None:
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
+        raise InputError(
+            f"{name} holds {len(value)} values, and a state is one run; "
+            "give one value, and use jax.vmap over the others."
+        )
+
+
+def _check_not_traced(name: str, value: Any) -> None:
+    if is_traced(value):
+        raise InputError(
+            f"{name} is a traced {value.dtype}, whose fraction would be lost; "
+            "give whole numbers of an integer type, such as jnp.arange(8)."
+        )

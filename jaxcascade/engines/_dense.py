@@ -21,7 +21,7 @@ from jaxcascade.engines._state import (
 from jaxcascade.engines._system import System
 
 
-class Nodes(NamedTuple):
+class DenseState(NamedTuple):
     status: Array
     steps_failed: Array | None
 
@@ -34,10 +34,15 @@ class Dense:
         self.tolerated, self.scheme = system._tolerated, system._rules.scheme
 
     def step(
-        self, nodes: Nodes, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
-    ) -> tuple[Nodes, Record]:
+        self,
+        state: DenseState,
+        number: Array,
+        triggers: Candidates,
+        recoveries: Candidates,
+        runs: Array,
+    ) -> tuple[DenseState, Record]:
         """One time step. `alternating` is stages (i) to (iii) of the paper's Section 2."""
-        status, triggered, repaired = nodes.status, self.mask(triggers), self.mask(recoveries)
+        status, triggered, repaired = state.status, self.mask(triggers), self.mask(recoveries)
         if self.scheme == "alternating":
             status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)
             status, rounds = self.cascade(status, runs)  # (ii)
@@ -50,11 +55,11 @@ class Dense:
             status = jnp.where(is_triggered, SPONTANEOUS, jnp.where(repaired, ACTIVE, status))
             status, rounds = self.cascade(status, runs)
 
-        steps_failed = nodes.steps_failed
+        steps_failed = state.steps_failed
         if steps_failed is not None:
             steps_failed += (runs & (status != ACTIVE)).astype(np.int32)
         counted = (status != ACTIVE, status == SPONTANEOUS, rounds > 0)
-        return Nodes(status, steps_failed), Record(*(x.sum(dtype=np.int32) for x in counted))
+        return DenseState(status, steps_failed), Record(*(x.sum(dtype=np.int32) for x in counted))
 
     def cascade(self, status: Array, runs: Array | bool = True) -> tuple[Array, Array]:
         """Run to the fixed point. Also return the round in which each node failed, or 0."""
@@ -84,14 +89,14 @@ class Dense:
 
     def settle(self, status: Array, with_rounds: bool) -> Settled:
         status, rounds = self.cascade(status)
-        words, _ = self.leave(Nodes(status, None), ZERO)
+        words, _ = self.leave(DenseState(status, None), ZERO)
         return Settled(
             (status != ACTIVE).sum(dtype=np.int32), words, rounds if with_rounds else None
         )
 
-    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Nodes:
-        return Nodes(status_of(words), steps_failed)
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> DenseState:
+        return DenseState(status_of(words), steps_failed)
 
-    def leave(self, nodes: Nodes, step: Array) -> tuple[Array, Array | None]:
-        slack = self.tolerated - self.failed_neighbours(nodes.status)
-        return nodes.status * STATUS_UNIT + slack, nodes.steps_failed
+    def leave(self, state: DenseState, step: Array) -> tuple[Array, Array | None]:
+        slack = self.tolerated - self.failed_neighbours(state.status)
+        return state.status * STATUS_UNIT + slack, state.steps_failed

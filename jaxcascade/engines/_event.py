@@ -12,10 +12,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcascade.engines._draws import Candidates
+from jaxcascade.engines._draws import Candidates, threefry, uniform_below
 from jaxcascade.engines._loops import ZERO, for_range, get, get_run, put, put_run
-from jaxcascade.engines._queued import OVERLOAD, SPARE_WORD, Board, Change, Queued
-from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of, with_status
+from jaxcascade.engines._queued import (
+    OVERLOAD,
+    RECOVER,
+    SPARE_WORD,
+    TRIGGER,
+    Change,
+    Queued,
+    QueueState,
+)
+from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, Record, status_of, with_status
 from jaxcascade.engines._system import RUN, System
 
 _BUFFER = 1024  # entries in each scratch list, which stays in the fastest cache
@@ -40,32 +48,34 @@ class Event(Queued):
         weights = None if self.edges.weights is None else jnp.zeros(_BUFFER, np.int32)
         return _Scratch(jnp.zeros(_BUFFER, np.uint32), weights, jnp.ones(_BUFFER, np.uint32))
 
-    def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
+    def change_candidates(
+        self, state: QueueState, candidates: Candidates, change: Change
+    ) -> QueueState:
         width = self.draw_width
 
-        def batch(first: Array, board: Board) -> Board:
+        def batch(first: Array, state: QueueState) -> QueueState:
             count = jnp.minimum(candidates.count - first, _BUFFER - width)
 
             def draw(offset: Array, nodes: Array) -> Array:
                 positions = first + offset + lax.iota(np.uint32, width)
                 return put_run(nodes, offset, candidates.at(positions))
 
-            drawn = for_range(ZERO, count, width, draw, board.scratch.suspects)
-            return self.change_suspects(_with(board, suspects=drawn), count, change)
+            drawn = for_range(ZERO, count, width, draw, state.scratch.suspects)
+            return self.change_suspects(_with(state, suspects=drawn), count, change)
 
-        return for_range(ZERO, candidates.count, _BUFFER - width, batch, board)
+        return for_range(ZERO, candidates.count, _BUFFER - width, batch, state)
 
-    def change_queued(self, board: Board, start: Array, change: Change) -> Board:
-        emptied = board._replace(end=start)
-        return self.change_each(emptied, lambda b, at: get(b.queue, at), start, board.end, change)
+    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
+        emptied = state._replace(end=start)
+        return self.change_each(emptied, lambda b, at: get(b.queue, at), start, state.end, change)
 
-    def change_all(self, board: Board, wanted: Array, change: Change) -> Board:
+    def change_all(self, state: QueueState, wanted: Array, change: Change) -> QueueState:
         """This is seldom wanted, so it takes the loop that is quickest to compile."""
         return self.change_each(
-            board, lambda _, at: at, ZERO, self.every_node(wanted).count, change
+            state, lambda _, at: at, ZERO, self.every_node(wanted).count, change
         )
 
-    def spread(self, board: Board, start: Array) -> Board:
+    def spread(self, state: QueueState, start: Array) -> QueueState:
         def load_group(first: Array, loop: tuple[Array, ...]) -> tuple[Array, ...]:
             words, suspects, count, *scratch = loop
             words = self.shift_slack(words, scratch, first, -1)
@@ -76,23 +86,23 @@ class Event(Queued):
             count += jnp.where(any_negative < 0, np.uint32(_GROUP), ZERO)
             return words, suspects, count, *scratch
 
-        def load(board: Board, count: Array) -> Board:
-            nodes, weights, suspects = board.scratch
-            loop: tuple[Any, ...] = (board.words, suspects, ZERO, nodes, weights)
+        def load(state: QueueState, count: Array) -> QueueState:
+            nodes, weights, suspects = state.scratch
+            loop: tuple[Any, ...] = (state.words, suspects, ZERO, nodes, weights)
             words, suspects, count, *_ = for_range(ZERO, count, _GROUP, load_group, loop)
-            board = _with(board._replace(words=words), suspects=suspects)
-            return self.change_suspects(board, count, OVERLOAD)
+            state = _with(state._replace(words=words), suspects=suspects)
+            return self.change_suspects(state, count, OVERLOAD)
 
-        return self.for_dependants(board, start, load)
+        return self.for_dependants(state, start, load)
 
-    def relieve(self, board: Board, start: Array) -> Board:
-        def unload(board: Board, count: Array) -> Board:
+    def relieve(self, state: QueueState, start: Array) -> QueueState:
+        def unload(state: QueueState, count: Array) -> QueueState:
             def group(first: Array, words: Array) -> Array:
-                return self.shift_slack(words, board.scratch, first, 1)
+                return self.shift_slack(words, state.scratch, first, 1)
 
-            return board._replace(words=for_range(ZERO, count, _GROUP, group, board.words))
+            return state._replace(words=for_range(ZERO, count, _GROUP, group, state.words))
 
-        return self.for_dependants(board, start, unload)
+        return self.for_dependants(state, start, unload)
 
     def shift_slack(self, words: Array, scratch: Any, first: Array, sign: int) -> Array:
         nodes, weights = scratch[:2]
@@ -102,21 +112,21 @@ class Event(Queued):
         return words
 
     def for_dependants(
-        self, board: Board, start: Array, visit: Callable[[Board, Array], Board]
-    ) -> Board:
+        self, state: QueueState, start: Array, visit: Callable[[QueueState, Array], QueueState]
+    ) -> QueueState:
         """List the queued nodes' dependants in scratch, and `visit` each bufferful.
 
         One long loop over that list is faster than a short loop for each node.
         """
         offsets, targets, all_weights, _ = self.edges
-        stop = board.end
+        stop = state.end
 
-        def bufferful(loop: tuple[Array, Array, Board]) -> tuple[Array, Array, Board]:
-            head, done, board = loop
+        def bufferful(loop: tuple[Array, Array, QueueState]) -> tuple[Array, Array, QueueState]:
+            head, done, state = loop
 
             def copy_run(loop: tuple[Any, ...]) -> tuple[Any, ...]:
                 head, done, count, nodes, weights = loop
-                node = get(board.queue, head)
+                node = get(state.queue, head)
                 edge = get(offsets, node) + done
                 left = get(offsets, node + 1) - edge
                 nodes = put_run(nodes, count, get_run(targets, edge, RUN))
@@ -129,66 +139,113 @@ class Event(Queued):
             head, done, count, nodes, weights = lax.while_loop(
                 lambda loop: (loop[0] < stop) & (loop[2] <= _BUFFER - RUN - 2 * _GROUP),
                 copy_run,
-                (head, done, ZERO, *board.scratch[:2]),
+                (head, done, ZERO, *state.scratch[:2]),
             )
             # The spare node fills the last group. Its word is reset before it can drift far.
             nodes = put_run(nodes, count, jnp.full(_GROUP, self.nodes, np.uint32))
             if weights is not None:
                 weights = put_run(weights, count, jnp.zeros(_GROUP, np.int32))
-            board = board._replace(words=put(board.words, np.uint32(self.nodes), SPARE_WORD))
-            return head, done, visit(_with(board, nodes=nodes, weights=weights), count)
+            state = state._replace(words=put(state.words, np.uint32(self.nodes), SPARE_WORD))
+            return head, done, visit(_with(state, nodes=nodes, weights=weights), count)
 
-        return lax.while_loop(lambda loop: loop[0] < stop, bufferful, (start, ZERO, board))[2]
+        return lax.while_loop(lambda loop: loop[0] < stop, bufferful, (start, ZERO, state))[2]
 
-    def change_suspects(self, board: Board, count: Array, change: Change) -> Board:
+    def change_suspects(self, state: QueueState, count: Array, change: Change) -> QueueState:
         """Sift out the suspects that a change cannot apply to, then change the rest."""
 
         def sift(first: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
             kept, end = loop
             for i in range(_GROUP):
-                node = get(board.scratch.suspects, first + i)
+                node = get(state.scratch.suspects, first + i)
                 kept = put(kept, end, node)
-                end += change.applies(get(board.words, node)).astype(np.uint32)
+                end += change.applies(get(state.words, node)).astype(np.uint32)
             return kept, end
 
-        kept, count = for_range(ZERO, count, _GROUP, sift, (board.scratch.nodes, ZERO))
-        board = _with(board, nodes=kept)
-        return self.change_each(board, lambda _, at: get(kept, at), ZERO, count, change)
+        kept, count = for_range(ZERO, count, _GROUP, sift, (state.scratch.nodes, ZERO))
+        state = _with(state, nodes=kept)
+        return self.change_each(state, lambda _, at: get(kept, at), ZERO, count, change)
 
     def change_each(
         self,
-        board: Board,
-        node_at: Callable[[Board, Array], Array],
+        state: QueueState,
+        node_at: Callable[[QueueState, Array], Array],
         start: Any,
         stop: Any,
         change: Change,
-    ) -> Board:
+    ) -> QueueState:
         """Change listed nodes one by one, so that a node listed twice changes once."""
 
-        def read(board: Board, position: Array) -> tuple[Board, Array, Array]:
-            node = node_at(board, position)
-            return board, node, get(board.words, node)
+        def read(state: QueueState, position: Array) -> tuple[QueueState, Array, Array]:
+            node = node_at(state, position)
+            return state, node, get(state.words, node)
 
-        def one(position: Array, loop: tuple[Board, Array, Array]) -> tuple[Board, Array, Array]:
-            board, node, word = loop
+        def one(
+            position: Array, loop: tuple[QueueState, Array, Array]
+        ) -> tuple[QueueState, Array, Array]:
+            state, node, word = loop
             applies = change.applies(word)
             word_after = jnp.where(applies, with_status(word, change.status), word)
-            board = board._replace(
-                words=put(board.words, node, word_after),
-                queue=put(board.queue, board.end, node),
-                end=board.end + applies.astype(np.uint32),
+            state = state._replace(
+                words=put(state.words, node, word_after),
+                queue=put(state.queue, state.end, node),
+                end=state.end + applies.astype(np.uint32),
             )
             if change.status == ACTIVE:
                 was_spontaneous = (applies & (status_of(word) == SPONTANEOUS)).astype(np.int32)
-                board = board._replace(spontaneous=board.spontaneous - was_spontaneous)
-            if board.clock is not None:
-                stamp = jnp.where(applies, -change.failures * board.now, 0)
-                board = board._replace(clock=put(board.clock, node, get(board.clock, node) + stamp))
-            return read(board, position + 1)
+                state = state._replace(spontaneous=state.spontaneous - was_spontaneous)
+            if state.clock is not None:
+                stamp = jnp.where(applies, -change.failures * state.now, 0)
+                state = state._replace(clock=put(state.clock, node, get(state.clock, node) + stamp))
+            return read(state, position + 1)
 
-        changed = for_range(start, stop, 1, one, read(board, start))[0]
-        return self.tallied(changed._replace(end=board.end), changed.end, change)
+        changed = for_range(start, stop, 1, one, read(state, start))[0]
+        return self.tallied(changed._replace(end=state.end), changed.end, change)
 
 
-def _with(board: Board, **lists: Any) -> Board:
-    return board._replace(scratch=board.scratch._replace(**lists))
+def _with(state: QueueState, **lists: Any) -> QueueState:
+    return state._replace(scratch=state.scratch._replace(**lists))
+
+
+_Loop = tuple[QueueState, Array, Array, Array]
+
+
+class Continuous(Event):
+    """Continuous time: a step's triggers and recoveries come one at a time, in random order."""
+
+    def __init__(self, system: System, order_key: Array) -> None:
+        super().__init__(system)
+        self.order_key = order_key
+
+    def step(
+        self,
+        state: QueueState,
+        number: Array,
+        triggers: Candidates,
+        recoveries: Candidates,
+        runs: Array,
+    ) -> tuple[QueueState, Record]:
+        def offer(state: QueueState, node: Array, change: Change, wanted: Array) -> QueueState:
+            state = state._replace(end=ZERO)
+            return self.change_each(state, lambda *_: node, ZERO, wanted, change)
+
+        def event(loop: _Loop) -> _Loop:
+            state, triggers_left, recoveries_left, size = loop
+            left = triggers_left + recoveries_left
+            place = uniform_below(threefry(self.order_key, number, left), left)
+            is_trigger = (place < triggers_left).astype(np.uint32)
+            triggers_left -= is_trigger
+            recoveries_left -= 1 - is_trigger
+
+            state = offer(state, triggers.at(triggers_left), TRIGGER, is_trigger)
+            triggered, state = state.end, self.cascade(state)
+            size += state.end - triggered
+            state = offer(state, recoveries.at(recoveries_left), RECOVER, 1 - is_trigger)
+            state = self.cascade(self.after_recoveries(state, ZERO))
+            return state, triggers_left, recoveries_left, size + state.end
+
+        # Cascades take no time, so one that is due comes before the step's first event.
+        state = state._replace(now=number.astype(np.int32), end=ZERO)
+        state = self.cascade(self.fail_unsettled(state))
+        start = (state, triggers.count, recoveries.count, state.end)
+        state, _, _, size = lax.while_loop(lambda loop: loop[1] + loop[2] > 0, event, start)
+        return state, Record(state.failed, state.spontaneous, size.astype(np.int32))

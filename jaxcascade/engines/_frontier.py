@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxcascade.engines._draws import Candidates
 from jaxcascade.engines._loops import ZERO, lockstep_while, take
-from jaxcascade.engines._queued import OVERLOAD, Board, Change, Queued
+from jaxcascade.engines._queued import OVERLOAD, Change, Queued, QueueState
 from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of, with_status
 from jaxcascade.engines._system import System
 
@@ -33,35 +33,37 @@ class Frontier(Queued):
     def new_scratch(self) -> Array:
         return jnp.zeros(self.nodes + 1, np.int32)
 
-    def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
-        def tile(board: Board, positions: Array) -> Board:
-            return self.change(board, candidates.at(positions), change)
+    def change_candidates(
+        self, state: QueueState, candidates: Candidates, change: Change
+    ) -> QueueState:
+        def tile(state: QueueState, positions: Array) -> QueueState:
+            return self.change(state, candidates.at(positions), change)
 
-        return _in_tiles(ZERO, candidates.count, self.draw_width, tile, board)
+        return _in_tiles(ZERO, candidates.count, self.draw_width, tile, state)
 
-    def change_queued(self, board: Board, start: Array, change: Change) -> Board:
-        def tile(current: Board, positions: Array) -> Board:
-            return self.change(current, self.queued(current, positions, board.end), change)
+    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
+        def tile(current: QueueState, positions: Array) -> QueueState:
+            return self.change(current, self.queued(current, positions, state.end), change)
 
-        return _in_tiles(start, board.end, self.node_width, tile, board._replace(end=start))
+        return _in_tiles(start, state.end, self.node_width, tile, state._replace(end=start))
 
-    def spread(self, board: Board, start: Array) -> Board:
-        return self.shift_slack(board, start, -1)
+    def spread(self, state: QueueState, start: Array) -> QueueState:
+        return self.shift_slack(state, start, -1)
 
-    def relieve(self, board: Board, start: Array) -> Board:
-        return self.shift_slack(board, start, 1)
+    def relieve(self, state: QueueState, start: Array) -> QueueState:
+        return self.shift_slack(state, start, 1)
 
-    def queued(self, board: Board, positions: Array, stop: Array) -> Array:
-        return jnp.where(positions < stop, take(board.queue, positions), self.nodes)
+    def queued(self, state: QueueState, positions: Array, stop: Array) -> Array:
+        return jnp.where(positions < stop, take(state.queue, positions), self.nodes)
 
-    def shift_slack(self, board: Board, start: Array, sign: int) -> Board:
+    def shift_slack(self, state: QueueState, start: Array, sign: int) -> QueueState:
         """Walk the edges of the queued nodes, a tile at a time."""
         offsets, targets, weights, _ = self.edges
-        stop = board.end
+        stop = state.end
 
-        def tile(loop: tuple[Array, Array, Board]) -> tuple[Array, Array, Board]:
-            head, done, board = loop  # `done` edges of the node at `head` are behind us
-            rows = self.queued(board, head + lax.iota(np.uint32, self.node_width), stop)
+        def tile(loop: tuple[Array, Array, QueueState]) -> tuple[Array, Array, QueueState]:
+            head, done, state = loop  # `done` edges of the node at `head` are behind us
+            rows = self.queued(state, head + lax.iota(np.uint32, self.node_width), stop)
             row_ends = take(offsets, rows + 1)
             ends = _running_total(row_ends - take(offsets, rows))
             slots = done + lax.iota(np.uint32, self.edge_width)
@@ -71,50 +73,54 @@ class Frontier(Queued):
 
             nodes = jnp.where(is_edge, take(targets, edges), self.nodes)
             load = is_edge.astype(np.int32) * (1 if weights is None else take(weights, edges))
-            board = board._replace(words=_add(board.words, nodes, sign * load))
+            state = state._replace(words=_add(state.words, nodes, sign * load))
             if sign < 0:
-                board = self.change(board, nodes, OVERLOAD)
+                state = self.change(state, nodes, OVERLOAD)
 
             reached = jnp.minimum(done + self.edge_width, ends[-1])
             finished = ends <= reached
             head += finished.sum(dtype=np.uint32)
-            return jnp.minimum(head, stop), reached - jnp.where(finished, ends, 0).max(), board
+            return jnp.minimum(head, stop), reached - jnp.where(finished, ends, 0).max(), state
 
-        return lockstep_while(lambda loop: loop[0] < stop, tile, (start, ZERO, board))[2]
+        return lockstep_while(lambda loop: loop[0] < stop, tile, (start, ZERO, state))[2]
 
-    def change(self, board: Board, nodes: Array, change: Change) -> Board:
+    def change(self, state: QueueState, nodes: Array, change: Change) -> QueueState:
         """Apply a change to a tile of nodes, once to each."""
-        words, slots = take(board.words, nodes), lax.iota(np.int32, len(nodes))
+        words, slots = take(state.words, nodes), lax.iota(np.int32, len(nodes))
         applies = change.applies(words) & (nodes < self.nodes)
         # Slots that hold the same node all write their number and its old status. One wins.
-        claims = _set(board.scratch, nodes, jnp.where(applies, slots << 2 | status_of(words), -1))
+        claims = _set(state.scratch, nodes, jnp.where(applies, slots << 2 | status_of(words), -1))
         claim = take(claims, nodes)
         wins = claim >> 2 == slots
 
         places = _running_total(wins.astype(np.uint32))
-        queue = _set(board.queue, jnp.where(wins, board.end + places - 1, self.nodes), nodes)
+        queue = _set(state.queue, jnp.where(wins, state.end + places - 1, self.nodes), nodes)
         shift = with_status(jnp.int32(0), change.status - (claim & 3))
-        board = board._replace(
-            words=_add(board.words, nodes, jnp.where(wins, shift, 0)),
+        state = state._replace(
+            words=_add(state.words, nodes, jnp.where(wins, shift, 0)),
             queue=queue,
             scratch=claims,
         )
         if change.status == ACTIVE:
             repaired = (wins & (claim & 3 == SPONTANEOUS)).sum(dtype=np.int32)
-            board = board._replace(spontaneous=board.spontaneous - repaired)
-        if board.clock is not None:
-            stamps = jnp.where(wins, -change.failures * board.now, 0)
-            board = board._replace(clock=_add(board.clock, nodes, stamps))
-        return self.tallied(board, board.end + places[-1], change)
+            state = state._replace(spontaneous=state.spontaneous - repaired)
+        if state.clock is not None:
+            stamps = jnp.where(wins, -change.failures * state.now, 0)
+            state = state._replace(clock=_add(state.clock, nodes, stamps))
+        return self.tallied(state, state.end + places[-1], change)
 
 
 def _in_tiles(
-    start: Array, stop: Array, width: int, tile: Callable[[Board, Array], Board], board: Board
-) -> Board:
-    def trip(loop: tuple[Array, Board]) -> tuple[Array, Board]:
+    start: Array,
+    stop: Array,
+    width: int,
+    tile: Callable[[QueueState, Array], QueueState],
+    state: QueueState,
+) -> QueueState:
+    def trip(loop: tuple[Array, QueueState]) -> tuple[Array, QueueState]:
         return loop[0] + width, tile(loop[1], loop[0] + lax.iota(np.uint32, width))
 
-    return lockstep_while(lambda loop: loop[0] < stop, trip, (start, board))[1]
+    return lockstep_while(lambda loop: loop[0] < stop, trip, (start, state))[1]
 
 
 def _add(array: Array, indices: Array, values: Array) -> Array:

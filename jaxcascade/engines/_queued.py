@@ -46,7 +46,9 @@ CONFIRM = Change(lambda words: status_of(words) == JUST_TRIGGERED, SPONTANEOUS, 
 FORGET_CASCADE = Change(lambda words: status_of(words) == CASCADE, ACTIVE, -1)
 
 
-class Board(NamedTuple):
+class QueueState(NamedTuple):
+    """One realization while it runs."""
+
     words: Array
     queue: Array  # the nodes that changed, up to `end`
     end: Array
@@ -71,19 +73,21 @@ class Queued(ABC):
         self.nodes, self.scheme = system.nodes, system._rules.scheme
 
     @abstractmethod
-    def change_candidates(self, board: Board, candidates: Candidates, change: Change) -> Board:
+    def change_candidates(
+        self, state: QueueState, candidates: Candidates, change: Change
+    ) -> QueueState:
         """Apply a change among some nodes, and append those that changed to the queue."""
 
     @abstractmethod
-    def change_queued(self, board: Board, start: Array, change: Change) -> Board:
+    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
         """Apply a change among the queued nodes from `start` on, and keep those that changed."""
 
     @abstractmethod
-    def spread(self, board: Board, start: Array) -> Board:
+    def spread(self, state: QueueState, start: Array) -> QueueState:
         """Load the dependants of the queued nodes; fail and queue those that are overloaded."""
 
     @abstractmethod
-    def relieve(self, board: Board, start: Array) -> Board:
+    def relieve(self, state: QueueState, start: Array) -> QueueState:
         """Take the load of the queued nodes off their dependants."""
 
     @abstractmethod
@@ -92,54 +96,59 @@ class Queued(ABC):
     while_loop = staticmethod(lockstep_while)
 
     def step(
-        self, board: Board, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
-    ) -> tuple[Board, Record]:
-        board = board._replace(now=number.astype(np.int32), end=ZERO)
-        board = board._replace(unsettled=board.unsettled & runs)
+        self,
+        state: QueueState,
+        number: Array,
+        triggers: Candidates,
+        recoveries: Candidates,
+        runs: Array,
+    ) -> tuple[QueueState, Record]:
+        state = state._replace(now=number.astype(np.int32), end=ZERO)
+        state = state._replace(unsettled=state.unsettled & runs)
         if self.scheme == "alternating":
-            board = self.change_candidates(board, triggers, TRIGGER)
-            triggered = board.end
-            board = self.cascade(self.fail_unsettled(board))
-            size = board.end - triggered
-            board = self.change_candidates(board._replace(end=ZERO), recoveries, RECOVER)
-            board = self.cascade(self.after_recoveries(board, ZERO))
+            state = self.change_candidates(state, triggers, TRIGGER)
+            triggered = state.end
+            state = self.cascade(self.fail_unsettled(state))
+            size = state.end - triggered
+            state = self.change_candidates(state._replace(end=ZERO), recoveries, RECOVER)
+            state = self.cascade(self.after_recoveries(state, ZERO))
         else:
             mark = TRIGGER._replace(status=JUST_TRIGGERED)
-            board = self.change_candidates(board, triggers, mark)
-            triggered = board.end
-            board = self.change_candidates(board, recoveries, RECOVER)
+            state = self.change_candidates(state, triggers, mark)
+            triggered = state.end
+            state = self.change_candidates(state, recoveries, RECOVER)
             if self.scheme == "effective":
-                board = self.change_candidates(board, self.every_node(runs), FORGET_CASCADE)
-            confirmed = self.change_queued(board._replace(end=triggered), ZERO, CONFIRM)
-            board = self.after_recoveries(confirmed._replace(end=board.end), triggered)
-            board = self.cascade(self.fail_unsettled(board))
-            size = board.end - triggered
-        return board, Record(board.failed, board.spontaneous, size.astype(np.int32))
+                state = self.change_candidates(state, self.every_node(runs), FORGET_CASCADE)
+            confirmed = self.change_queued(state._replace(end=triggered), ZERO, CONFIRM)
+            state = self.after_recoveries(confirmed._replace(end=state.end), triggered)
+            state = self.cascade(self.fail_unsettled(state))
+            size = state.end - triggered
+        return state, Record(state.failed, state.spontaneous, size.astype(np.int32))
 
-    def fail_unsettled(self, board: Board) -> Board:
+    def fail_unsettled(self, state: QueueState) -> QueueState:
         """Queue the nodes that were overloaded on entry and still are. Once is enough."""
-        board = self.change_all(board, board.unsettled, OVERLOAD)
-        return board._replace(unsettled=jnp.bool_(False))
+        state = self.change_all(state, state.unsettled, OVERLOAD)
+        return state._replace(unsettled=jnp.bool_(False))
 
-    def change_all(self, board: Board, wanted: Array, change: Change) -> Board:
-        return self.change_candidates(board, self.every_node(wanted), change)
+    def change_all(self, state: QueueState, wanted: Array, change: Change) -> QueueState:
+        return self.change_candidates(state, self.every_node(wanted), change)
 
-    def after_recoveries(self, board: Board, start: Array) -> Board:
+    def after_recoveries(self, state: QueueState, start: Array) -> QueueState:
         """Only nodes that have just recovered can be overloaded, so only they are checked."""
-        return self.change_queued(self.relieve(board, start), start, OVERLOAD)
+        return self.change_queued(self.relieve(state, start), start, OVERLOAD)
 
-    def cascade(self, board: Board, tick: int = 0) -> Board:
+    def cascade(self, state: QueueState, tick: int = 0) -> QueueState:
         """Spread from the whole queue to the fixed point. Each round adds `tick` to the time."""
 
-        def one_round(loop: tuple[Array, Board]) -> tuple[Array, Board]:
-            start, board = loop
-            return board.end, self.spread(board._replace(now=board.now + tick), start)
+        def one_round(loop: tuple[Array, QueueState]) -> tuple[Array, QueueState]:
+            start, state = loop
+            return state.end, self.spread(state._replace(now=state.now + tick), start)
 
-        return self.while_loop(lambda loop: loop[0] < loop[1].end, one_round, (ZERO, board))[1]
+        return self.while_loop(lambda loop: loop[0] < loop[1].end, one_round, (ZERO, state))[1]
 
     def settle(self, status: Array, with_rounds: bool) -> Settled:
         """Fail the nodes that are not active in `status`, and cascade."""
-        board = self.enter(self.tolerated, 0 * status if with_rounds else None, ZERO)
+        state = self.enter(self.tolerated, 0 * status if with_rounds else None, ZERO)
         numbers = jnp.arange(self.nodes, dtype=np.uint32)
         chosen = jnp.pad(
             jnp.where(status != ACTIVE, numbers, self.nodes),
@@ -147,32 +156,32 @@ class Queued(ABC):
             constant_values=self.nodes,
         )
         listed = Candidates(jnp.uint32(self.nodes), lambda at: get_run(chosen, at[0], len(at)))
-        board = self.change_candidates(board, listed, TRIGGER)
-        board = self.cascade(board, tick=int(with_rounds))
-        words = board.words[:-1] + jnp.where(status == CASCADE, np.int32(STATUS_UNIT), 0)
-        return Settled(board.failed, words, None if board.clock is None else -board.clock[:-1])
+        state = self.change_candidates(state, listed, TRIGGER)
+        state = self.cascade(state, tick=int(with_rounds))
+        words = state.words[:-1] + jnp.where(status == CASCADE, np.int32(STATUS_UNIT), 0)
+        return Settled(state.failed, words, None if state.clock is None else -state.clock[:-1])
 
     def every_node(self, wanted: Array) -> Candidates:
         count = jnp.where(wanted, np.uint32(self.nodes), ZERO)
         return Candidates(count, lambda at: jnp.where(at < count, at, np.uint32(self.nodes)))
 
-    def tallied(self, board: Board, end: Array, change: Change) -> Board:
+    def tallied(self, state: QueueState, end: Array, change: Change) -> QueueState:
         """Account for the nodes that a change appended to the queue, up to `end`."""
-        changed = (end - board.end).astype(np.int32)
-        return board._replace(
+        changed = (end - state.end).astype(np.int32)
+        return state._replace(
             end=end,
-            failed=board.failed + change.failures * changed,
-            spontaneous=board.spontaneous + int(change.status == SPONTANEOUS) * changed,
+            failed=state.failed + change.failures * changed,
+            spontaneous=state.spontaneous + int(change.status == SPONTANEOUS) * changed,
         )
 
-    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Board:
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> QueueState:
         status, now = status_of(words), step.astype(np.int32)
         if steps_failed is not None:
             steps_failed = jnp.pad(steps_failed - jnp.where(status != ACTIVE, now + 1, 0), (0, 1))
         failed, spontaneous, overloaded = counts(
             status != ACTIVE, status == SPONTANEOUS, OVERLOAD.applies(words)
         )
-        return Board(
+        return QueueState(
             words=jnp.append(words, SPARE_WORD),
             queue=jnp.zeros(self.nodes + self.overhang, np.uint32),
             end=ZERO,
@@ -184,9 +193,9 @@ class Queued(ABC):
             scratch=self.new_scratch(),
         )
 
-    def leave(self, board: Board, step: Array) -> tuple[Array, Array | None]:
-        words = board.words[:-1]
-        if board.clock is None:
+    def leave(self, state: QueueState, step: Array) -> tuple[Array, Array | None]:
+        words = state.words[:-1]
+        if state.clock is None:
             return words, None
         open_spell = jnp.where(status_of(words) != ACTIVE, step.astype(np.int32) + 1, 0)
-        return words, board.clock[:-1] + open_spell
+        return words, state.clock[:-1] + open_spell

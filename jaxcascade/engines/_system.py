@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade.engines import _node_values
-from jaxcascade.engines._aligned import aligned
-from jaxcascade.engines._rates import Rate, rate_table
+from jaxcascade.engines._draws import Rate, rate_table
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks import Degrees, Network, RandomNetwork, as_network
 
 #: The event engine reads edges in runs of this many, so every list has that much padding.
 RUN = 16
+_CACHE_LINE = 64
 
 
 class Edges(NamedTuple):
@@ -151,3 +152,10 @@ def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:
     for row, array in zip(rows, arrays, strict=True):
         row[: len(array)], row[len(array) :] = array, 0
     return rows
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Like `np.empty`, from the start of a cache line, which spares JAX a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)

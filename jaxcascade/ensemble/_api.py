@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxcascade._keywords import check_keywords, with_shared_keywords
-from jaxcascade.ensemble._cautions import caution
+from jaxcascade.ensemble._cautions import warn_if_misleading
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point
@@ -97,7 +97,7 @@ def simulate(
         time_failed=time_failed,
     )
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
-    caution(job, dataset)
+    warn_if_misleading(job, dataset)
     return dataset
 
 
@@ -148,5 +148,5 @@ def sweep(
     points, axes = grid(as_networks(network), model, values)
     job = Job(points, steps, realizations, seed, axes, record, **options)
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
-    caution(job, dataset)
+    warn_if_misleading(job, dataset)
     return dataset

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, one_of, warn
 from jaxcascade._keywords import with_shared_keywords
-from jaxcascade.engines import check_unprotected, node_mask
+from jaxcascade.engines import ACTIVE, check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point, node_coordinate
-from jaxcascade.ensemble.running._cascade_batches import Chooser, run_cascades
+from jaxcascade.ensemble.running._driver import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
 from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
 from jaxcascade.networks import Network, as_networks, nodes_of
@@ -70,10 +70,13 @@ def cascade(
     else:
         axis, choose = _by_name(graph, fail, exempt)
 
-    kept = {"final_state": np.int8} if final_state or fail is not None else {}
-    kept |= {"failure_round": np.int32} if rounds else {}  # type: ignore[dict-item]
-    engine, results = run_cascades(job, axis.size, choose, kept, engine, devices, progress)
-    results["failed_fraction"] = results.pop("failed") / network.nodes
+    final_state = final_state or fail is not None
+    kept = final_state or rounds
+    ends, engine = run_cascades(job, axis.size, choose, kept, rounds, engine, devices, progress)
+    results: dict[str, Any] = {"final_state": ends.node_states} if final_state else {}
+    if ends.rounds is not None:
+        results["failure_round"] = ends.rounds - (ends.node_states == ACTIVE)
+    results["failed_fraction"] = ends.failed / network.nodes
 
     name = "trigger_size" if fail is None else "trigger_set"
     coords = {name: axis.ravel(), "realization": np.arange(job.realizations)}

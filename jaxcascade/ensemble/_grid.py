@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import node_values
-from jaxcascade.ensemble._own_graphs import is_own
-from jaxcascade.ensemble._points import MODEL_AXES, Point
-from jaxcascade.ensemble.running._budget import check_points
+from jaxcascade.ensemble._points import MODEL_AXES, Point, is_user_defined
+from jaxcascade.ensemble.running._plan import check_points
 from jaxcascade.model import Model, as_floats, check_is_model, with_values
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
@@ -35,7 +34,9 @@ def grid(
         )
     if (count := np.prod([float(len(axis)) for axis in axes.values()])) > _MOST_POINTS:
         raise InputError(f"The sweep has {count:,.0f} points; keep to {_MOST_POINTS:,}.")
-    if not is_own(network):  # whose function may need this sweep's values to make a graph at all
+    if not is_user_defined(
+        network
+    ):  # whose function may need this sweep's values to make a graph at all
         check_points(float(count), int(given["nodes"].min()) if "nodes" in given else network.nodes)
 
     if model is not None:

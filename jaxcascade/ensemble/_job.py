@@ -14,9 +14,7 @@ from jaxcascade._coverage import beyond_theory
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
-from jaxcascade.ensemble._fingerprints import digest, fingerprint
-from jaxcascade.ensemble._own_graphs import realizations_on
-from jaxcascade.ensemble._points import Point, node_coordinate
+from jaxcascade.ensemble._points import Point, digest, fingerprint, node_coordinate, realizations_on
 from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
 from jaxcascade.ensemble._timeline import Timeline
 from jaxcascade.model import COLLAPSE_LEVEL, as_fraction, one_value
@@ -48,8 +46,10 @@ class Job:
     stop_at_collapse: bool = False
     final_state: bool = False
     time_failed: bool = False
-    #: Tally each run's `failed_sum` over all steps, and its `last_failed`. Not for stored jobs.
-    downtime: bool = False
+    #: Go on after a collapse even for a summary, so that downtime is known. Not for stored jobs.
+    runs_to_end: bool = False
+    #: Keep the failed nodes and the cascade's size at each step of the second half. Likewise.
+    late_counts: bool = False
 
     def __post_init__(self) -> None:
         level, asked = self.collapse_level, inherited(self.start, "realizations", self.realizations)
@@ -78,6 +78,21 @@ class Job:
         return 0 if self.record == "summary" else self.steps // self.record_every + 1
 
     @property
+    def recorded(self) -> NDArray[np.int64]:
+        """The steps at which curves have a value."""
+        return np.arange(self.first_step, self.last_step + 1, self.record_every)
+
+    @cached_property
+    def needs_each_curve(self) -> bool:
+        """Whether some result needs each run's counts at each step, and not just their sums."""
+        return self.record == "realizations" or self.late_counts or bool(self.timeline.shocks)
+
+    @cached_property
+    def counted_kinds(self) -> int:
+        """How many fields of a `Record` are needed at each step."""
+        return 3 if self.late_counts else 2 * (self.needs_each_curve or self.record == "mean")
+
+    @property
     def has_node_results(self) -> bool:
         return self.final_state or self.time_failed
 
@@ -88,7 +103,7 @@ class Job:
     @cached_property
     def retires(self) -> bool:
         """Whether runs end at their collapse: on request, or when nothing later is reported."""
-        reports_on = self.record != "summary" or self.has_node_results or self.downtime
+        reports_on = self.record != "summary" or self.has_node_results or self.runs_to_end
         return bool(self.stop_at_collapse) or not (reports_on or self.has_events)
 
     @property
@@ -130,6 +145,11 @@ class Job:
         """The steps that bound the third and the fourth quarter, over which ρ̄ is averaged."""
         half = self.first_step + self.steps // 2
         return half, (half + self.last_step) // 2, self.last_step
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The steps that bound the first half, the third quarter and the fourth."""
+        return self.first_step, *self.quarters
 
     @cached_property
     def origin(self) -> Start:

@@ -1,17 +1,19 @@
-"""A network with a model, and that model's values as a result describes them."""
+"""A point of a job, which is a network with a model, and how stored results tell it from others."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._responses import GaussianThresholds, tolerated_cdf
 from jaxcascade._writing import storable
 from jaxcascade.engines import node_mask, node_values
-from jaxcascade.ensemble._fingerprints import digest
-from jaxcascade.model import Model, check_is_model
-from jaxcascade.networks import Network, RandomNetwork, nodes_of
+from jaxcascade.model import REALIZATIONS, Model, check_is_model
+from jaxcascade.networks import Network, RandomNetwork, nodes_of, plain_attributes
 
 # The ratio varies fastest, so that successive points share their networks and thresholds.
 MODEL_AXES = ("threshold", "trigger_rate", "recovery_rate", "ratio")
@@ -68,3 +70,77 @@ def node_coordinate(graph: Network) -> NDArray[Any]:
     texts = [storable(str(label)) for label in labels]
     # Only their representations tell 7 from "7".
     return np.array(texts if len(set(texts)) == len(texts) else list(map(repr, labels)), object)
+
+
+# Short digests that tell networks and arrays apart, the same on every machine
+
+
+def digest(*parts: Any) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        hashed.update(np.ascontiguousarray(part).data if is_array else repr(part).encode())
+    return hashed.hexdigest()[:32]
+
+
+def fingerprint(network: Network | RandomNetwork) -> str:
+    if isinstance(network, Network):
+        weights = None if network._weights is None else network._weights.astype(np.float64)
+        offsets, targets = (
+            a.astype(np.int32, copy=False) for a in (network._offsets, network._targets)
+        )
+        return digest(offsets, targets, weights, bool(network.directed))
+    return digest(*network._family.identity)
+
+
+def graph_digest(graph: Network) -> int:
+    """A number from 1 to 2⁶³ − 1 that tells a graph, with its node attributes, from any other."""
+    return int(digest(fingerprint(graph), *plain_attributes(graph)), 16) % (2**63 - 1) + 1
+
+
+# Graphs from a user's function or list, which may change between runs
+
+#: A model may name node attributes for these. Each graph has its own thresholds, but the tables of
+#: rates are made once for all.
+_OF_EACH_GRAPH = ("threshold", "threshold_count")
+_OF_ALL_GRAPHS = ("trigger_rate", "recovery_rate", "protected")
+
+
+def is_user_defined(network: Network | RandomNetwork) -> bool:
+    return isinstance(network, RandomNetwork) and network._family.may_change
+
+
+def realizations_on(network: Network | RandomNetwork, asked: Any) -> int:
+    """By default a list of graphs has a realization for each."""
+    graphs = network._family.count if isinstance(network, RandomNetwork) else None
+    if graphs and asked is REALIZATIONS:
+        return graphs
+    realizations = whole_number("realizations", asked, 1, 2**32 - 1)
+    if graphs and realizations > graphs > 1:
+        message = (
+            f"{realizations:,} realizations share {graphs:,} graphs, so errors and intervals are "
+            "too small for the ensemble that those came from. Give more graphs, or a function."
+        )
+        warn(message)
+    return realizations
+
+
+def read_from_each_graph(network: Network | RandomNetwork, model: Model) -> list[str]:
+    """The parameters whose values for nodes differ from one realization to the next."""
+    return _attributes_for(model, _OF_EACH_GRAPH) if is_user_defined(network) else []
+
+
+def check_shared_values(network: Network | RandomNetwork, graph: Network, model: Model) -> None:
+    for name in _attributes_for(model, _OF_ALL_GRAPHS):
+        read: Any = node_mask if name == "protected" else partial(node_values, may_lack=True)
+        own, first = (read(g, name, getattr(model, name)) for g in (graph, nodes_of(network)))
+        if not np.array_equal(own, first, equal_nan=True):
+            raise InputError(
+                f"{name} is the attribute {getattr(model, name)!r}, which differs between "
+                f"{graph.name} and the first graph. Only thresholds may differ within an "
+                "ensemble; give the values by label, or simulate each graph by itself."
+            )
+
+
+def _attributes_for(model: Model, names: tuple[str, ...]) -> list[str]:
+    return [name for name in names if isinstance(getattr(model, name), str)]

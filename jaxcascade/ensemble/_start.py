@@ -10,9 +10,14 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, warn
 from jaxcascade.engines import CASCADE, node_states
-from jaxcascade.ensemble._fingerprints import digest, fingerprint, graph_digest
-from jaxcascade.ensemble._own_graphs import is_own
-from jaxcascade.ensemble._points import MODEL_AXES, Point
+from jaxcascade.ensemble._points import (
+    MODEL_AXES,
+    Point,
+    digest,
+    fingerprint,
+    graph_digest,
+    is_user_defined,
+)
 from jaxcascade.model import Default
 from jaxcascade.networks import Network, nodes_of
 
@@ -32,13 +37,6 @@ class Start:
         if self.collapse_times is not None:
             values["first_step"] = self.step
         return values if self.graph_seed == seed else values | {"graph_seed": self.graph_seed}
-
-
-def of_runs(values: Any, realizations: NDArray[Any], points: NDArray[Any]) -> Any:
-    """The entries of one of `Start`'s arrays for some runs."""
-    if values is None:
-        return None
-    return values[realizations % values.shape[0], points % values.shape[1]]
 
 
 def inherited(start: Any, name: str, given: Any) -> Any:
@@ -123,14 +121,14 @@ def from_result(
     flat = xr.DataArray(ends.values.reshape(times.size, -1), {"node": ends.node}, ("run", "node"))
     states = node_states(graph, flat, times.size).reshape(*times.shape, -1)
     graph_seed = int(about.get("graph_seed", about["seed"]))
-    if is_own(point.network):
+    if is_user_defined(point.network):
         digests = by_run("graph_digest").values.reshape(len(times), -1)[:realizations, 0]
-        _check_own_graphs(point.network, graph_seed, digests)
+        _check_same_graphs(point.network, graph_seed, digests)
     times = times if is_same_level else np.full_like(times, -1)
     return Start(graph_seed, states, step, times, f"continued, {digest(states, times)}")
 
 
-def _check_own_graphs(network: Any, seed: int, digests: NDArray[np.int64]) -> None:
+def _check_same_graphs(network: Any, seed: int, digests: NDArray[np.int64]) -> None:
     for number, stored in enumerate(digests):
         if stored != graph_digest(network.sample(seed, number)):
             raise InputError(

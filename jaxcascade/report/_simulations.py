@@ -76,7 +76,7 @@ def _simulate_case(job: Job, models: list[Model], engine: str, devices: int | No
     """The first model's curves, and the downtime of the others, which differ in repair rate."""
     network = job.points[0].network
     job = replace(job, points=[Point(network, models[0])])
-    tally = run_some(job, np.ones(job.runs, bool), engine, devices, progress=True)
+    tally, _ = run_some(job, np.ones(job.runs, bool), engine, devices, progress=True)
     curves = tally.rows["curves"][:, 0] / network.nodes
     found = outcomes(job, models, engine, devices, progress=True)
     variables = {

@@ -9,7 +9,7 @@ from jaxcascade.analysis import lifetime
 from jaxcascade.analysis._lifetime import _doubts
 from jaxcascade.analysis._resampling import front, ranking, resample
 from jaxcascade.ensemble import Job, Point, plan_copies
-from jaxcascade.ensemble.running import _budget
+from jaxcascade.ensemble.running import _plan
 from jaxcascade.ensemble.running._threads import in_threads
 
 
@@ -97,19 +97,19 @@ def test_a_seed_gives_the_risk_that_it_gave_in_the_first_release():
     assert float(found.risk) == pytest.approx(0.0019741568895393375, rel=1e-9)
 
 
-def test_takes_the_leaner_engine_and_fewer_threads_when_memory_is_short(monkeypatch):
+def test_takes_fewer_threads_when_memory_is_short(monkeypatch):
     graph, copies = jc.as_network(nx.path_graph(1000)), 10_000
     job = Job([Point(graph, jc.Model(6))], steps=100, realizations=4, seed=0)
 
     def choice(free_gb, engine="auto"):
-        monkeypatch.setattr(_budget, "free_bytes", lambda: free_gb * 1e9)
+        monkeypatch.setattr(_plan, "free_bytes", lambda: free_gb * 1e9)
         chosen = plan_copies(job, engine, 3, copies, 1)
         return chosen.engine, chosen.workers
 
-    # The copies take 0.32 GB in a pass, and 0.12 GB in the event engine.
-    assert [choice(gb) for gb in (2, 0.5, 0.35)] == [("onepass", 3), ("onepass", 1), ("event", 2)]
+    # The copies take 0.14 GB in a pass, and 0.4 GB in the event engine.
+    assert [choice(gb) for gb in (2, 0.4, 0.2)] == [("onepass", 3), ("onepass", 2), ("onepass", 1)]
     with pytest.raises(jc.InputError, match="fewer copies"):
-        choice(0.35, "onepass")
+        choice(0.2, "event")
 
 
 UNEVEN = jc.Model(4, np.linspace(0.01, 0.03, 30), protected=[3])

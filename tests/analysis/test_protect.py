@@ -16,8 +16,9 @@ from jaxcascade.analysis import node_table, protect
 from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._greedy import merged
 from jaxcascade.analysis.protection._race import Race
-from jaxcascade.analysis.protection._trials import Trials, _legs
-from jaxcascade.ensemble import Job, Point
+from jaxcascade.analysis.protection._trials import Trials
+from jaxcascade.ensemble import Job, Point, Results, plan_variants
+from jaxcascade.ensemble.running import _plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 
@@ -87,7 +88,8 @@ def test_nodes_from_swaps_take_their_place_in_the_order():
     a, b, c, d, e = hubs = np.cumsum([0, *np.add(sizes[:-1], 1)]).tolist()
     budget = checked_budget(graph, np.False_, 4.1, hubs, dict(zip(hubs, costs, strict=True)))
     with ThreadPoolExecutor(1) as pool:
-        race = Race(Trials(Job([Point(graph, MODEL)], STEPS, 1, 0), pool))
+        job = Job([Point(graph, MODEL)], STEPS, 1, 0, record="summary", runs_to_end=True)
+        race = Race(Trials(job, plan_variants(job, 1, Results(0, "")), pool))
         assert merged(race, budget, [a, c], [e, b, d], 200) == [d, a, b, c, e]
         assert merged(race, budget, [], [e, b, a], 200) == [a, b, e]
 
@@ -100,8 +102,37 @@ def test_each_nodes_value_is_the_exact_one():
     assert plan.downtime == plan.downtime_unprotected == pytest.approx(plan.time_failed.mean())
 
 
-def test_a_long_trial_is_cut_into_legs_that_add_up():
-    assert [sum(_legs(steps)) for steps in (1, 4096, 10_000)] == [1, 4096, 10_000]
+@pytest.mark.parametrize("scheme", ["alternating", "continuous"])
+def test_a_trial_of_many_calls_is_the_downtime_of_simulate(scheme):
+    graph, model = jc.as_network(nx.karate_club_graph()), jc.Model(8, 0.01, scheme=scheme)
+    job = Job([Point(graph, model)], 5000, 3, 0, record="summary", runs_to_end=True)
+    with ThreadPoolExecutor(1) as pool:
+        trials = Trials(job, plan_variants(job, 1, Results(0, "")), pool)
+        found = trials.downtimes([[0, 33], [5]], range(3)).mean(axis=1)
+    models = [jc.Model(8, 0.01, scheme=scheme, protected=nodes) for nodes in ([0, 33], [5])]
+    expected = [jc.simulate(graph, m, steps=5000, realizations=3).downtime for m in models]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_short_memory_narrows_the_passes_and_changes_no_result(monkeypatch):
+    graph, widths, fitted = nx.karate_club_graph(), [], _plan._fitted
+    expected = protect(graph, MODEL, 2, **QUICK)
+
+    def short_of_memory(job, choice, groups, *rest):
+        if groups[0] > 16:
+            raise jc.InputError("does not fit")
+        widths.append(groups[0])
+        return fitted(job, choice, groups, *rest)
+
+    monkeypatch.setattr(_plan, "_fitted", short_of_memory)
+    assert protect(graph, MODEL, 2, **QUICK).equals(expected)
+    assert widths == [16]
+
+
+def test_a_graph_that_memory_cannot_hold_is_refused(monkeypatch):
+    monkeypatch.setattr(_plan, "free_bytes", lambda: 10**6)
+    with pytest.raises(jc.InputError, match=r"needs about .* GB.*fewer nodes"):
+        protect(nx.path_graph(5000), MODEL, 2)
 
 
 @pytest.mark.slow

@@ -93,7 +93,7 @@ def test_no_other_module_reaches_for_a_private_name():
     assert "numba.njit" in found
     public = "jax.extend.core."
     found = {name for name in found if private.match(name) and not name.startswith(public)}
-    assert found <= {"numba.core.cgutils"}
+    assert not found
 
 
 def lose(monkeypatch, name):

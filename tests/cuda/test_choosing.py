@@ -17,11 +17,11 @@ from gpu_rig.tools import thorough
 import jaxcascade as jc
 from jaxcascade._errors import InputError
 from jaxcascade.engines import _steps, advance, choosing, cuda, init, prepare
-from jaxcascade.engines.choosing import _machine, _quickest, _trials, _verdicts
-from jaxcascade.engines.choosing._trials import Timing
-from jaxcascade.engines.choosing._verdicts import Verdict
-from jaxcascade.ensemble import Graphs, Job, Launcher, Point, make_plan
-from jaxcascade.ensemble.running import _choice, _devices
+from jaxcascade.engines.choosing import _machine, _quickest, _trials
+from jaxcascade.engines.choosing._trials import Timing, Verdict
+from jaxcascade.ensemble import Graphs, Job, Point, Stopwatch, make_plan
+from jaxcascade.ensemble.running import _choice, _lanes
+from jaxcascade.ensemble.running._lanes import Launcher
 
 NETWORK = jc.RandomNetwork(jc.poisson(10), 10**4)
 SMALL = jc.RandomNetwork(jc.poisson(4), 200)
@@ -39,19 +39,19 @@ def accelerator(monkeypatch, tmp_path):
     for module in (choosing, _machine):
         monkeypatch.setattr(module, "accelerators", _machine.hosts)
     monkeypatch.setattr(_choice, "cores", lambda: 8)
-    monkeypatch.setattr(_choice, "_CPU_BATCH_NODES", _choice._ACCELERATOR_BATCH_NODES)
+    monkeypatch.setattr(_choice, "is_cpu", lambda devices: False)
     monkeypatch.setenv("JAXCASCADE_CACHE", str(tmp_path / "cache"))
     start_again(monkeypatch)
     yield
-    _steps._compiled.cache_clear()
+    _steps.compiled.cache_clear()
 
 
 def start_again(monkeypatch):
     """As a new process would."""
-    monkeypatch.setattr(_verdicts, "_verdicts", {})
-    monkeypatch.setattr(_verdicts, "_warned", set())
-    _verdicts._stamp.cache_clear()
-    _steps._compiled.cache_clear()
+    monkeypatch.setattr(_trials, "_verdicts", {})
+    monkeypatch.setattr(_trials, "_warned", set())
+    _trials._stamp.cache_clear()
+    _steps.compiled.cache_clear()
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def tried(accelerator, monkeypatch):
         engines.append(engine)
         return Verdict(None, TIMINGS[engine], TIMINGS["event"])
 
-    monkeypatch.setattr(_verdicts, "_tried", trial)
+    monkeypatch.setattr(_trials, "_tried", trial)
     return engines
 
 
@@ -74,24 +74,27 @@ def chosen(realizations, ratios=(6,), steps=20_000, network=NETWORK, engine="aut
 
 
 def test_only_work_that_can_fill_a_gpu_goes_there(gpu, tried):
-    assert chosen(32, steps=2000) == "event"
+    assert chosen(32, steps=2000) == "onepass"
     assert chosen(10**5, scheme="continuous") == "event"
     assert chosen(10**5, engine="event") == "event"
     assert tried == []
 
     assert chosen(10**4) == "cuda"
-    assert chosen(2, steps=10**8) == "event"  # a block is slower than a core
+    assert chosen(2, steps=10**8) == "onepass"  # a block is slower than a core
     ratios = np.linspace(5, 8, 16).tolist()
     assert chosen(16, ratios, steps=10**5) == "onepass"
     assert chosen(10**4, ratios) == "cuda"
-    assert chosen(32, steps=2000) == "event"  # it would be done before the kernel is compiled
+    # 64 realizations fill a device only because a launch holds all their points.
+    assert chosen(64, ratios, steps=10**7) == "cuda"
+    assert chosen(64, ratios[:1], steps=10**7) == "onepass"
+    assert chosen(32, steps=2000) == "onepass"  # it would be done before the kernel is compiled
     assert tried.count("cuda") == 1
 
 
 def test_another_accelerator_must_beat_all_the_hosts_cores(tried, monkeypatch):
-    assert chosen(10**4) == "event"
+    assert chosen(10**4) == "onepass"
     assert tried == []  # which would take as long as the job
-    assert chosen(10**6) == "event"
+    assert chosen(10**6) == "onepass"
     assert tried == ["frontier"]
     monkeypatch.setitem(TIMINGS, "frontier", TIMINGS["cuda"])
     assert chosen(10**6, scheme="simultaneous") == "frontier"
@@ -119,7 +122,7 @@ def test_without_a_cpu_to_check_against_there_is_a_warning(tried, monkeypatch):
 
 
 def test_a_job_refuses_an_engine_that_it_cannot_have():
-    with pytest.raises(InputError, match="auto, event, onepass, cuda, frontier, dense"):
+    with pytest.raises(InputError, match="auto, onepass, event, cuda, frontier, dense"):
         chosen(4, engine="gpu")
     if not cuda.gpus():
         with pytest.raises(InputError, match="needs an NVIDIA GPU"):
@@ -168,12 +171,12 @@ def test_a_faulty_engine_is_warned_of_once_and_passed_over(
         faulty.setattr(eager_to_try, "run", fault(eager_to_try.run))
         found = [simulate(), simulate()]
     assert [message in str(w.message) for w in caught if "engine" in str(w.message)] == [True]
-    assert [run.engine for run in found] == ["event", "event"]
+    assert [run.engine for run in found] == ["onepass", "onepass"]
 
     start_again(monkeypatch)
     with pytest.warns(jc.ResultWarning, match=message) if is_remembered else nullcontext():
         again = simulate()
-    assert again.engine == ("event" if is_remembered else "cuda")
+    assert again.engine == ("onepass" if is_remembered else "cuda")
     assert again.equals(found[0])
 
 
@@ -193,7 +196,7 @@ def test_a_faulty_engine_is_warned_of_once_and_passed_over(
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 def test_cascades_and_analyses_use_a_trusted_gpu(eager_to_try, monkeypatch, analysis):
     monkeypatch.setattr(
-        _verdicts, "_tried", lambda e, *_: Verdict(None, TIMINGS[e], TIMINGS["event"])
+        _trials, "_tried", lambda e, *_: Verdict(None, TIMINGS[e], TIMINGS["event"])
     )
     graph = SMALL.sample()
     found = analysis(graph, realizations=8)
@@ -222,7 +225,7 @@ def test_advance_chooses_by_the_size_of_its_batch(gpu, tried, monkeypatch):
     monkeypatch.setattr(
         "jax.lax.platform_dependent", lambda *arrays, cpu, default: default(*arrays)
     )
-    _steps._compiled.cache_clear()
+    _steps.compiled.cache_clear()
     assert_same(batch(2), expected[:2])
     assert gpu.launches == []
     assert_same(batch(16), expected)
@@ -233,11 +236,11 @@ def test_an_accelerators_graphs_are_generated_on_all_cores(monkeypatch):
     together = threading.Barrier(3, timeout=60)
     sample = type(SMALL).sample
     monkeypatch.setattr(type(SMALL), "sample", lambda *given: (together.wait(), sample(*given))[1])
-    monkeypatch.setattr(_devices, "cores", lambda: 3)
-    monkeypatch.setattr(_devices, "Mesh", lambda *_: None)
+    monkeypatch.setattr(_lanes, "cores", lambda: 3)
+    monkeypatch.setattr(_lanes, "Mesh", lambda *_: None)
     monkeypatch.setattr(Launcher, "place", lambda _, arrays, by_lane: arrays)
-    launcher, model = Launcher((SimpleNamespace(platform="gpu"),)), jc.Model(6)
-    system = launcher.system(Graphs(SMALL, 4), [5, 1, 3], model, None)
+    launcher, model = Launcher((SimpleNamespace(platform="gpu"),), Stopwatch()), jc.Model(6)
+    system = launcher.system(Graphs(SMALL, 4), [5, 1, 3], [model], None, 0)
     for lane, number in enumerate([5, 1, 3]):
         alone = prepare(sample(SMALL, 4, number), model)
         assert_same(system._edges.offsets[lane], alone._edges.offsets)

@@ -38,9 +38,9 @@ def large_copies_in_loops(function, *arguments):
 @pytest.fixture
 def as_on_an_accelerator(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    _advance._compiled.cache_clear()
+    _advance.compiled.cache_clear()
     yield
-    _advance._compiled.cache_clear()
+    _advance.compiled.cache_clear()
 
 
 @pytest.mark.slow
@@ -126,9 +126,9 @@ def test_results_do_not_need_the_one_kernel_attribute(monkeypatch):
     system = prepare(GRAPH, jc.Model(6))
     expected = runner("event")(system, 0)[1]
     monkeypatch.setattr(_loops, "set_xla_metadata", lambda results, **_: results)
-    _advance._compiled.cache_clear()
+    _advance.compiled.cache_clear()
     np.testing.assert_array_equal(runner("event")(system, 0)[1], expected)
-    _advance._compiled.cache_clear()
+    _advance.compiled.cache_clear()
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from jaxcascade.engines import _draws
-from jaxcascade.engines._rates import rate_table
+from jaxcascade.engines._draws import rate_table
 
 words = st.integers(0, 2**32 - 1)
 KEYS = _draws.realization_keys(np.array([0, 1], np.uint32), np.uint32(0))[:3]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxcascade as jc
 from jaxcascade.engines import advance, init, prepare
-from jaxcascade.engines.onepass import OnePass, Scenarios, Wiring, sharing_key
+from jaxcascade.engines.onepass import Adjacency, OnePass, Scenarios, sharing_key
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
@@ -55,26 +55,28 @@ def one_shape(system):
 
 
 def pass_over(graph, systems, seed, scenarios=None, **options):
-    scenarios = scenarios or Scenarios.of([system._rules for system in systems], graph.nodes)
-    wiring = Wiring(graph, np.stack([system._tolerated for system in systems]))
-    return OnePass(wiring, scenarios, seed, REALIZATION, **{"steps_failed": 0} | options)
+    scenarios = scenarios or Scenarios([system._rules for system in systems], graph.nodes)
+    adjacency = Adjacency([graph], np.stack([system._tolerated for system in systems])[None])
+    return OnePass(adjacency, scenarios, seed, [REALIZATION], **{"steps_failed": 0} | options)
 
 
-def assert_equals_dense(run, counts, systems, seed, starts):
-    words, states, times = (
-        np.array(divmod(seed, 2**32), "u4"),
-        run.node_states(),
-        run.steps_failed(),
-    )
+def assert_equals_dense(run, parts, systems, seed, starts):
+    """`parts` are what the calls of `advance` gave."""
+    words = np.array(divmod(seed, 2**32), "u4")
+    curves = np.concatenate([part.curves[0] for part in parts], axis=-1)
+    sums = sum(part.failed_sums[0] for part in parts)
+    states, times = run.node_states()[0], run.steps_failed()[0]
     for number, (system, start) in enumerate(zip(map(one_shape, systems), starts, strict=True)):
         options = {"start": start, "steps_failed": True, "engine": "dense"}
         state = start_jitted(system, words, REALIZATION, **options)
-        state, record = advance(system, state, len(counts), engine="dense")
-        np.testing.assert_array_equal(counts[..., number].T, record[:2])
+        state, record = advance(system, state, curves.shape[-1], engine="dense")
+        ran, expected = np.asarray(record.failed) >= 0, np.array(record[: curves.shape[1]])
+        np.testing.assert_array_equal(curves[number][:, ran], expected[:, ran])
+        assert sums[number] == expected[0, ran].sum()
         np.testing.assert_array_equal(states[number], state.node_states)
         np.testing.assert_array_equal(times[number], state.steps_failed)
-        assert run.collapse_times[number] == state.collapse_time
-        assert run.steps_run[number] == state.step
+        assert run.collapse_times[0, number] == state.collapse_time
+        assert run.steps_run[0, number] == state.step
 
 
 @st.composite
@@ -97,10 +99,11 @@ def models(draw, scheme, recovery_rates):
     retires=st.booleans(),
     seed=st.integers(0, 2**64 - 1),
     pause=st.integers(1, STEPS - 1),
+    kinds=st.sampled_from([2, 2, 3]),
     data=st.data(),
 )
 def test_any_scenarios_with_a_pause(
-    scheme, weights, directed, weighted, retires, seed, pause, data
+    scheme, weights, directed, weighted, retires, seed, pause, kinds, data
 ):
     graph = graph_of(weights, directed, weighted)
     recovery_rates = data.draw(st.sampled_from([rates | per_node(rates)] * 4 + [st.just(1.0)]))
@@ -109,12 +112,12 @@ def test_any_scenarios_with_a_pause(
     states = per_node(st.sampled_from([0, 0, 0, 0, 0, 1, 2]))
     starts = np.array([data.draw(states) for _ in systems], np.int8)
 
-    first = pass_over(graph, systems, seed, start=starts)
-    counts = first.advance(pause)
+    first = pass_over(graph, systems, seed, start=starts[None])
+    parts = [first.advance(pause, kinds)]
     carried = {"steps_failed": first.steps_failed(), "collapse_times": first.collapse_times}
     second = pass_over(graph, systems, seed, start=first.node_states(), step=pause, **carried)
-    counts = np.concatenate([counts, second.advance(STEPS - pause)])
-    assert_equals_dense(second, counts, systems, seed, starts)
+    parts.append(second.advance(STEPS - pause, kinds))
+    assert_equals_dense(second, parts, systems, seed, starts)
 
 
 @pytest.mark.parametrize(("degree", "kind"), [(127, "int8"), (129, "int16")])
@@ -125,11 +128,11 @@ def test_64_scenarios_at_the_edge_of_a_narrow_row(degree, kind):
     grid = [(r, t) for r in np.linspace(0, 14, 16) for t in (0, 0.4, 0.6, 1)]
     systems = [prepare(graph, jc.Model(r, 0.03, t), stop_at_collapse=False) for r, t in grid]
     run = pass_over(graph, systems, 5)
-    assert run._board.slack.dtype == kind
+    assert run._states.slack.dtype == kind
     counts = run.advance(300)
-    assert counts[:, 0].max() == 201
+    assert counts.curves[:, :, 0].max() == 201
     assert 0 < (run.collapse_times >= 0).sum() < 64
-    assert_equals_dense(run, counts, systems, 5, np.zeros((64, 201), np.int8))
+    assert_equals_dense(run, [counts], systems, 5, np.zeros((64, 201), np.int8))
 
 
 @pytest.mark.slow
@@ -137,20 +140,20 @@ def test_a_hub_beyond_16_bits():
     graph = jc.as_network(nx.star_graph(40_000))
     systems = [prepare(graph, jc.Model(r, 0.05, t)) for r, t in [(1, 0.9), (4, 0.01), (2, 0.1)]]
     run = pass_over(graph, systems, 0)
-    assert run._board.slack.dtype == "int32"
-    assert_equals_dense(run, run.advance(4), systems, 0, np.zeros((3, 40_001), np.int8))
+    assert run._states.slack.dtype == "int32"
+    assert_equals_dense(run, [run.advance(4)], systems, 0, np.zeros((3, 40_001), np.int8))
 
 
 def test_protecting_is_the_models_protected():
     graph = graph_of(dict.fromkeys(ARCS[::3], 1), False, False)
     sets = [[], [1], [2, 5], [0, 1, 7]]
     base = prepare(graph, jc.Model(1, 0.2, protected=[0]))
-    scenarios = Scenarios.of([base._rules], NODES).protecting(sets)
+    scenarios = Scenarios([base._rules] * len(sets), NODES, sets)
     run = pass_over(graph, [base], 2, scenarios)
     systems = [prepare(graph, jc.Model(1, 0.2, protected={0, *chosen})) for chosen in sets]
     counts = run.advance(STEPS)
-    assert len({tuple(curve) for curve in counts[:, 0].T}) == len(sets)
-    assert_equals_dense(run, counts, systems, 2, np.zeros((4, NODES), np.int8))
+    assert len({tuple(curve) for curve in counts.curves[0, :, 0]}) == len(sets)
+    assert_equals_dense(run, [counts], systems, 2, np.zeros((4, NODES), np.int8))
 
 
 def test_what_cannot_share_a_pass():
@@ -159,4 +162,5 @@ def test_what_cannot_share_a_pass():
 
     assert key(3) == key(9, 0.01, 0.2)
     assert key(3) not in (key(400), key(3, scheme="simultaneous"))
-    assert key(3, scheme="continuous") is None
+    with pytest.raises(ValueError, match="cannot share a pass"):
+        Scenarios([prepare([(0, 1)], jc.Model(3, scheme="continuous"))._rules], 2)

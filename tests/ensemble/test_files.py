@@ -14,7 +14,7 @@ import xarray as xr
 from filelock import FileLock
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _choice, _devices, _worker
+from jaxcascade.ensemble.running import _choice, _worker
 from jaxcascade.ensemble.storing import _files
 
 pytestmark = [
@@ -90,7 +90,7 @@ def test_plain_xarray_opens_the_file(out):
 
 
 @pytest.mark.parametrize("options", KINDS)
-def test_extending_gives_the_larger_run(out, options, monkeypatch):
+def test_extending_gives_the_larger_run(out, options, monkeypatch, no_engine_may_start):
     sweep(out=out, realizations=3, **options)
     drawn, sample = set(), jc.RandomNetwork.sample
     monkeypatch.setattr(jc.RandomNetwork, "sample", lambda *a: drawn.add(a[2]) or sample(*a))
@@ -99,7 +99,7 @@ def test_extending_gives_the_larger_run(out, options, monkeypatch):
     xr.testing.assert_identical(jc.load(out), sweep(**options))
 
     written = out.stat().st_mtime_ns
-    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("simulated again"))
+    no_engine_may_start()
     xr.testing.assert_identical(sweep(out=out, **options), jc.load(out))
     assert out.stat().st_mtime_ns == written
 
@@ -186,11 +186,13 @@ def test_two_runs_cannot_write_one_file(out):
         sweep(out=out, overwrite=True)
 
 
-def test_an_unwritable_path_fails_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("compiled"))
+def test_an_unwritable_path_fails_before_the_work(tmp_path, no_engine_may_start):
+    no_engine_may_start()
     for path in (tmp_path / "missing" / "run.nc", tmp_path):
         with pytest.raises(jc.InputError, match="name a file"):
             sweep(out=path)
+    with pytest.raises(pytest.fail.Exception, match="an engine was started"):
+        sweep(out=tmp_path / "run.nc")
 
 
 def test_damaged_foreign_and_newer_files(out):
@@ -217,16 +219,28 @@ def test_damaged_foreign_and_newer_files(out):
             jc.load(out)
 
 
+def assert_equal_but_for_downtime(old, new):
+    """Some of the old runs were stored without their sums, so no point has a downtime."""
+    assert np.isnan([old.downtime, old.downtime_standard_error]).all()
+    assert np.isfinite(new.downtime).any()
+    names = old.data_vars.keys() - {"failed_sum", "downtime", "downtime_standard_error"}
+    assert len(names) > 14
+    xr.testing.assert_allclose(old[[*names]], new[[*names]], rtol=1e-12)
+    if "failed_sum" in old:
+        assert ((old.failed_sum == new.failed_sum) | (old.failed_sum == -1)).all()
+
+
 def test_a_file_of_format_1_opens_and_extends(out):
     stored = jc.load(shutil.copy(FIXTURES / "format-1.nc", out))
     assert stored.attrs["format_version"] == 1
     again = sweep(realizations=2, record_every=25, **KINDS[3])
-    xr.testing.assert_allclose(again[list(stored)], stored, rtol=1e-12)
+    assert_equal_but_for_downtime(stored, again)
     extended = sweep(out=out, record_every=25, **KINDS[3])
-    xr.testing.assert_equal(extended, sweep(record_every=25, **KINDS[3]))
+    assert_equal_but_for_downtime(extended, sweep(record_every=25, **KINDS[3]))
+    xr.testing.assert_identical(jc.load(out), extended)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("engine", ["event", "onepass"])
 def test_stored_checkpoints_resume(out, monkeypatch, engine, version):
     shutil.copytree(FIXTURES / f"format-{version}.nc.partial", _files.checkpoint_folder(out))
@@ -234,7 +248,8 @@ def test_stored_checkpoints_resume(out, monkeypatch, engine, version):
     monkeypatch.setattr(jc.RandomNetwork, "sample", lambda *a: drawn.add(a[2]) or sample(*a))
     resumed = sweep(out=out, record_every=25, engine=engine, **KINDS[3])
     assert 0 not in drawn
-    xr.testing.assert_equal(resumed, sweep(record_every=25, **KINDS[3]))
+    check = assert_equal_but_for_downtime if version < 3 else xr.testing.assert_equal
+    check(resumed, sweep(record_every=25, **KINDS[3]))
 
 
 def test_a_paused_run_is_not_resumed_on_another_graph(out, monkeypatch, small_steps):
@@ -268,4 +283,4 @@ def test_a_checkpoint_of_format_1_is_not_trusted_after_a_near_tie(out, monkeypat
     monkeypatch.setattr(type(NETWORK._family), "had_near_tie", lambda *_: True)
     with pytest.warns(jc.ResultWarning, match="paused on a graph"):
         resumed = sweep(out=out, record_every=25, **KINDS[3])
-    xr.testing.assert_equal(resumed, sweep(record_every=25, **KINDS[3]))
+    assert_equal_but_for_downtime(resumed, sweep(record_every=25, **KINDS[3]))

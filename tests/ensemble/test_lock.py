@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import jaxcascade as jc
-from jaxcascade.ensemble.storing._lock import locked, remove_locked_folder
+from jaxcascade.ensemble.storing._checkpoints import locked, remove_locked_folder
 
 
 def is_held(path):

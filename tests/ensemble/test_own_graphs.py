@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _worker
+from jaxcascade.ensemble.running import _choice, _worker
 
 NODES, MODEL = 60, jc.Model(ratio=4, trigger_rate=0.02)
 SHORT = {"steps": 60, "realizations": 4, "progress": False}
@@ -159,7 +159,7 @@ def test_checkpoints_notice_a_changed_graph(tmp_path, monkeypatch):
             return super().__call__(seed)
 
     function, options = Failing(), SHORT | {"out": tmp_path / "run.nc", "devices": 1}
-    options["engine"] = "onepass"  # which draws one graph at a time
+    monkeypatch.setattr(_choice, "_CPU_BATCH_NODES", 1)  # so that one graph is drawn at a time
     with pytest.raises(KeyError, match="while making the graph for the seed"):
         jc.sweep(function, MODEL, ratio=[4, 9], **options)
     function.victim = function.seeds[-1]

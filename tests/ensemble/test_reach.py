@@ -7,8 +7,8 @@ import networkx as nx
 import pytest
 
 import jaxcascade as jc
+from jaxcascade.ensemble._cautions import reach, warn_if_out_of_reach
 from jaxcascade.ensemble._points import Point
-from jaxcascade.ensemble._reach import reach, warn_if_out_of_reach
 from jaxcascade.networks import as_networks
 
 

@@ -5,7 +5,7 @@ import reference
 import xarray as xr
 
 import jaxcascade as jc
-from jaxcascade.ensemble.running import _choice, _devices, _worker
+from jaxcascade.ensemble.running import _choice, _lanes, _worker
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning"),
@@ -46,6 +46,8 @@ def test_every_variable_against_the_plain_reference(run):
         "median_collapse_time": np.sort(times)[RUNS // 2],
         "steady_failed_fraction": late.mean(),
         "steady_standard_error": late.std(ddof=1) / len(late) ** 0.5,
+        "downtime": failed[:, 1:].mean(),
+        "downtime_standard_error": failed[:, 1:].mean(axis=1).std(ddof=1) / RUNS**0.5,
         "final_state": states[:, -1],
         "time_failed": (states[:, 1:] > 0).mean(axis=1),
     }
@@ -54,7 +56,13 @@ def test_every_variable_against_the_plain_reference(run):
 
 
 @pytest.mark.parametrize(
-    "options", [{"engine": "dense"}, {"engine": "frontier"}, {"devices": 1}, {"devices": 3}]
+    "options",
+    [
+        {"engine": "dense"},
+        {"engine": "frontier"},
+        {"engine": "event", "devices": 3},
+        {"devices": 1},
+    ],
 )
 def test_engines_and_devices_give_one_result(run, options):
     xr.testing.assert_equal(
@@ -62,11 +70,22 @@ def test_engines_and_devices_give_one_result(run, options):
     )
 
 
-def test_batches_chunks_padding_and_float64_change_nothing(run, monkeypatch, float64):
+@pytest.mark.parametrize("engine", ["onepass", "event"])
+def test_batches_chunks_padding_and_float64_change_nothing(run, engine, monkeypatch, float64):
     monkeypatch.setattr(_choice, "_CPU_BATCH_NODES", 2 * 120)
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-4)
-    monkeypatch.setattr(_devices, "room_for", lambda network: 5000)
-    xr.testing.assert_equal(jc.simulate(NETWORK, MODEL, realizations=RUNS, **EVERYTHING), run)
+    monkeypatch.setattr(_lanes, "_room_for", lambda network: 5000)
+    again = jc.simulate(NETWORK, MODEL, realizations=RUNS, engine=engine, **EVERYTHING)
+    xr.testing.assert_equal(again, run)
+
+
+@pytest.mark.parametrize("engine", ["event", pytest.param("frontier", marks=pytest.mark.slow)])
+def test_the_engines_agree_as_users_compile_them(engine, fully_optimised):
+    """On a size of its own, so that nothing that was compiled in haste is used again."""
+    network, options = jc.RandomNetwork(jc.poisson(8), 133), {"realizations": 4, **EVERYTHING}
+    found, expected = (jc.simulate(network, MODEL, engine=e, **options) for e in (engine, "auto"))
+    assert (found.engine, expected.engine) == (engine, "onepass")
+    xr.testing.assert_equal(found, expected)
 
 
 def test_a_realization_does_not_depend_on_how_many_there_are(run):
@@ -85,15 +104,19 @@ def test_recording_less_keeps_the_summaries(run, record, monkeypatch):
     for name in ("collapse_time", "steady_failed_fraction", "steady_standard_error", "drift"):
         xr.testing.assert_equal(less[name], run[name])
     if record == "summary":
+        assert np.isnan(less.downtime)  # since runs were retired
         assert "step" not in less.dims
     else:
+        xr.testing.assert_equal(less.downtime, run.downtime)
         curves = run.cascade_fraction[:, ::7]
         xr.testing.assert_allclose(
             less.cascade_fraction, curves.mean("realization") if record == "mean" else curves
         )
 
 
-@pytest.mark.parametrize("engine", ["event", pytest.param("frontier", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "engine", ["onepass", "event", pytest.param("frontier", marks=pytest.mark.slow)]
+)
 def test_stopping_at_collapse(run, engine, monkeypatch):
     monkeypatch.setattr(_worker, "_CALL_SECONDS", 1e-3)
     options = {"realizations": RUNS, "stop_at_collapse": True, "engine": engine, "devices": 1}
@@ -101,6 +124,8 @@ def test_stopping_at_collapse(run, engine, monkeypatch):
     expected = run.failed_fraction.where(~(run.step > run.collapse_time).T)
     xr.testing.assert_equal(stopped.failed_fraction, expected)
     np.testing.assert_allclose(stopped.time_failed.mean("node"), expected[:, 1:].mean("step"))
+    np.testing.assert_array_equal(stopped.failed_sum, np.rint(120 * expected[:, 1:].sum("step")))
+    assert np.isnan(stopped.downtime)
     last = expected.sel(step=run.collapse_time.fillna(STEPS))
     np.testing.assert_allclose((stopped.final_state > 0).mean("node"), last)
     mean = jc.simulate(NETWORK, MODEL, record="mean", **options, **EVERYTHING)
@@ -178,8 +203,8 @@ def test_a_sweep_generates_each_network_once(monkeypatch):
         (lambda: jc.sweep(nx.path_graph(3), MODEL, nodes=[5, 6]), "no nodes to vary"),
     ],
 )
-def test_impossible_jobs_are_refused_before_compiling(call, message, monkeypatch):
-    monkeypatch.setattr(_devices, "_compile", lambda *_: pytest.fail("compiled"))
+def test_impossible_jobs_are_refused_before_compiling(call, message, no_engine_may_start):
+    no_engine_may_start()
     with pytest.raises(jc.InputError, match=message):
         call()
 

@@ -14,7 +14,7 @@ import pytest
 from scipy.optimize import brentq
 
 import jaxcascade as jc
-from jaxcascade.ensemble._fingerprints import fingerprint
+from jaxcascade.ensemble._points import fingerprint
 from jaxcascade.networks.random.kernels import _configuration_model, _gnp
 
 RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "graphs.json").read_text())

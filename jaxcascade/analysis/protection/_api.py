@@ -13,11 +13,12 @@ from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._measure import doubts, measure, measuring_passes
 from jaxcascade.analysis.protection._search import search
 from jaxcascade.analysis.protection._trials import FIRST_SEARCHED, Trials
-from jaxcascade.ensemble import Job, Point, failed_alone, progress_bar, resources
+from jaxcascade.ensemble import Job, Point, Results, failed_alone, plan_variants, progress_bar
 from jaxcascade.model import STEPS, Model, NodeValues
 from jaxcascade.networks import Network, as_networks
 
 _SEARCH_PASSES = 16  # for each realization of the measurement
+_BYTES_A_NODE = 400  # for the scores, values and links of the search
 _WITHOUT_SHARING = 8  # times as many, if a pass runs one plan and not 64
 
 
@@ -74,14 +75,15 @@ def protect(
     if realizations is None:
         realizations = _default_realizations(graph.nodes, is_shared)
     runs = whole_number("realizations", realizations, 8, FIRST_SEARCHED // 2**10)
-    job = Job([point], steps, runs, seed)
+    job = Job([point], steps, runs, seed, record="summary", runs_to_end=True)
     _ = job.rules  # for their checks
     protected = job.node_parameters.get("protected", np.zeros(graph.nodes, bool))
     allowed = checked_budget(graph, protected, budget, candidates, costs)
 
     passes = _SEARCH_PASSES * runs * (1 if is_shared else _WITHOUT_SHARING)
-    pool = ThreadPoolExecutor(resources(devices)[1])
-    trials = Trials(job, pool)
+    plan = plan_variants(job, devices, Results(_BYTES_A_NODE * graph.nodes, "use fewer nodes"))
+    pool = ThreadPoolExecutor(plan.workers)
+    trials = Trials(job, plan, pool)
     total = passes + runs * measuring_passes(trials, graph, allowed)
     try:
         with progress_bar(total, progress) as report:
@@ -91,7 +93,7 @@ def protect(
             result = measure(trials, graph, allowed, found, range(runs))
     finally:
         pool.shutdown(cancel_futures=True)
-    about = attributes(job, trials.engine.name, without="collapse_level")
+    about = attributes(job, plan.engine, without="collapse_level")
     result.attrs = about | {"budget": allowed.total, "candidates": len(allowed.candidates)}
     for message in doubts(result):
         warn(message)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.analysis.protection._trials import Plan, Trials
+from jaxcascade.analysis.protection._trials import NodeSet, Trials
 
 FEWEST_REALIZATIONS = 4
 _THINNING = 4  # each heat keeps about one move in this many
@@ -17,7 +17,7 @@ class Move(NamedTuple):
     added: tuple[int, ...]
     dropped: tuple[int, ...] = ()
 
-    def applied_to(self, plan: Plan) -> list[int]:
+    def applied_to(self, plan: NodeSet) -> list[int]:
         return [node for node in plan if node not in self.dropped] + list(self.added)
 
 
@@ -57,7 +57,7 @@ class Race:
 
     def run(
         self,
-        plan: Plan,
+        plan: NodeSet,
         moves: Sequence[Move],
         prices: NDArray[np.float64],
         passes: float,
@@ -78,7 +78,7 @@ class Race:
         return gains, order
 
     def together(
-        self, plan: Plan, moves: Sequence[Move], passes: float
+        self, plan: NodeSet, moves: Sequence[Move], passes: float
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each move's gain alone, and after all the moves before it, as [move, realization].
 
@@ -89,7 +89,7 @@ class Race:
         after, alone = np.split(downtimes, [len(moves) + 1])
         return after[0] - alone, -np.diff(after, axis=0)
 
-    def downtimes(self, plans: Sequence[Plan], passes: float) -> NDArray[np.float64]:
+    def downtimes(self, plans: Sequence[NodeSet], passes: float) -> NDArray[np.float64]:
         count = max(FEWEST_REALIZATIONS, int(passes / self.trials.passes_for(len(plans))))
         return self.trials.downtimes(plans, self.trials.unseen(count))
 

@@ -1,9 +1,9 @@
-from ._kinds import Kind as Kind
 from ._machine import accelerators as accelerators
 from ._machine import describe as describe
 from ._machine import hosts as hosts
 from ._quickest import Work as Work
+from ._quickest import automatic as automatic
 from ._quickest import quicker_than_host as quicker_than_host
-from ._traced import automatic as automatic
-from ._traced import runs_on_an_accelerator as runs_on_an_accelerator
-from ._verdicts import first_line as first_line
+from ._quickest import runs_on_an_accelerator as runs_on_an_accelerator
+from ._trials import Kind as Kind
+from ._trials import first_line as first_line

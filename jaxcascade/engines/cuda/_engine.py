@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxcascade.engines._rates import Rate
+from jaxcascade.engines._draws import Rate
 from jaxcascade.engines._state import Record, Settled, State
 from jaxcascade.engines._system import System
 from jaxcascade.engines.cuda import _device

@@ -1,155 +1,234 @@
 """The random stream of `engines/_draws.py` in Numba, drawn once for all scenarios.
 
-A scenario with a higher rate reads further along the same list of candidates.
+A step has one list of candidates, and a scenario with a higher rate reads further along it. How
+far is decided by one uniform number, u. The top bits of u, its *bin*, nearly settle that, so the
+lists of many steps are drawn at once, each as long as its bin could need. Only a candidate that
+could change a node is then asked which scenarios it belongs to.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types, uint32, uint64
+from numpy.typing import NDArray
 
-from jaxcascade.engines._draws import (
-    ACCEPT,
-    COUNT,
-    KEYS,
-    NODE,
-    PARITY,
-    RECOVERY_KEYS,
-    ROTATIONS,
-    TRIGGER_KEYS,
+from jaxcascade.engines._draws import ACCEPT, COUNT, KEYS, NODE, Rate
+from jaxcascade.engines.onepass._vectors import (
+    BLOCK,
+    RUN,
+    below,
+    draw_high_words,
+    draw_nodes,
+    entry,
+    fill_run,
+    kernel,
+    threefry,
+    uint32,
+    uint64,
 )
-from jaxcascade.engines.onepass._kernel_options import entry, intrinsic, kernel
-from jaxcascade.engines.onepass._scenarios import GUIDE_BITS, Rates, Scenarios
-from jaxcascade.engines.onepass._vectors import repeated
 
-#: Candidates drawn at once: several vectors, since each waits on its own previous round.
-BLOCK = 32
-_INT, _WORD = ir.IntType(32), ir.IntType(64)
+Masks = NDArray[np.unsignedinteger]
 
-
-class Offers(NamedTuple):
-    """One kind of event in one realization, with room for a step's candidates."""
-
-    rates: Rates
-    keys: Any
-    nodes: Any
-    masks: Any
-    leaving: Any  # for each position, the scenarios whose candidates end before it
+_BIN_BITS = 9
+# The steps that are drawn at once have about this many candidates, which stay in the fastest cache.
+_WINDOW_CANDIDATES, _MOST_WINDOW_STEPS = 768, 512
 
 
-def _threefry(builder: Any, high: Any, low: Any, x: Any, y: Any) -> tuple[Any, Any]:
-    """In LLVM, on numbers or vectors. Numba would widen each sum to 64 bits."""
-    constant = x.type
-    schedule = (high, low, builder.xor(builder.xor(high, low), constant(PARITY)))
-    x, y = builder.add(x, high), builder.add(y, low)
-    for group in range(1, 6):
-        for turn in ROTATIONS[(group - 1) % 2]:
-            x = builder.add(x, y)
-            turned = builder.or_(
-                builder.shl(y, constant(turn)), builder.lshr(y, constant(32 - turn))
-            )
-            y = builder.xor(turned, x)
-        x = builder.add(x, schedule[group % 3])
-        y = builder.add(y, builder.add(schedule[(group + 1) % 3], constant(group)))
-    return x, y
+class RateTables(NamedTuple):
+    """The distinct `Rate`s of one kind of event, the lowest first, with words joined to 64 bits."""
+
+    scenarios: NDArray[np.uint64]  # [rate]: the mask of those that have it
+    fewest: NDArray[np.uint32]  # [rate]
+    survival: NDArray[np.uint64]  # [rate, j]
+    acceptance: NDArray[np.uint64]  # [node, rate]; no rows if nodes are alike
+    counts: NDArray[np.int32]  # [bin, scenario]: candidates at the bin's lowest u, which is most
+    most: NDArray[np.uint32]  # [rate, bin]: candidates at this rate or any lower one
+    least: NDArray[np.uint32]  # [bin]: candidates in every scenario
+    everyone: bool
 
 
-@intrinsic
-def threefry(typing: Any, key_high: Any, key_low: Any, first: Any, second: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.make_tuple(builder, signature.return_type, _threefry(builder, *arguments))
+class Stream(NamedTuple):
+    """One kind of event, with room for the candidates of a window of steps."""
 
-    return types.UniTuple(uint32, 2)(uint32, uint32, uint32, uint32), build
-
-
-@intrinsic
-def _draw_block(
-    typing: Any, nodes: Any, key_high: Any, key_low: Any, step: Any, first: Any, total: Any
-) -> Any:
-    """Fill `nodes` from position `first` with `BLOCK` uniform numbers below `total`."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        narrow, wide = ir.VectorType(_INT, BLOCK), ir.VectorType(_WORD, BLOCK)
-        highs, lows, steps, firsts, totals = (repeated(builder, n, narrow) for n in arguments[1:])
-        positions = builder.add(firsts, narrow(list(range(BLOCK))))
-        words = _threefry(builder, highs, lows, steps, positions)
-        high, low = (builder.mul(builder.zext(w, wide), builder.zext(totals, wide)) for w in words)
-        drawn = builder.lshr(builder.add(high, builder.lshr(low, wide(32))), wide(32))
-        data = context.make_array(nodes)(context, builder, arguments[0]).data
-        place = builder.gep(data, [builder.zext(arguments[4], _WORD)])
-        builder.store(builder.trunc(drawn, narrow), builder.bitcast(place, narrow.as_pointer()), 1)
-
-    return types.void(nodes, uint32, uint32, uint32, uint32, uint32), build
+    tables: RateTables
+    words: NDArray[np.uint32]  # [step in the window]: the top 32 bits of u
+    # Each candidate's step, position in that step's list, and node.
+    steps: NDArray[np.uint32]
+    positions: NDArray[np.uint32]
+    nodes: NDArray[np.uint32]
+    # What `offer` finds in one step.
+    offered: NDArray[np.uint32]
+    masks: Masks
 
 
-@kernel
-def _uniform(keys: Any, purpose: int, step: int, index: int) -> Any:
-    """The 63 bits that are compared with fixed-point tables."""
-    high, low = threefry(keys[purpose, 0], keys[purpose, 1], step, index)
-    return uint64(high) >> uint64(1) << uint64(32) | uint64(low)
+def tables_of(rates: Sequence[Rate], nodes: int, columns: int) -> RateTables:
+    """Of one `Rate` for each scenario."""
+    distinct: dict[Hashable, list[int]] = {}
+    keys = {
+        id(rate): (int(rate.fewest), *(a.tobytes() for a in (*rate.survival, *acceptance)))
+        for rate, acceptance in {id(r): (r, r.acceptance or ()) for r in rates}.values()
+    }
+    for scenario, rate in enumerate(rates):
+        distinct.setdefault(keys[id(rate)], []).append(scenario)
+    sharers = sorted(distinct.values(), key=lambda alike: rates[alike[0]].median_count)
+    kept = [rates[alike[0]] for alike in sharers]
+
+    tables = [table[table > 0] for table in (_joined(*rate.survival) for rate in kept)]
+    survival = np.zeros((len(kept), max(map(len, tables)) + 1), np.uint64)
+    is_uneven = any(rate.acceptance is not None for rate in kept)
+    acceptance = np.full((nodes * is_uneven, len(kept)), 2**63, np.uint64)
+    edges = np.arange(2**_BIN_BITS + 1, dtype=np.uint64) << np.uint64(63 - _BIN_BITS)
+    by_rate = np.empty((len(kept), len(edges)), np.uint32)
+    counts = np.zeros((len(edges), columns), np.int32)
+    for row, (rate, table, alike) in enumerate(zip(kept, tables, sharers, strict=True)):
+        survival[row, : len(table)] = table
+        by_rate[row] = int(rate.fewest) + len(table) - np.searchsorted(table[::-1], edges, "right")
+        counts[:, alike] = by_rate[row, :, None]
+        if rate.acceptance is not None:
+            acceptance[:, row] = _joined(*rate.acceptance)
+    return RateTables(
+        scenarios=np.array([sum(1 << s for s in alike) for alike in sharers], np.uint64),
+        fewest=np.array([rate.fewest for rate in kept], np.uint32),
+        survival=survival,
+        acceptance=acceptance,
+        counts=counts,
+        most=np.maximum.accumulate(by_rate),
+        least=by_rate[:, 1:].min(axis=0),
+        everyone=bool(kept[0].everyone),
+    )
 
 
-@kernel
-def offer(offers: Offers, step: int, live: Any, failed: Any, flip: Any) -> int:
-    """List a step's candidates, each with the scenarios that offer it the event. Returns how many.
-
-    Only those are kept that `failed ^ flip` lets change: `flip` is 0 for recoveries.
-    """
-    rates, keys, nodes, masks, leaving = offers
-    drawn, uniform = 0, _uniform(keys, COUNT, step, 0)
-    guide = rates.guide[uniform >> uint64(63 - GUIDE_BITS)]
-    for rate in range(len(guide)):
-        scenarios = rates.scenarios[rate] & live
-        if scenarios:
-            survival, extra = rates.survival[rate], uint64(guide[rate])
-            extra += uint64(uniform < survival[extra])  # spares most searches a branch
-            while uniform < survival[extra]:
-                extra += uint64(1)
-            count = extra + rates.fewest[rate]
-            leaving[count] |= scenarios
-            drawn = max(drawn, int(uint32(count)))
-
-    for first in range(0, drawn, BLOCK):
-        _draw_block(nodes, keys[NODE, 0], keys[NODE, 1], step, first, len(failed))
-
-    kept, offering = uint64(0), live
-    for position in range(drawn):
-        offering &= ~leaving[position]
-        leaving[position] = 0
-        candidate = uint32(position) if rates.everyone else nodes[position]
-        mask = offering & (failed[candidate] ^ flip)
-        nodes[kept], masks[kept] = candidate, mask
-        kept += uint64(mask != 0)
-    leaving[drawn] = 0
-
-    if len(rates.acceptance):
-        for place in range(kept):
-            uniform, accepting = _uniform(keys, ACCEPT, step, nodes[place]), uint64(0)
-            for rate in range(len(guide)):
-                is_accepted = uniform < rates.acceptance[nodes[place], rate]
-                accepting |= rates.scenarios[rate] * uint64(is_accepted)
-            masks[place] &= accepting
-    return int(uint32(kept))
+def _joined(high: NDArray[np.uint32], low: NDArray[np.uint32]) -> NDArray[np.uint64]:
+    return high.astype(np.uint64) << np.uint64(32) | low
 
 
-def blank_offers(scenarios: Scenarios, seed: int, realization: Any) -> tuple[Offers, Offers]:
-    """Of triggers and of recoveries. An array of realizations gives keys for each."""
-    numbers = np.array(realization, np.uint32)
-    keys = np.empty((*numbers.shape, KEYS, 2), np.uint32)
-    _fill_keys(*divmod(seed, 2**32), numbers.ravel(), keys.reshape(-1, KEYS, 2))
+def window_for(*tables: RateTables) -> int:
+    """How many steps are drawn at once."""
+    usual = sum(int(each.most[-1, 2 ** (_BIN_BITS - 1)]) for each in tables)
+    return min(max(1, _WINDOW_CANDIDATES // (usual + 1)), _MOST_WINDOW_STEPS)
 
-    def blank(rates: Rates, purposes: slice) -> Offers:
-        room = rates.most_candidates + BLOCK
-        lists = np.empty(room, np.uint32), np.empty(room, np.uint64), np.zeros(room, np.uint64)
-        return Offers(rates, keys[..., purposes, :].copy(), *lists)
 
-    return blank(scenarios.trigger, TRIGGER_KEYS), blank(scenarios.recovery, RECOVERY_KEYS)
+def new_stream(tables: RateTables, window: int, mask_type: type[np.unsignedinteger]) -> Stream:
+    most = int(tables.most[-1, 0])
+    steps, positions, nodes = np.zeros((3, window * most + BLOCK), np.uint32)
+    words, offered = (np.empty(size + BLOCK, np.uint32) for size in (window, max(most, window)))
+    return Stream(tables, words, steps, positions, nodes, offered, np.empty(most, mask_type))
+
+
+def keys_of(seed: int, realizations: NDArray[np.integer]) -> NDArray[np.uint32]:
+    """As [realization, purpose, word]."""
+    keys = np.empty((len(realizations), KEYS, 2), np.uint32)
+    _fill_keys(np.array(divmod(seed, 2**32), np.uint32), realizations.astype(np.uint32), keys)
+    return keys
 
 
 @entry
-def _fill_keys(seed_high: int, seed_low: int, realizations: Any, keys: Any) -> None:
-    for row, realization in enumerate(realizations):
+def _fill_keys(
+    seed: NDArray[np.uint32], realizations: NDArray[np.uint32], keys: NDArray[np.uint32]
+) -> None:
+    for row in range(len(keys)):
         for purpose in range(KEYS):
-            words = threefry(seed_high, seed_low, realization, purpose)
-            keys[row, purpose, 0], keys[row, purpose, 1] = words
+            words = threefry(seed, realizations[row], purpose)
+            keys[row, purpose, 0], keys[row, purpose, 1] = words >> uint64(32), words
+
+
+@kernel
+def draw(
+    stream: Stream, keys: NDArray[np.uint32], first: int, stop: int, live: int, nodes: int
+) -> None:
+    """List the candidates of the steps from `first` up to `stop`. One of step `stop` ends them."""
+    tables, words, busy = stream.tables, stream.words, stream.offered
+    highest = len(tables.scenarios) - 1
+    while not tables.scenarios[highest] & live:
+        highest -= 1
+    most = tables.most[highest]
+    for index in range(0, stop - first, BLOCK):
+        draw_high_words(words, index, keys[COUNT], first + index)
+
+    steps = uint64(0)
+    for index in range(uint64(stop - first)):
+        busy[steps] = index
+        steps += uint64(most[words[index] >> uint64(32 - _BIN_BITS)] != 0)
+    size = uint64(0)
+    for place in range(steps):
+        count, position = most[words[busy[place]] >> uint64(32 - _BIN_BITS)], uint64(0)
+        while position < count:
+            fill_run(stream.steps, size + position, uint64(first) + busy[place], 0)
+            fill_run(stream.positions, size + position, position, 1)
+            position += uint64(RUN)
+        size += count
+
+    if tables.everyone:
+        for place in range(size):
+            stream.nodes[place] = stream.positions[place]
+    else:
+        for place in range(uint64(0), size, uint64(BLOCK)):
+            draw_nodes(stream.nodes, place, keys[NODE], stream.steps, stream.positions, nodes)
+    stream.steps[size] = stop
+
+
+@kernel
+def offer(
+    stream: Stream,
+    keys: NDArray[np.uint32],
+    first: int,
+    now: int,
+    cursor: int,
+    live: int,
+    failed: Masks,
+    flip: int,
+) -> tuple[int, int]:
+    """List in `offered` the step's candidates that `failed ^ flip` lets change, with their masks.
+
+    They start at `cursor`, in the window that starts at step `first`. `flip` is 0 for recoveries.
+    Returns how many there are, and the next step's cursor.
+    """
+    tables, offered, kept = stream.tables, stream.offered, uint64(0)
+    while stream.steps[cursor] == now:
+        offered[kept] = cursor
+        kept += uint64((failed[stream.nodes[cursor]] ^ flip) & live != 0)
+        cursor += uint64(1)
+
+    row = stream.words[uint64(now - first)] >> uint64(32 - _BIN_BITS)
+    least = tables.least[row]
+    for place in range(kept):
+        node, position = stream.nodes[offered[place]], stream.positions[offered[place]]
+        mask = (failed[node] ^ flip) & live
+        if position >= least:
+            mask &= ~below(tables.counts, row, failed, position + 1)
+            doubtful = mask & below(tables.counts, row + uint64(1), failed, position + 1)
+            if doubtful:
+                mask ^= doubtful & ~_reaching(tables, keys, now, position, doubtful)
+        if len(tables.acceptance):
+            mask &= _accepting(tables, keys, now, node)
+        offered[place], stream.masks[place] = node, mask
+    return kept, cursor
+
+
+@kernel
+def _uniform(key: NDArray[np.uint32], step: int, index: int) -> int:
+    """The 63 bits that are compared with fixed-point tables."""
+    words = threefry(key, step, index)
+    return words >> uint64(33) << uint64(32) | uint64(uint32(words))
+
+
+@kernel
+def _reaching(
+    tables: RateTables, keys: NDArray[np.uint32], step: int, position: int, doubtful: int
+) -> int:
+    """Those of some scenarios whose list reaches a position, where the bin leaves that open."""
+    uniform, mask = _uniform(keys[COUNT], step, 0), uint64(0)
+    for rate in range(len(tables.scenarios)):
+        is_asked = tables.scenarios[rate] & doubtful
+        if is_asked and uniform < tables.survival[rate, uint64(position - tables.fewest[rate])]:
+            mask |= tables.scenarios[rate]
+    return mask
+
+
+@kernel
+def _accepting(tables: RateTables, keys: NDArray[np.uint32], step: int, node: int) -> int:
+    """The scenarios in which a candidate counts, where nodes have rates of their own."""
+    uniform, mask = _uniform(keys[ACCEPT], step, node), uint64(0)
+    for rate in range(len(tables.scenarios)):
+        mask |= tables.scenarios[rate] * uint64(uniform < tables.acceptance[node, rate])
+    return mask

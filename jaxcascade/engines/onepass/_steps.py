@@ -1,191 +1,416 @@
-"""The update schemes, on masks of scenarios."""
+"""The discrete update schemes, on masks of scenarios. `run` is the entry."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba import uint32, uint64
+import numpy as np
+from numpy.typing import NDArray
 
-from jaxcascade.engines.onepass._draws import offer
-from jaxcascade.engines.onepass._kernel_options import entry, kernel
-from jaxcascade.engines.onepass._scenarios import GROUP
-from jaxcascade.engines.onepass._vectors import add_where, below, prefetch
+from jaxcascade.engines._draws import RECOVERY_KEYS, TRIGGER_KEYS
+from jaxcascade.engines.onepass._draws import Masks, Stream, draw, offer
+from jaxcascade.engines.onepass._vectors import (
+    RUN,
+    add_row,
+    add_where,
+    below,
+    bits_of,
+    columns_of,
+    copy_run,
+    entry,
+    fill_run,
+    inlined,
+    kernel,
+    prefetch,
+    uint32,
+    uint64,
+)
 
-ALTERNATING, SIMULTANEOUS, EFFECTIVE = range(3)
-FAILED, SPONTANEOUS = range(2)
-RUN = 8  # edges that are read at once
-
-
-class Board(NamedTuple):
-    """The state of all scenarios. A mask for each node, unless a shape is given."""
-
-    slack: Any  # [node, scenario]: how many more failed neighbours it survives
-    failed: Any
-    spontaneous: Any
-    exposed: Any
-    untold: Any  # changed, and its dependants do not know yet
-    queue: Any  # a ring of the nodes that have something untold, each once
-    suspects: Any  # room for a list of nodes; empty unless dependants are also dependencies
-    totals: Any  # [FAILED or SPONTANEOUS, scenario]
-    clock: Any  # [node, scenario]: times of recovery less times of failure; no rows if unwanted
-    offsets: Any
-    targets: Any
-
-
-@kernel
-def _flip(board: Board, node: Any, mask: Any, end: Any) -> Any:
-    """Change a node's status in some scenarios, and queue it. Returns the queue's new end."""
-    board.failed[node] ^= mask
-    board.queue[end & uint64(len(board.queue) - 1)] = node
-    is_new = (mask != 0) & (board.untold[node] == 0)
-    board.untold[node] |= mask
-    prefetch(board.targets, board.offsets[node])
-    return end + uint64(is_new)
+#: The kinds of count. `CASCADED` only grows: it sums the sizes of the cascades so far.
+FAILED, SPONTANEOUS, CASCADED = range(3)
+#: Edges that are listed before they are worked through.
+EDGES_AT_ONCE = 512
+_TRIGGER_KEY, _RECOVERY_KEY = TRIGGER_KEYS.start, RECOVERY_KEYS.start
+_NEIGHBOURS_AT_ONCE = 8
+_ROWS_AHEAD = 24
 
 
-@kernel
-def _spread(board: Board, weights: Any, width: Any, now: int, end: Any) -> None:
-    """Load the dependants of the queued nodes, and fail the overloaded, to the fixed point."""
-    head = uint64(0)
-    while head < end:
-        node = board.queue[head & uint64(len(board.queue) - 1)]
-        head += uint64(1)
-        mask = board.untold[node]
-        board.untold[node] = 0
-        add_where(board.totals, FAILED, width, mask, 1)
-        if len(board.clock):
-            add_where(board.clock, node, width, mask, -now)
-        for edge in range(board.offsets[node], board.offsets[uint64(node) + uint64(1)]):
-            target, load = board.targets[edge], 1 if weights is None else weights[edge]
-            crossed = add_where(board.slack, target, width, mask, -load)
-            if crossed:
-                falls = crossed & board.exposed[target] & ~board.failed[target]
-                end = _flip(board, target, falls, end)
+class PassState(NamedTuple):
+    """One realization in all scenarios. `run` takes a stack of each array."""
+
+    slack: NDArray[np.signedinteger]  # [node, scenario]: further failed neighbours it survives
+    failed: Masks  # [node]
+    spontaneous: Masks  # [node]
+    counts: NDArray[np.int32]  # [kind, scenario]
+    clock: NDArray[np.int32]  # [node, scenario]: times of recovery less those of failure, if wanted
+    offsets: NDArray[np.uint32]
+    targets: NDArray[np.uint32]
+    weights: NDArray[np.int32]  # empty if all are 1
 
 
-@kernel
-def _hold_down(board: Board, width: Any, end: Any) -> Any:
-    """Undo the queued recoveries that no relief in this step can save. Returns the new end.
+class Workspace(NamedTuple):
+    """What all realizations share. Nothing is left in it between steps."""
 
-    In a decayed network that is most of them, and it spares each two walks over its edges.
-    """
-    suspects = uint64(0)
-    for head in range(end):
-        node = board.suspects[suspects] = board.queue[head]
-        suspects += uint64(board.untold[node] & ~below(board.slack, node, width, 0) == 0)
-    last_run = uint64(len(board.targets) - RUN)
-    for place in range(suspects):
-        node, relief = board.suspects[place], 0
-        # Whole runs leave no branch to mispredict. Strangers in them only raise the bound.
-        for edge in range(board.offsets[node], board.offsets[uint64(node) + uint64(1)], RUN):
-            for offset in range(RUN):
-                neighbour = board.targets[min(uint64(edge), last_run) + uint64(offset)]
-                relief += board.untold[neighbour] != 0
-        fits = uint64(relief <= 128)  # in the narrowest row
-        held = (board.untold[node] & below(board.slack, node, width, -relief)) * fits
-        board.failed[node] |= held
-        board.untold[node] ^= held
-        add_where(board.totals, SPONTANEOUS, width, held & board.spontaneous[node], -1)
-        board.spontaneous[node] &= ~held
-    kept = uint64(0)
-    for head in range(end if suspects else kept):
-        node = board.queue[kept] = board.queue[head]
-        kept += uint64(board.untold[node] != 0)
-    return kept if suspects else end
+    exposed: Masks  # [node]: the scenarios in which it can fail
+    pending: Masks  # [node]: those in which it has changed, and its dependants do not know yet
+    queue: NDArray[np.uint32]  # a ring of the nodes that have something pending, each once
+    # A list of edges: whom each points to, in which scenarios, and with what weight.
+    dependants: NDArray[np.uint32]
+    masks: Masks
+    loads: NDArray[np.int32]
 
 
-@kernel
-def _relieve(board: Board, weights: Any, width: Any, now: int, end: Any) -> Any:
-    """Unload the dependants of the queued nodes. Those still overloaded fail, and stay queued."""
-    for head in range(end):
-        node = board.queue[head]
-        mask = board.untold[node]
-        add_where(board.totals, FAILED, width, mask, -1)
-        add_where(board.totals, SPONTANEOUS, width, mask & board.spontaneous[node], -1)
-        board.spontaneous[node] &= ~mask
-        if len(board.clock):
-            add_where(board.clock, node, width, mask, now)
-        for edge in range(board.offsets[node], board.offsets[uint64(node) + uint64(1)]):
-            load = 1 if weights is None else weights[edge]
-            add_where(board.slack, board.targets[edge], width, mask, load)
-    again = uint64(0)
-    for head in range(end):
-        node = board.queue[head]
-        falls = board.untold[node] & below(board.slack, node, width, 0)
-        board.untold[node] = 0
-        again = _flip(board, node, falls, again)
-    return again
+class Scheme(NamedTuple):
+    """`Rules`, in the numbers that the kernel reads."""
 
-
-@kernel
-def _trigger(board: Board, width: Any, offers: Any, count: int, end: Any, is_settled: bool) -> Any:
-    """Fail the offered nodes, and then any that were overloaded from the start."""
-    for place in range(count):
-        node = offers.nodes[place]
-        mask = offers.masks[place] & board.exposed[node] & ~board.failed[node]
-        board.spontaneous[node] |= mask
-        add_where(board.totals, SPONTANEOUS, width, mask, 1)
-        end = _flip(board, node, mask, end)
-    for each in range(0 if is_settled else len(board.failed)):
-        mask = below(board.slack, each, width, 0) & board.exposed[each] & ~board.failed[each]
-        if mask:
-            end = _flip(board, uint32(each), mask, end)
-    return end
+    alternates: bool  # triggers have a cascade of their own, before the recoveries
+    restart_every: int  # steps after which all cascade failures recover; 0 for never
+    collapse_count: int
+    retires: bool
+    is_mutual: bool  # dependants are also dependencies, of weight 1
+    window: int  # steps whose candidates are drawn at once
 
 
 @entry
 def run(
-    board: Board,
-    weights: Any,
-    width: Any,
-    triggers: Any,
-    recoveries: Any,
-    scheme: int,
+    states: PassState,
+    space: Workspace,
+    scheme: Scheme,
+    triggers: Stream,
+    recoveries: Stream,
+    keys: NDArray[np.uint32],
+    places: NDArray[np.intp],
+    live: NDArray[np.uint64],
     first: int,
-    waiting: int,
+    stop: int,
     is_settled: bool,
-    live: Any,
-    collapse_count: int,
-    retires: bool,
-    collapse_times: Any,
-    counts: Any,
+    collapse_times: NDArray[np.int32],
+    sums: NDArray[np.int64],
+    curves: NDArray[np.int32],
 ) -> None:
-    """Spread from `waiting` queued nodes. Then fill counts[i] with step `first + i`'s totals."""
-    _spread(board, weights, width, first, uint64(waiting))
-    standing, empty = uint64(0), uint64(0)
-    for scenario in range(len(collapse_times)):
-        standing |= uint64(collapse_times[scenario] < 0) << uint64(scenario)
+    """Run the steps from `first` up to `stop`, for one realization after another.
 
-    for index in range(len(counts)):
-        now, end = first + index, empty
-        triggered = offer(triggers, now, live, board.failed, ~empty)
-        if scheme == ALTERNATING:
-            failing = _trigger(board, width, triggers, triggered, empty, is_settled)
-            _spread(board, weights, width, now, failing)
-            triggered, is_settled = 0, True
-        for place in range(offer(recoveries, now, live, board.failed, empty)):
-            node = recoveries.nodes[place]
-            end = _flip(board, node, recoveries.masks[place] & board.failed[node], end)
-        if scheme == EFFECTIVE:
-            for each in range(len(board.failed)):
-                cascaded = board.failed[each] & ~board.spontaneous[each] & live
-                if cascaded:
-                    end = _flip(board, uint32(each), cascaded, end)
-        if len(board.suspects):
-            end = _hold_down(board, width, end)
-        end = _relieve(board, weights, width, now, end)
-        end = _trigger(board, width, triggers, triggered, end, is_settled)
-        _spread(board, weights, width, now, end)
-        is_settled = True
+    Realization i has its state at `places[i]`, and runs in the scenarios `live[i]`. A stack of one
+    serves all realizations. Each step's failed nodes are added to `sums[i]`, and its counts to
+    `curves[i, step - first]`, if that has any kinds.
+    """
+    for slot in range(len(places)):
+        _advance(
+            _state_at(states, places[slot]),
+            space,
+            scheme,
+            triggers,
+            recoveries,
+            keys[slot],
+            live[slot],
+            first,
+            stop,
+            is_settled,
+            collapse_times[slot],
+            sums[slot],
+            curves[slot % len(curves)],
+        )
 
-        for kind in range(counts.shape[1]):
-            for scenario in range(GROUP * len(width)):
-                counts[index, kind, scenario] = board.totals[kind, scenario]
-        falling = standing & ~below(board.totals, FAILED, width, collapse_count)
+
+@entry
+def load_dependants(states: PassState, space: Workspace, cascades: bool) -> None:
+    """Count the nodes that are failed at the start, and load their dependants.
+
+    With `cascades`, those that are overloaded fail in turn, and a node's clock is less its round.
+    """
+    for slot in range(len(states.failed)):
+        state, end = _state_at(states, slot), uint64(0)
+        for node in range(uint64(len(state.failed))):
+            space.pending[node], space.queue[end] = state.failed[node], node
+            end += uint64(state.failed[node] != 0)
+            add_where(state.counts, SPONTANEOUS, state.failed, state.spontaneous[node], 1)
+        _pass_on(state, space, 0, end, -1, cascades, 1)
+
+
+@kernel
+def _state_at(states: PassState, place: int) -> PassState:
+    graph = place % len(states.offsets)
+    return PassState(
+        states.slack[place],
+        states.failed[place],
+        states.spontaneous[place],
+        states.counts[place],
+        states.clock[place],
+        states.offsets[graph],
+        states.targets[graph],
+        states.weights[graph],
+    )
+
+
+@inlined
+def _advance(
+    state: PassState,
+    space: Workspace,
+    scheme: Scheme,
+    triggers: Stream,
+    recoveries: Stream,
+    keys: NDArray[np.uint32],
+    live: int,
+    first: int,
+    stop: int,
+    is_settled: bool,
+    collapse_times: NDArray[np.int32],
+    sums: NDArray[np.int64],
+    curves: NDArray[np.int32],
+) -> None:
+    """One realization. A step in which no candidate can change a node is skipped."""
+    failed, nothing, period = state.failed, uint64(0), scheme.restart_every
+    trigger_keys, recovery_keys = keys[_TRIGGER_KEY:], keys[_RECOVERY_KEY:]
+    counts_cascades = curves.shape[1] > CASCADED
+    standing = live & below(collapse_times, 0, failed, 0)
+    live = standing if scheme.retires else live
+    now = recorded = start = end = first  # the window runs from `start` up to `end`
+    due = first  # the next step that must run, whatever its candidates
+    trigger = recovery = nothing  # the next candidates
+
+    while live and now < stop:
+        if now == end:
+            start, end = now, min(now + scheme.window, stop)
+            for kind in range(2):
+                stream = recoveries if kind else triggers
+                draw(stream, recovery_keys if kind else trigger_keys, start, end, live, len(failed))
+            trigger = recovery = nothing
+        now = min(due, triggers.steps[trigger])
+        while recoveries.steps[recovery] < now and not failed[recoveries.nodes[recovery]] & live:
+            recovery += uint64(1)
+        now = min(now, recoveries.steps[recovery])
+        if now == end:
+            continue
+        _record(state, sums, curves, recorded - first, now - first)
+        recorded, restarts = now, False
+        if now == due:
+            restarts = period > 0 and now % period == 0
+            due = now + period - now % period if period else stop
+
+        triggered = nothing
+        if triggers.steps[trigger] == now:
+            triggered, trigger = offer(
+                triggers, trigger_keys, start, now, trigger, live, failed, ~nothing
+            )
+        # Stage 0 is (i) and (ii) of the paper's step, and stage 1 is (iii) and its cascade.
+        for stage in range(0 if scheme.alternates and (triggered or not is_settled) else 1, 2):
+            queued = nothing
+            if stage == 1:
+                repaired, recovery = offer(
+                    recoveries, recovery_keys, start, now, recovery, live, failed, nothing
+                )
+                queued = _repair(state, space, recoveries, repaired, live if restarts else nothing)
+                if not counts_cascades:
+                    queued = _hold_down(state, space, scheme.is_mutual, queued)
+                if queued:
+                    queued = _relieve(state, space, now, queued)
+            is_counted = counts_cascades and (stage == 0 or not scheme.alternates)
+            if is_counted:
+                _count_cascade_failures(state, -1)
+            queued = _trigger(state, space, triggers, triggered, queued)
+            if not is_settled:
+                queued = _fail_overloaded(state, space, live, queued)
+            _pass_on(state, space, now, queued, -1, True, 0)
+            if is_counted:
+                _count_cascade_failures(state, 1)
+            triggered, is_settled = nothing, True
+
+        falling = standing & ~below(state.counts, FAILED, failed, scheme.collapse_count)
         if falling:
-            for scenario in range(len(collapse_times)):
-                if falling >> uint64(scenario) & uint64(1):
-                    collapse_times[scenario] = now
+            add_where(collapse_times, 0, failed, falling, now + 1)  # they were −1
             standing ^= falling
-            if retires:
-                live &= standing
-                if not live:
-                    break
+            live = standing if scheme.retires else live
+        now += 1
+    _record(state, sums, curves, recorded - first, stop - first)
+
+
+@kernel
+def _record(
+    state: PassState, sums: NDArray[np.int64], curves: NDArray[np.int32], first: int, stop: int
+) -> None:
+    """The counts have held from one step up to another."""
+    add_row(sums, 0, state.failed, state.counts, FAILED, stop - first)
+    kinds = curves.shape[1]
+    if kinds:
+        for index in range(first, stop):
+            add_row(curves, index * kinds + FAILED, state.failed, state.counts, FAILED, 1)
+            add_row(curves, index * kinds + SPONTANEOUS, state.failed, state.counts, SPONTANEOUS, 1)
+            if kinds > CASCADED:
+                add_row(curves, index * kinds + CASCADED, state.failed, state.counts, CASCADED, 1)
+
+
+@kernel
+def _count_cascade_failures(state: PassState, sign: int) -> None:
+    add_row(state.counts, CASCADED, state.failed, state.counts, FAILED, sign)
+    add_row(state.counts, CASCADED, state.failed, state.counts, SPONTANEOUS, -sign)
+
+
+@kernel
+def _flip(state: PassState, space: Workspace, node: int, mask: int, end: int) -> int:
+    """Change a node's status in some scenarios, and queue it. Returns the queue's new end."""
+    state.failed[node] ^= mask
+    space.queue[end & uint64(len(space.queue) - 1)] = node
+    is_new = (mask != 0) & (space.pending[node] == 0)
+    space.pending[node] |= mask
+    prefetch(state.targets, state.offsets[node])
+    prefetch(state.targets, state.offsets[node] + uint64(RUN - 1))
+    return end + uint64(is_new)
+
+
+@kernel
+def _trigger(state: PassState, space: Workspace, triggers: Stream, count: int, end: int) -> int:
+    for place in range(count):
+        node = triggers.offered[place]
+        mask = triggers.masks[place] & space.exposed[node] & ~state.failed[node]
+        state.spontaneous[node] |= mask
+        add_where(state.counts, SPONTANEOUS, state.failed, mask, 1)
+        end = _flip(state, space, node, mask, end)
+    return end
+
+
+@kernel
+def _fail_overloaded(state: PassState, space: Workspace, live: int, end: int) -> int:
+    """Other thresholds, or a shock, may have overloaded nodes that no change points to."""
+    for node in range(uint64(len(state.failed))):
+        is_active = live & space.exposed[node] & ~state.failed[node]
+        mask = below(state.slack, node, state.failed, 0) & is_active
+        if mask:
+            end = _flip(state, space, uint32(node), mask, end)
+    return end
+
+
+@kernel
+def _repair(
+    state: PassState, space: Workspace, recoveries: Stream, count: int, restarting: int
+) -> int:
+    """Queue the offered nodes as active, and in some scenarios all that failed in a cascade."""
+    end = uint64(0)
+    for place in range(count):
+        node = recoveries.offered[place]
+        mask = recoveries.masks[place] & state.failed[node]
+        add_where(state.counts, SPONTANEOUS, state.failed, mask & state.spontaneous[node], -1)
+        state.spontaneous[node] &= ~mask
+        end = _flip(state, space, node, mask, end)
+    for each in range(uint64(len(state.failed) if restarting else 0)):
+        cascaded = state.failed[each] & ~state.spontaneous[each] & restarting
+        if cascaded:
+            end = _flip(state, space, uint32(each), cascaded, end)
+    return end
+
+
+@kernel
+def _hold_down(state: PassState, space: Workspace, is_mutual: bool, end: int) -> int:
+    """Undo the queued recoveries that no relief in this step can save. Returns the new end.
+
+    In a decayed network that is most of them, and it spares each two walks over its edges.
+    """
+    failed, pending, queue, suspects = state.failed, space.pending, space.queue, space.dependants
+    if end == 1:
+        held = pending[queue[0]] & below(state.slack, queue[0], failed, 0)
+        failed[queue[0]] |= held
+        pending[queue[0]] ^= held
+        return uint64(pending[queue[0]] != 0)
+    if not is_mutual:
+        return end
+    count = uint64(0)
+    for head in range(end):
+        node = suspects[count] = queue[head]
+        count += uint64(pending[node] & ~below(state.slack, node, failed, 0) == 0)
+    last_run = uint64(len(state.targets) - _NEIGHBOURS_AT_ONCE)
+    for place in range(count):
+        node, relief = suspects[place], 0
+        edge, stop = uint64(state.offsets[node]), state.offsets[uint64(node) + uint64(1)]
+        while edge < stop:
+            # Whole runs leave no branch to mispredict. Strangers in them only raise the bound.
+            for offset in range(_NEIGHBOURS_AT_ONCE):
+                relief += pending[state.targets[min(edge, last_run) + uint64(offset)]] != 0
+            edge += uint64(_NEIGHBOURS_AT_ONCE)
+        fits = uint64(relief <= 128)  # in the narrowest row
+        held = (pending[node] & below(state.slack, node, failed, -relief)) * fits
+        failed[node] |= held
+        pending[node] ^= held
+    kept = uint64(0)
+    for head in range(end if count else kept):
+        node = queue[kept] = queue[head]
+        kept += uint64(pending[node] != 0)
+    return kept if count else end
+
+
+@kernel
+def _relieve(state: PassState, space: Workspace, now: int, end: int) -> int:
+    """Unload the dependants of the queued nodes. Those still overloaded fail, and stay queued."""
+    _pass_on(state, space, now, end, 1, False, 0)
+    again = uint64(0)
+    for head in range(end):
+        node = space.queue[again] = space.queue[head]
+        falls = space.pending[node] & below(state.slack, node, state.failed, 0)
+        space.pending[node] = falls
+        state.failed[node] |= falls
+        again += uint64(falls != 0)
+    return again
+
+
+@kernel
+def _pass_on(
+    state: PassState,
+    space: Workspace,
+    now: int,
+    end: int,
+    sign: int,
+    cascades: bool,
+    tick: int,
+) -> None:
+    """Change the slack of the queued nodes' dependants: down for failures, up for recoveries.
+
+    With `cascades`, overloaded nodes fail and join the queue, round after round, to the fixed
+    point. Each round adds `tick` to the time.
+    """
+    failed, is_alone = state.failed, columns_of(state.failed) == 1
+    is_weighted = bits_of(state.slack) == 32 and len(state.weights) > 0
+    head, round_end = uint64(0), end
+    while head < end:
+        if head == round_end:
+            round_end, now = end, now + tick
+        # One long loop over a list of edges has no branch to mispredict, so its loads overlap.
+        count = uint64(0)
+        while head < round_end and count < EDGES_AT_ONCE:
+            node = space.queue[head & uint64(len(space.queue) - 1)]
+            head += uint64(1)
+            mask = uint64(1) if is_alone else uint64(space.pending[node])
+            if sign < 0:
+                space.pending[node] = 0
+            add_where(state.counts, FAILED, failed, mask, -sign)
+            if len(state.clock):
+                add_where(state.clock, node, failed, mask, sign * now)
+            count = _list_edges(state, space, is_weighted, node, mask, count)
+        for place in range(count):
+            node, load = space.dependants[place], space.loads[place] if is_weighted else 1
+            mask = uint64(1) if is_alone else uint64(space.masks[place])
+            if not is_alone:  # wide rows soon outgrow the cache
+                later = space.dependants[place + uint64(_ROWS_AHEAD)]
+                prefetch(state.slack, later * uint64(columns_of(failed)))
+            overloaded = add_where(state.slack, node, failed, mask, sign * load)
+            if cascades and overloaded:
+                falls = overloaded & space.exposed[node] & ~failed[node]
+                end = _flip(state, space, node, falls, end)
+
+
+@kernel
+def _list_edges(
+    state: PassState, space: Workspace, is_weighted: bool, node: int, mask: int, count: int
+) -> int:
+    """Append a node's edges to the list of `count`. Returns its new length."""
+    edge, stop = uint64(state.offsets[node]), uint64(state.offsets[uint64(node) + uint64(1)])
+    place, count = count, count + stop - edge
+    while edge < stop:
+        if edge + uint64(RUN) <= uint64(len(state.targets)):
+            copy_run(space.dependants, place, state.targets, edge)
+            if is_weighted:
+                copy_run(space.loads, place, state.weights, edge)
+        else:  # a whole run would pass the end of the graph
+            for offset in range(stop - edge):
+                space.dependants[place + offset] = state.targets[edge + offset]
+                if is_weighted:
+                    space.loads[place + offset] = state.weights[edge + offset]
+        if columns_of(state.failed) > 1:
+            fill_run(space.masks, place, mask, 0)
+        edge, place = edge + uint64(RUN), place + uint64(RUN)
+    return count

@@ -3,7 +3,7 @@
 import itertools
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
@@ -16,21 +16,27 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.ensemble._fingerprints import digest
+from jaxcascade.ensemble._cautions import warn_if_out_of_reach
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble._reach import warn_if_out_of_reach
+from jaxcascade.ensemble._points import digest
 from jaxcascade.ensemble.running import _hosts
-from jaxcascade.ensemble.running._plan import Plan, batches, make_plan
-from jaxcascade.ensemble.running._pool import work_through
+from jaxcascade.ensemble.running._choice import ENGINES, host_choices, is_cpu
+from jaxcascade.ensemble.running._engine import Cascades, Plan, Stopwatch
+from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._plan import Results, batches, make_plan, plan_cascades
+from jaxcascade.ensemble.running._threads import in_threads
 from jaxcascade.ensemble.running._worker import Worker
 from jaxcascade.ensemble.storing._checkpoints import Store
 from jaxcascade.ensemble.storing._dataset import to_dataset
 from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.networks import Network
 
 _QUICKLY_PREPARED = 5000  # points; more take seconds, before there is progress to show
 
 #: A batch that was under way, or the runs of a new one.
 Batch: TypeAlias = Tally | NDArray[np.int64]
+#: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
+Chooser: TypeAlias = Callable[[int, list[Network], int], NDArray[np.bool_]]
 
 
 class Outcome(NamedTuple):
@@ -48,6 +54,7 @@ def run_job(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Outcome:
+    """Run all of a job, on all hosts, with checkpoints if there is a file."""
     with _hosts.failing_together(), ExitStack() as cleanup:
         store = None
         if progress and len(job.points) > _QUICKLY_PREPARED and jax.process_index() == 0:
@@ -55,8 +62,8 @@ def run_job(
         plan = make_plan(job, engine, devices, memory_gb)
         # Each host tries its own accelerators. Batches are shared only among devices of one kind.
         platforms = set(_hosts.gather(plan.devices[0].platform.encode()))
-        if engine == "auto" and len(platforms) > 1 and plan.devices[0].platform != "cpu":
-            plan = make_plan(job, "event", None, memory_gb)
+        if engine == "auto" and len(platforms) > 1 and not is_cpu(plan.devices):
+            plan = make_plan(job, host_choices(job, None)[0].engine.name, None, memory_gb)
         _ = job.rules, job.parameters
         if jax.process_index() == 0:
             warn_if_out_of_reach(job.points, job.collapse_level)
@@ -66,8 +73,8 @@ def run_job(
         whole = Tally.blank(job, np.arange(job.runs))
         paused = store.restore(whole) if store else []
         plan, share = _share_out(job, plan, whole, paused)
-        worker = Worker(job, plan, store.save_paused if store else None)
-        _run_share(worker, share, whole, store, progress)
+        worker = Worker(job, plan, store)
+        _run_share(worker, share, whole, progress)
         dataset = to_dataset(job, whole, plan.engine)
         if store:
             store.finish(dataset)
@@ -77,13 +84,56 @@ def run_job(
 
 def run_some(
     job: Job, wanted: NDArray[np.bool_], engine: str, devices: int | None, progress: bool
-) -> Tally:
-    """Only the wanted runs, on this host and with no file. The tally has a row for every run."""
-    plan = make_plan(job, engine, devices, None, runs=int(wanted.sum()))
+) -> tuple[Tally, str]:
+    """Run only the wanted runs, on this host and with no file.
+
+    Returns a tally with a row for every run, and the engine that ran them.
+    """
+    plan = make_plan(job, engine, devices, runs=int(wanted.sum()))
     tally = Tally.blank(job, np.arange(job.runs))
     parts = (Tally.blank(job, runs) for runs in batches(job, plan, wanted))
-    work_through(parts, int(wanted.sum()), Worker(job, plan, None), tally, None, progress)
-    return tally
+    Worker(job, plan).work_through(parts, int(wanted.sum()), tally, progress)
+    return tally, plan.engine
+
+
+def run_cascades(
+    job: Job,
+    cases: int,
+    choose: Chooser,
+    with_states: bool,
+    with_rounds: bool,
+    engine: str,
+    devices: int | None,
+    progress: bool,
+) -> tuple[Cascades, str]:
+    """Run one-off cascades. Returns their ends by [case, realization], and the engine."""
+    network, shape = job.points[0].network, (cases, job.realizations)
+    size = cases * job.realizations * (16 + 5 * network.nodes * with_states)
+    remedy = "leave out final_state and rounds" if with_states else "ask for fewer realizations"
+    plan = plan_cascades(job, engine, devices, cases, Results(size, remedy))
+    runner = ENGINES[plan.engine].runner(job, plan, Stopwatch())
+    ends = Cascades(
+        np.empty(shape, np.int32),
+        np.empty((*shape, network.nodes), np.int8) if with_states else None,
+        np.empty((*shape, network.nodes), np.int32) if with_rounds else None,
+    )
+    given = Graphs(network, job.seed) if isinstance(network, Network) else None
+    firsts = range(0, job.realizations, plan.width)
+
+    def batch(index: int, reached: Callable[[int], None]) -> None:
+        numbers = np.arange(firsts[index], min(firsts[index] + plan.width, job.realizations))
+        graphs = given or Graphs(network, job.seed)
+        for case in range(cases):
+            each = graphs.of(numbers) * (len(numbers) if given else 1)
+            triggers = choose(case, each, firsts[index])
+            found = runner.cascades(graphs, numbers, triggers, with_states, with_rounds)
+            for whole, part in zip(ends, found, strict=True):
+                if whole is not None and part is not None:
+                    whole[case, numbers] = part
+            reached(case + 1)
+
+    in_threads(batch, len(firsts), cases, plan.workers, progress)
+    return ends, plan.engine
 
 
 def _share_out(job: Job, plan: Plan, whole: Tally, paused: list[Tally]) -> tuple[Plan, list[Batch]]:
@@ -115,16 +165,14 @@ def _agreed(plan: Plan, work: str) -> Plan:
     return replace(plan, width=min(widths), splits=max(splits))
 
 
-def _run_share(
-    worker: Worker, share: list[Batch], whole: Tally, store: Store | None, progress: bool
-) -> None:
+def _run_share(worker: Worker, share: list[Batch], whole: Tally, progress: bool) -> None:
     """Run this host's batches, and add those of all hosts to `whole`."""
     job, mine = worker.job, whole
     runs = [batch.runs if isinstance(batch, Tally) else batch for batch in share]
     if jax.process_count() > 1:
         mine = Tally.blank(job, np.sort(np.concatenate([np.empty(0, np.int64), *runs])))
     tallies = (t if isinstance(t, Tally) else Tally.blank(job, t) for t in share)
-    work_through(tallies, sum(map(len, runs)), worker, mine, store, progress)
+    worker.work_through(tallies, sum(map(len, runs)), mine, progress)
     if mine is not whole:
         for data in _hosts.gather(mine.to_bytes()):
-            whole.add(Tally.from_bytes(data))
+            whole.add(Tally.from_bytes(job, data))

@@ -2,14 +2,15 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from types import MethodType
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade import engines
-from jaxcascade.ensemble._own_graphs import check_shared_values, is_own
+from jaxcascade.ensemble._points import check_shared_values, is_user_defined
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, RandomNetwork
 
@@ -41,39 +42,50 @@ class Graphs:
         return [self._drawn[number] for number in numbers]
 
     def tolerated(
-        self, model: Model, realizations: Iterable[int], each: Map = map
+        self, models: Sequence[Model], realizations: Iterable[int], each: Map = map
     ) -> NDArray[np.int32]:
-        """A row for each realization, or one for all unless they `vary`."""
+        """As [realization, model, node]. An axis along which nothing differs has length 1."""
         numbers = [int(number) for number in realizations]
-        graphs = self.of(numbers, each)
-        for graph in graphs if is_own(self.network) else ():
+        graphs, keys = self.of(numbers, each), _threshold_keys(models)
+        distinct = dict(zip(keys, models, strict=False))
+        for graph, model in itertools.product(
+            graphs if is_user_defined(self.network) else (), models
+        ):
             check_shared_values(self.network, graph, model)
-        pairs = zip(itertools.cycle(graphs), numbers if self.vary(model) else [0])
 
-        def row(pair: tuple[Network, int]) -> NDArray[np.int32]:
-            return engines.tolerated(pair[0], model, (self.seed, pair[1]))
+        def rows(pair: tuple[Network, int]) -> list[NDArray[np.int32]]:
+            graph, drawn_for = pair[0], (self.seed, pair[1])
+            found = {k: engines.tolerated(graph, model, drawn_for) for k, model in distinct.items()}
+            return [found[key] for key in keys]
 
-        return np.stack(list(each(row, pairs)))
+        pairs = zip(itertools.cycle(graphs), numbers if self.vary(models) else [0])
+        return np.array(list(each(rows, pairs)))
 
-    def vary(self, model: Model | None = None) -> bool:
-        """Whether realizations differ in their graphs, or with a model, in their thresholds."""
-        return self.is_random or (model is not None and callable(model.threshold))
+    def vary(self, models: Sequence[Model] = ()) -> bool:
+        """Whether realizations differ in their graphs, or in these models' thresholds."""
+        return self.is_random or any(callable(model.threshold) for model in models)
 
-    def key(self, realizations: Iterable[int], model: Model | None = None) -> Hashable:
-        """Equal keys mean equal graphs; and with a model, equal thresholds on them."""
-        numbers = tuple(map(int, realizations)) if self.vary(model) else ()
-        return numbers if model is None else (numbers, thresholds_of(model))
+    def key(self, realizations: Iterable[int], models: Sequence[Model] = ()) -> Hashable:
+        """Equal keys mean equal graphs, with equal thresholds under these models."""
+        numbers = tuple(map(int, realizations)) if self.vary(models) else ()
+        return numbers, _threshold_keys(models)
 
     def kept(self, name: str, key: Hashable, make: Callable[[], Form]) -> Form:
         """An engine's own form of the graphs. Only the latest of each name is kept."""
-        if (form := self._forms.get(name)) is None or form[0] != key:
-            form = None
+        if (entry := self._forms.get(name)) is None or entry[0] != key:
+            entry = None
             self._forms.pop(name, None)  # before the next takes memory
-            form = self._forms[name] = key, make()
-        return form[1]
+            entry = self._forms[name] = key, make()
+        return entry[1]
 
 
-def thresholds_of(model: Model) -> Hashable:
-    """Equal for models that are known to tolerate the same."""
-    given = (model.threshold, model.threshold_count, model.protected)
-    return tuple(value if isinstance(value, float) else id(value) for value in given)
+def _threshold_keys(models: Sequence[Model]) -> tuple[Hashable, ...]:
+    """Equal for models that are known to tolerate the same. Only one, if all are."""
+    given = ((model.threshold, model.threshold_count, model.protected) for model in models)
+    keys = tuple(tuple(map(_key_of, values)) for values in given)
+    return keys if len(set(keys)) > 1 else keys[:1]
+
+
+def _key_of(value: object) -> Hashable:
+    # A bound method is compared by the identity of its object, and keeps that object alive.
+    return value if isinstance(value, float | None) else MethodType(id, value)

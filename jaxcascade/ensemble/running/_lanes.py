@@ -1,51 +1,101 @@
-"""The engines in JAX as a runner: a group is many realizations at one point, side by side."""
+"""The engines in JAX under the driver: each run is a lane of a `vmap`, sharded over the devices.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+The outer `vmap` is over realizations. For `cuda` an inner one is over points, which share their
+realization's graph, so that one launch holds them all.
+"""
 
+import functools
+import threading
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import NDArray
+from jax import Array, Device
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from numpy.typing import ArrayLike, NDArray
 
+from jaxcascade._caching import kept_program
+from jaxcascade._internals import jax_option
 from jaxcascade.engines import (
     ACTIVE,
     SLACK_LIMIT,
     SPONTANEOUS,
+    Edges,
+    Rules,
     State,
     System,
     advance,
+    cuda,
+    edges_of,
     init,
+    refusal,
+    rules_of,
     seed_words,
+    settle,
     status_of,
 )
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._timeline import Setting
-from jaxcascade.ensemble.running._devices import Launcher, padded, room_for
-from jaxcascade.ensemble.running._graphs import Graphs
-from jaxcascade.ensemble.running._plan import Plan
-from jaxcascade.ensemble.running._runner import Position
-from jaxcascade.ensemble.running._stopwatch import Stopwatch
+from jaxcascade.ensemble.running._engine import (
+    Cascades,
+    Counts,
+    Engine,
+    Memory,
+    Plan,
+    Position,
+    Stopwatch,
+    by_period,
+    graph_memory,
+)
+from jaxcascade.ensemble.running._graphs import Graphs, Map
+from jaxcascade.ensemble.running._limits import cores
+from jaxcascade.model import Model
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
-_LOCKSTEP = ("frontier", "dense")
-_CAUTIOUS_SPEEDS = {"event": 4e8, "cuda": 4e9}  # node-steps a second, of a whole batch
+Tree = TypeVar("Tree")
+_EACH, _ALL = PartitionSpec("realizations"), PartitionSpec()
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class LaneEngine(Engine):
+    name: str
+    speed: float  # a cautious guess at the node-steps a second, of a whole group
+    stays_on_host: bool = False
+    group_sizes: tuple[int, ...] = (1,)
+    in_lockstep: bool = False  # so that an idle lane costs as much as any
+    arc_bytes: int = 0  # of working memory in each lane
+
+    def refuses(self, job: Job) -> str | None:
+        return refusal(self.name, job.points[0].model.scheme)
+
+    def sharing_key(self, rules: Rules) -> Hashable:
+        leaves, tree = jax.tree.flatten(rules)
+        return tree, *(leaf.shape for leaf in leaves)
+
+    def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
+        graphs = graph_memory(network)
+        lane = (40 + self.arc_bytes * network.mean_degree) * network.nodes + 64 * chunk
+        return graphs._replace(realization=graphs.realization + points * lane)
+
+    def runner(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> "LaneRunner":
+        return LaneRunner(self, job, plan, stopwatch)
 
 
 class LaneRunner:
-    def __init__(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> None:
-        self.job, self.plan, self.launcher = job, plan, Launcher(plan.devices, stopwatch)
-        self.speed = _CAUTIOUS_SPEEDS.get(plan.engine, 4e6) / plan.width
-        self.rules: dict[Setting, Any] = {}  # on the devices
+    def __init__(self, engine: LaneEngine, job: Job, plan: Plan, stopwatch: Stopwatch) -> None:
+        self.engine, self.job, self.plan = engine, job, plan
+        self.launcher = Launcher(plan.devices, stopwatch)
+        self.speed = engine.speed / (plan.width * plan.scenarios)
+        kept = 16 + len(job.points) * len(job.timeline.models)
+        self._placed = functools.lru_cache(kept)(self._place)
         # Networks of one size are padded alike, so that a sweep over them compiles once.
         networks = {point.network for point in job.points}
-        self.room = {n.nodes: room_for(n) for n in sorted(networks, key=room_for)}
-
-    def split(
-        self, points: NDArray[np.int64], realizations: NDArray[np.int64]
-    ) -> Iterator[NDArray[np.intp]]:
-        for point in np.unique(points):
-            together = np.flatnonzero(points == point)
-            yield from np.split(together, range(self.plan.width, len(together), self.plan.width))
+        self._room = {n.nodes: _room_for(n) for n in sorted(networks, key=_room_for)}
 
     def start(
         self,
@@ -53,64 +103,108 @@ class LaneRunner:
         realizations: NDArray[np.int64],
         settings: Sequence[Setting],
         position: Position,
-    ) -> "Lanes":
-        setting, launcher = settings[0], self.launcher
-        if setting not in self.rules:
-            self.rules[setting] = launcher.place(setting.rules, by_lane=False)
-        numbers = padded(realizations, self._width(len(realizations)))
-        room = self.room[graphs.network.nodes]
-        system = launcher.system(graphs, numbers, setting.model, self.rules[setting], room)
-        return Lanes(self, system, numbers, len(realizations), position)
+        wanted: NDArray[np.bool_],
+    ) -> "LaneGroup":
+        numbers = _padded(realizations, self._width(len(realizations)))
+        return LaneGroup(self, self._system(graphs, numbers, settings), numbers, position, wanted)
 
-    def is_wasteful(self, runs: int, live: int) -> bool:
-        return self._width(live) < self._width(runs)
+    def cascades(
+        self,
+        graphs: Graphs,
+        realizations: NDArray[np.int64],
+        triggers: NDArray[np.bool_],
+        with_states: bool,
+        with_rounds: bool,
+    ) -> Cascades:
+        numbers, triggers = (_padded(a, self.plan.width) for a in (realizations, triggers))
+        system = self._system(graphs, numbers, self.job.timeline.settings[0][:1])
+        options = self.plan.engine, with_states, with_rounds
+        found = self.launcher.call(_one_cascade, options, system, (), triggers)
+        return jax.tree.map(lambda lanes: np.asarray(lanes)[: len(realizations)], found)
 
-    def _width(self, runs: int) -> int:
-        """In lockstep an idle lane costs as much as any, so a batch shrinks, by halves."""
+    def is_wasteful(self, realizations: int, live: int) -> bool:
+        return self._width(live) < self._width(realizations)
+
+    def _width(self, realizations: int) -> int:
+        """In lockstep a batch shrinks, by halves."""
         width, devices = self.plan.width, len(self.plan.devices)
-        while self.plan.engine in _LOCKSTEP and runs <= width // (2 * devices) * devices:
+        while self.engine.in_lockstep and realizations <= width // (2 * devices) * devices:
             width = width // (2 * devices) * devices
         return width
 
+    def _system(
+        self, graphs: Graphs, numbers: NDArray[np.int64], settings: Sequence[Setting]
+    ) -> System:
+        models, rules = self._placed(tuple(settings))
+        return self.launcher.system(
+            graphs, numbers, models, rules, self._room[graphs.network.nodes]
+        )
 
-class Lanes:
-    """Lanes past the last run are padding, and stand still."""
+    def _place(self, settings: tuple[Setting, ...]) -> tuple[list[Model], Rules]:
+        """The models of some points, and their rules on the devices: stacked, if points share."""
+        settings = tuple(map(self._with_protection_in_model, settings))
+        settings += settings[-1:] * (self.plan.scenarios - len(settings))
+        rules = settings[0].rules
+        if len(settings) > 1:
+            rules = jax.tree.map(lambda *rows: np.stack(rows), *(each.rules for each in settings))
+        return [each.model for each in settings], self.launcher.place(rules, by_lane=False)
+
+    def _with_protection_in_model(self, setting: Setting) -> Setting:
+        if setting.also_protected is None:
+            return setting
+        job, graph = self.job, nodes_of(self.job.points[0].network)
+        protected = np.zeros(graph.nodes, bool) | job.node_parameters.get("protected", False)
+        protected[list(setting.also_protected)] = True
+        model = replace(setting.model, protected=protected)
+        return Setting(model, rules_of(graph, model, job.collapse_level, job.retires))
+
+
+class LaneGroup:
+    """Lanes past the last realization, or past the last point, are padding and stand still."""
 
     def __init__(
-        self, runner: LaneRunner, system: System, numbers: Any, runs: int, position: Position
+        self,
+        runner: LaneRunner,
+        system: System,
+        numbers: NDArray[np.int64],
+        position: Position,
+        wanted: NDArray[np.bool_],
     ) -> None:
-        self.plan, self.launcher = runner.plan, runner.launcher
-        self.system, self.runs, self.step = system, runs, position.step
-
-        def lanes(values: Any) -> Any:
-            return None if values is None else padded(values, len(numbers))
+        self.job, self.plan, self.launcher = runner.job, runner.plan, runner.launcher
+        self.system, self.step = system, position.step
+        self._shape, self._padded_shape = wanted.shape, (len(numbers), self.plan.scenarios)
+        is_wanted = np.zeros(self._padded_shape, bool)
+        is_wanted[: wanted.shape[0], : wanted.shape[1]] = wanted
+        self._is_wanted = self._lanes(is_wanted)
 
         is_fresh = position.collapse_times is None
         self.state, self._counts = self.launcher.call(
             _init,
             (self.plan.engine, position.steps_failed is not None),
             system,
-            (seed_words(runner.job.seed), np.bool_(is_fresh)),
-            (numbers.astype(np.uint32), lanes(position.node_states)),
+            (seed_words(self.job.seed), np.bool_(is_fresh)),
+            (self._lanes(numbers.astype(np.uint32)[:, None]), self._lanes(position.node_states)),
         )
         if not is_fresh:
             self.state = replace(
                 self.state,
-                step=np.full(len(numbers), self.step, np.int32),
-                collapse_time=lanes(position.collapse_times),
-                steps_failed=lanes(position.steps_failed),
+                step=self._lanes(np.full((1, 1), self.step, np.int32)),
+                collapse_time=self._lanes(position.collapse_times),
+                steps_failed=self._lanes(position.steps_failed),
             )
 
     def counts(self) -> NDArray[np.int32]:
         return self._used(self._counts)
 
-    def advance(self, steps: int) -> NDArray[np.int32]:
+    def advance(self, steps: int) -> Counts:
+        periods = by_period(self.job, self.step, steps)
         self.step += steps
-        is_used = np.arange(len(self.state.step)) < self.runs
-        lanes = (self.state, np.where(is_used, self.step, 0).astype(np.int32))
-        options = (self.plan.engine, self.plan.chunk)
-        self.state, counts = self.launcher.call(_advance, options, self.system, (), lanes)
-        return self._used(counts)[..., :steps]
+        lanes = (self.state, np.where(self._is_wanted, self.step, 0).astype(np.int32))
+        options = (self.plan.engine, self.plan.chunk, max(1, self.job.counted_kinds))
+        self.state, records = self.launcher.call(_advance, options, self.system, (), lanes)
+        curves = np.maximum(self._used(records)[..., :steps], 0)  # −1 marks steps that did not run
+        sums = [curves[:, :, 0, within].sum(axis=-1, dtype=np.int64) for within in periods]
+        return Counts(np.stack(sums, axis=-1), curves[:, :, 0, -1], curves)
 
     def collapse_times(self) -> NDArray[np.int32]:
         return self._used(self.state.collapse_time)
@@ -121,13 +215,30 @@ class Lanes:
     def steps_failed(self) -> NDArray[np.int32]:
         return self._used(self.state.steps_failed)
 
-    def _used(self, values: Any) -> NDArray[Any]:
-        return np.asarray(values)[: self.runs]
+    def _lanes(self, values: NDArray[Any] | None) -> Any:
+        """Values by [realization, point], padded, and with no axis for a lone point."""
+        if values is None:
+            return None
+        for axis, length in enumerate(self._padded_shape):
+            values = _padded(values, length, axis)
+        return values if self.plan.scenarios > 1 else values[:, 0]
+
+    def _used(self, lanes: ArrayLike | None) -> NDArray[Any]:
+        """The reverse of `_lanes`."""
+        values = np.asarray(lanes) if self.plan.scenarios > 1 else np.asarray(lanes)[:, None]
+        return values[: self._shape[0], : self._shape[1]]
+
+
+# What one lane does. Each takes its static options, then (system, common, lane).
 
 
 def _init(
-    engine: str, time_failed: bool, system: System, common: Any, lane: Any
-) -> tuple[State, Any]:
+    engine: str,
+    time_failed: bool,
+    system: System,
+    common: tuple[Array, Array],
+    lane: tuple[Array, Array | None],
+) -> tuple[State, Array]:
     (seed, is_fresh), (realization, start) = common, lane
     if start is not None:
         # Where nodes tolerate any load, a start sets off no cascade.
@@ -137,7 +248,127 @@ def _init(
     return state, kinds.sum(axis=1, dtype=np.int32)
 
 
-def _advance(engine: str, chunk: int, system: System, _: Any, lane: Any) -> tuple[State, Any]:
+def _advance(
+    engine: str, chunk: int, kinds: int, system: System, _: tuple[()], lane: tuple[State, Array]
+) -> tuple[State, Array]:
     state, until = lane
     state, record = advance(system, state, chunk, engine=engine, until=until)
-    return state, jnp.stack([record.failed, record.spontaneous])
+    return state, jnp.stack(record[:kinds])
+
+
+def _one_cascade(
+    engine: str, with_states: bool, with_rounds: bool, system: System, _: tuple[()], triggers: Array
+) -> Cascades:
+    failed, words, rounds = settle(system, triggers, engine, with_rounds)
+    states = status_of(words).astype(np.int8) if with_states else None
+    return Cascades._make((failed, states, rounds))
+
+
+class Launcher:
+    """Runs `function(system, common, lane)` for many lanes at once: compiled once, and timed."""
+
+    def __init__(self, devices: tuple[Device, ...], stopwatch: Stopwatch) -> None:
+        self.mesh, self.timing = Mesh(np.array(devices), ("realizations",)), stopwatch.timing
+        # A CPU's cores all have batches of their own. An accelerator's host has them to spare.
+        self._each: Map = map if devices[0].platform == "cpu" else _on_all_cores
+
+    def place(self, arrays: Tree, by_lane: bool) -> Tree:
+        return jax.device_put(arrays, NamedSharding(self.mesh, _EACH if by_lane else _ALL))
+
+    def system(
+        self,
+        graphs: Graphs,
+        realizations: NDArray[np.int64],
+        models: Sequence[Model],
+        rules: Rules,
+        room: int,
+    ) -> System:
+        """The lanes' graphs on the devices, for placed rules. What lanes share is stored once."""
+
+        def edges() -> Edges:
+            lists = edges_of(graphs.of(realizations, self._each), graphs.is_random, room)
+            return self.place(lists, graphs.is_random)
+
+        def tolerated() -> NDArray[np.int32]:
+            rows, vary = graphs.tolerated(models, realizations, self._each), graphs.vary(models)
+            rows = rows if len(models) > 1 else rows[:, 0]
+            return self.place(rows if vary else rows[0], vary)
+
+        with self.timing("networks"):
+            return System(
+                graphs.kept("edges", graphs.key(realizations), edges),
+                graphs.kept("tolerated", graphs.key(realizations, models), tolerated),
+                rules,
+            )
+
+    def call(
+        self,
+        function: Callable[..., Tree],
+        options: tuple[Hashable, ...],
+        system: System,
+        common: object,
+        lanes: object,
+    ) -> Tree:
+        leaves, tree = jax.tree.flatten((system, common, lanes))
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        with cuda.explaining_failures(self.mesh.devices[0]):
+            with self.timing("compile"), _compiling:
+                x64 = jax_option("jax_enable_x64")
+                compiled = _compile(function, options, self.mesh, tree, shapes, x64)
+            with self.timing("simulate"):
+                return jax.block_until_ready(compiled(system, common, lanes))
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(
+    function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, shapes: Any, _x64: bool
+) -> Callable[..., Any]:
+    arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
+    system, one_realization = arguments[0], functools.partial(function, *options)
+    point_axes = system._rules.collapse_count.ndim
+    if point_axes:
+        one_realization = functools.partial(_at_each_point, one_realization)
+    own_graphs = system._edges.offsets.ndim == 2
+    own_thresholds = system._tolerated.ndim == 2 + point_axes
+
+    def layout(each: Any, shared: Any) -> tuple[Any, ...]:
+        parts = each if own_graphs else shared, each if own_thresholds else shared
+        return System(*parts, shared), shared, each
+
+    batched = jax.vmap(one_realization, in_axes=layout(0, None))
+    if mesh.size > 1:
+        specs = layout(_EACH, _ALL)
+        batched = jax.shard_map(
+            batched, mesh=mesh, in_specs=specs, out_specs=_EACH, check_vma=False
+        )
+    each, shared = NamedSharding(mesh, _EACH), NamedSharding(mesh, _ALL)
+    jitted = jax.jit(batched, in_shardings=layout(each, shared), out_shardings=each)
+    return kept_program((function, options, tree, shapes), lambda: jitted.lower(*arguments))
+
+
+def _at_each_point(
+    function: Callable[..., Tree], system: System, common: object, lanes: object
+) -> Tree:
+    """The points share the edges, and the thresholds too if those have one row."""
+    in_axes: Any = System(*(None, 0, 0))  # type: ignore[arg-type]
+    if len(system._tolerated) == 1:
+        system = replace(system, _tolerated=system._tolerated[0])
+        in_axes = replace(in_axes, _tolerated=None)
+    return jax.vmap(function, (in_axes, None, 0))(system, common, lanes)
+
+
+def _on_all_cores(function: Callable[..., Tree], items: Iterable[object]) -> list[Tree]:
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(function, items))
+
+
+def _room_for(network: Network | RandomNetwork) -> int:
+    """The arcs that an ensemble's edge lists are padded to, so that they have one length."""
+    return 0 if isinstance(network, Network) else network._family.most_arcs
+
+
+def _padded(values: NDArray[Any], length: int, axis: int = 0) -> NDArray[Any]:
+    """Filled up with copies of the last entry."""
+    if values.shape[axis] == length:
+        return values
+    return values.take(np.arange(length), axis, mode="clip")

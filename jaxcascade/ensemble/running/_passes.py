@@ -1,53 +1,78 @@
-"""The `onepass` engine as a runner: a group is one realization at many points."""
+"""The `onepass` engine under the driver: a group's points are the scenarios of a pass."""
 
 import functools
-import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines import onepass
+from jaxcascade.engines import SLACK_LIMIT, Rules, onepass, refusal
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._timeline import Setting
-from jaxcascade.ensemble.running._graphs import Graphs, thresholds_of
-from jaxcascade.ensemble.running._runner import Position
-from jaxcascade.ensemble.running._stopwatch import Stopwatch
-from jaxcascade.model import Model
+from jaxcascade.ensemble.running._engine import (
+    Cascades,
+    Counts,
+    Engine,
+    Memory,
+    Plan,
+    Position,
+    Stopwatch,
+    by_period,
+    graph_memory,
+)
+from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
+_CAUTIOUS_SPEED = 4e8  # node-steps a second, of all realizations in a group
 _KEPT_SCENARIO_BYTES = 2**26
 
 
-def bundles(job: Job, most: int) -> list[NDArray[np.int64]]:
-    """The sets of points that share a pass. Those on one network come in a row."""
-    alike: dict[Any, list[int]] = defaultdict(list)
-    for number, point in enumerate(job.points):
-        keys = (onepass.sharing_key(era[number].rules) for era in job.timeline.settings)
-        alike[point.network, *keys].append(number)
-    # Even parts have rows of one width, and so share compiled code.
-    return [part for p in alike.values() for part in np.array_split(p, math.ceil(len(p) / most))]
+class PassEngine(Engine):
+    name, stays_on_host, shares_work = "onepass", True, True
+    group_sizes = onepass.ROW_WIDTHS[::-1]
+
+    def refuses(self, job: Job) -> str | None:
+        return refusal(self.name, job.points[0].model.scheme)
+
+    def sharing_key(self, rules: Rules) -> Hashable:
+        return onepass.sharing_key(rules)
+
+    def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
+        columns, graphs = onepass.columns_for(points), graph_memory(network)
+        slack = np.dtype(onepass.slack_type(_highest_load(network), points)).itemsize
+        # With thresholds as they are gathered, and node states on their way into a checkpoint.
+        column = slack + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
+        every = [setting.rules for era in job.timeline.settings for setting in era]
+        rates = [rate for rules in every for rate in (rules.trigger, rules.recovery)]
+        acceptance = 16 * columns * any(rate.acceptance is not None for rate in rates)
+        candidates = 40 * max(int(rate.fewest) for rate in rates)
+        curves = 12 * job.counted_kinds * chunk * columns
+        workspace = (32 + acceptance) * network.nodes + candidates + curves
+        states = (8 + columns * column) * network.nodes + curves * job.needs_each_curve
+        return Memory(graphs.once, graphs.worker + workspace, graphs.realization + states)
+
+    def runner(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> "PassRunner":
+        return PassRunner(job, plan, stopwatch)
+
+    @staticmethod
+    def speedup(points: float) -> float:
+        """Over `event`, for a group of so many points. Fitted to benchmarks/scenarios.py."""
+        return 1.6 * points / onepass.columns_for(round(points)) ** 0.28
+
+
+def _highest_load(network: Network | RandomNetwork) -> int:
+    if nodes_of(network).weighted:
+        return SLACK_LIMIT
+    return network.degrees.max() if isinstance(network, Network) else network._family.highest_degree
 
 
 class PassRunner:
-    speed = 2e8
-
-    def __init__(self, job: Job, scenarios: int, stopwatch: Stopwatch) -> None:
+    def __init__(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> None:
         self.job, self.stopwatch = job, stopwatch
-        self.bundle_of = np.empty(len(job.points), np.int64)
-        for number, points in enumerate(bundles(job, scenarios)):
-            self.bundle_of[points] = number
-        self.compiled: set[Any] = set()
-        each = 16 * scenarios * max(point.network.nodes for point in job.points) + 2**18
-        self.scenarios = functools.lru_cache(1 + _KEPT_SCENARIO_BYTES // each)(_scenarios)
-
-    def split(
-        self, points: NDArray[np.int64], realizations: NDArray[np.int64]
-    ) -> Iterator[NDArray[np.intp]]:
-        keys = realizations * len(self.bundle_of) + self.bundle_of[points]
-        order = np.argsort(keys, kind="stable")
-        return iter(np.split(order, np.flatnonzero(np.diff(keys[order])) + 1))
+        self.speed = _CAUTIOUS_SPEED / plan.width
+        self._compiled: set[tuple[int, type]] = set()
+        each = 16 * plan.scenarios * max(point.network.nodes for point in job.points) + 2**19
+        self._scenarios = functools.lru_cache(1 + _KEPT_SCENARIO_BYTES // each)(_scenarios)
 
     def start(
         self,
@@ -55,54 +80,96 @@ class PassRunner:
         realizations: NDArray[np.int64],
         settings: Sequence[Setting],
         position: Position,
-    ) -> "Pass":
-        one = [int(realizations[0])]
-        scenarios, models = self.scenarios(tuple(settings), graphs.network.nodes)
+        wanted: NDArray[np.bool_],
+    ) -> "PassGroup":
+        run = self._pass(graphs, realizations, settings, position, wanted)
+        return PassGroup(run, self.job, self.stopwatch)
 
-        def wire() -> "onepass.Wiring":
-            rows = {model: graphs.tolerated(model, one)[0] for model in set(models)}
-            return onepass.Wiring(graphs.of(one)[0], np.stack([rows[model] for model in models]))
+    def cascades(
+        self,
+        graphs: Graphs,
+        realizations: NDArray[np.int64],
+        triggers: NDArray[np.bool_],
+        with_states: bool,
+        with_rounds: bool,
+    ) -> Cascades:
+        settings, start = self.job.timeline.settings[0][:1], triggers.view(np.int8)[:, None]
+        run = self._pass(graphs, realizations, settings, Position(0, start), np.True_, with_rounds)
+        states = run.node_states()[:, 0] if with_states else None
+        return Cascades(run.counts[:, 0, 0], states, run.failure_rounds() if with_rounds else None)
+
+    def is_wasteful(self, realizations: int, live: int) -> bool:
+        return False  # a retired run costs nothing
+
+    def _pass(
+        self,
+        graphs: Graphs,
+        realizations: NDArray[np.int64],
+        settings: Sequence[Setting],
+        position: Position,
+        wanted: NDArray[np.bool_] | np.bool_,
+        with_rounds: bool = False,
+    ) -> "onepass.OnePass":
+        scenarios = self._scenarios(tuple(settings), graphs.network.nodes)
+        models = [setting.model for setting in settings]
+
+        def new_adjacency() -> "onepass.Adjacency":
+            return onepass.Adjacency(
+                graphs.of(realizations), graphs.tolerated(models, realizations)
+            )
 
         with self.stopwatch.timing("networks"):
-            wiring = graphs.kept("wiring", tuple(graphs.key(one, m) for m in models), wire)
-        kernel = (scenarios.columns, wiring.tolerated.dtype)
-        with self.stopwatch.timing("simulate" if kernel in self.compiled else "compile"):
+            adjacency = graphs.kept("adjacency", graphs.key(realizations, models), new_adjacency)
+        kernel = scenarios.columns, onepass.slack_type(adjacency.reach, scenarios.count)
+        with self.stopwatch.timing("simulate" if kernel in self._compiled else "compile"):
             run = onepass.OnePass(
-                wiring,
+                adjacency,
                 scenarios,
                 self.job.seed,
-                one[0],
+                realizations,
+                wanted=wanted,
                 start=position.node_states,
                 step=position.step,
                 steps_failed=position.steps_failed,
                 collapse_times=position.collapse_times,
+                with_rounds=with_rounds,
             )
-        self.compiled.add(kernel)
-        return Pass(run, kinds=2 if self.job.recorded_steps else 1, stopwatch=self.stopwatch)
+            if kernel not in self._compiled and np.ndim(wanted):
+                run.advance(0)
+        self._compiled.add(kernel)
+        return run
 
-    def is_wasteful(self, runs: int, live: int) -> bool:
-        return False  # a retired scenario is masked out
+
+def _scenarios(settings: tuple[Setting, ...], nodes: int) -> "onepass.Scenarios":
+    protected = [setting.also_protected or () for setting in settings]
+    return onepass.Scenarios([setting.rules for setting in settings], nodes, protected)
 
 
-class Pass:
-    def __init__(self, run: Any, kinds: int, stopwatch: Stopwatch) -> None:
-        self.run, self.kinds, self.stopwatch = run, kinds, stopwatch
-        self.node_states, self.steps_failed = run.node_states, run.steps_failed
+class PassGroup:
+    def __init__(self, run: "onepass.OnePass", job: Job, stopwatch: Stopwatch) -> None:
+        self.run, self.job, self.stopwatch = run, job, stopwatch
 
     def counts(self) -> NDArray[np.int32]:
-        return self.run.counts.T
+        return self.run.counts
 
-    def advance(self, steps: int) -> NDArray[np.int32]:
+    def advance(self, steps: int) -> Counts:
+        job, run, curves = self.job, self.run, []
+        periods = by_period(job, run.step, steps)
+        sums = np.zeros((*run.collapse_times.shape, len(periods)), np.int64)
         with self.stopwatch.timing("simulate"):
-            return self.run.advance(steps, self.kinds).T
+            for period, within in enumerate(periods):
+                if length := within.stop - within.start:
+                    part = run.advance(length, job.counted_kinds, not job.needs_each_curve)
+                    sums[..., period] = part.failed_sums
+                    curves.append(part.curves)
+        whole = curves[0] if len(curves) == 1 else np.concatenate(curves, axis=-1)
+        return Counts(sums, run.counts[..., 0], whole)
 
     def collapse_times(self) -> NDArray[np.int32]:
         return self.run.collapse_times
 
+    def node_states(self) -> NDArray[np.int8]:
+        return self.run.node_states()
 
-def _scenarios(settings: tuple[Setting, ...], nodes: int) -> tuple[onepass.Scenarios, list[Model]]:
-    """Also a model with each one's thresholds: the same where they are, and only one if all are."""
-    firsts: dict[Any, Model] = {}
-    models = [firsts.setdefault(thresholds_of(s.model), s.model) for s in settings]
-    scenarios = onepass.Scenarios.of([setting.rules for setting in settings], nodes)
-    return scenarios, models if len(firsts) > 1 else models[:1]
+    def steps_failed(self) -> NDArray[np.int32]:
+        return self.run.steps_failed()

@@ -1,15 +1,20 @@
-"""Independent tasks on a pool of threads, with progress and a prompt stop."""
+"""Tasks on a pool of threads, with a prompt stop, and their progress on standard error."""
 
+import datetime
+import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
-
-from jaxcascade.ensemble.running._progress import progress_bar
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 Result = TypeVar("Result")
+_LOG_SECONDS = 10.0
 
 
 class Stopped(Exception):
@@ -23,8 +28,11 @@ def in_threads(
     workers: int,
     progress: bool,
 ) -> list[Result]:
-    """`task(number, reached)` for each number. A task calls `reached(step)` as it goes, which
-    shows progress, and ends the task if another has failed or the user has interrupted."""
+    """Run `task(number, reached)` for each number below `tasks`, and return the results in order.
+
+    A task calls `reached(step)` as it goes. That shows progress, and ends the task if another has
+    failed or the user has interrupted.
+    """
     stopping, done = threading.Event(), np.zeros(tasks, np.int64)
 
     def run(number: int) -> Result:
@@ -48,3 +56,39 @@ def in_threads(
             stopping.set()
             pool.shutdown(cancel_futures=True)
     return [future.result() for future in futures]
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """A bar in a terminal, or an occasional line in a log. Yields a function of the work done."""
+    console = Console(stderr=True)
+    if not (shown and total):
+        yield lambda done: None
+    elif console.is_terminal:
+        columns = ("Simulating", BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("", total=total)
+            yield lambda done: bar.update(task, completed=done)
+    else:
+        yield _log_lines(total)
+
+
+def _log_lines(total: int) -> Callable[[int], None]:
+    began, due = time.monotonic(), _LOG_SECONDS
+    # The pace is taken from the first progress on, which leaves out compiling.
+    first_done, first_time = 0, 0.0
+
+    def report(done: int) -> None:
+        nonlocal due, first_done, first_time
+        elapsed = time.monotonic() - began
+        if not first_done:
+            first_done, first_time = done, elapsed
+        if elapsed >= due and done < total:
+            outlook = "still setting up the first runs"
+            if done > first_done:
+                seconds = (elapsed - first_time) * (total - done) / (done - first_done)
+                outlook = f"about {datetime.timedelta(seconds=round(seconds))} left"
+            print(f"Simulating: {done / total:.0%} done, {outlook}", file=sys.stderr)
+            due = elapsed + max(_LOG_SECONDS, min(elapsed / 2, 600))
+
+    return report

@@ -1,23 +1,28 @@
-"""Takes one batch of runs to its end, in calls that are short enough to save between."""
+"""Takes batches of runs to their end on a pool of threads, in short calls, and saves between."""
 
+import itertools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._errors import warn
+from jaxcascade.engines import ACTIVE, SPONTANEOUS
 from jaxcascade.ensemble._job import Job
-from jaxcascade.ensemble.running._choice import ONEPASS
+from jaxcascade.ensemble._points import graph_digest
+from jaxcascade.ensemble.running import _hosts
+from jaxcascade.ensemble.running._choice import ENGINES
+from jaxcascade.ensemble.running._engine import Counts, Group, Plan, Position, Stopwatch
 from jaxcascade.ensemble.running._graphs import Graphs
-from jaxcascade.ensemble.running._lanes import LaneRunner
-from jaxcascade.ensemble.running._passes import PassRunner
-from jaxcascade.ensemble.running._plan import Plan
-from jaxcascade.ensemble.running._resuming import note_nodes, position_of, restart_if_redrawn
-from jaxcascade.ensemble.running._runner import Group, Runner
-from jaxcascade.ensemble.running._stopwatch import Stopwatch
-from jaxcascade.ensemble.running._threads import Stopped
-from jaxcascade.ensemble.storing._tally import Tally
+from jaxcascade.ensemble.running._threads import Stopped, progress_bar
+from jaxcascade.ensemble.storing._checkpoints import Store
+from jaxcascade.ensemble.storing._tally import Pause, Rows, Stretch, Tally
+from jaxcascade.networks import Network
 
 #: A kill loses at most one call, and twice this wait: once in a worker, once in the pool.
 SAVE_SECONDS = 1.5
@@ -25,20 +30,19 @@ _CALL_SECONDS = 0.5
 _USUAL_DEGREE = 30  # up to which a runner keeps the speed that it states
 _WORK_A_SAVE = 4  # where saving is slow, at least this many times as long goes into work
 
-Rows = NDArray[np.intp]
-
 
 class Worker:
-    """Shared by all threads, each of which calls `finish` on tallies of its own."""
+    """Runs a job's batches. All threads share it, and each fills tallies of its own."""
 
-    def __init__(self, job: Job, plan: Plan, save: Callable[[Tally], None] | None) -> None:
-        self.job, self.plan, self.save = job, plan, save
+    def __init__(self, job: Job, plan: Plan, store: Store | None = None) -> None:
+        self.job, self.plan, self.store = job, plan, store
         self.stopwatch, self.stopping = Stopwatch(), threading.Event()
-        self.runner: Runner = (
-            PassRunner(job, plan.scenarios, self.stopwatch)
-            if plan.engine == ONEPASS
-            else LaneRunner(job, plan, self.stopwatch)
-        )
+        engine = ENGINES[plan.engine]
+        self.runner = engine.runner(job, plan, self.stopwatch)
+        #: For each point, the number of the set of points with which it shares a group.
+        self.bundle_of = np.empty(len(job.points), np.int64)
+        for number, points in enumerate(engine.bundles(job, plan.scenarios)):
+            self.bundle_of[points] = number
         first = Graphs(job.points[0].network, job.origin.graph_seed)
         self.given = None if first.is_random else first  # which all threads share
         # Steps in a call, for each point: a cautious guess, then what takes _CALL_SECONDS.
@@ -47,10 +51,76 @@ class Worker:
         )
         self.strides = [_CALL_SECONDS * self.runner.speed / size for size in sizes]
 
+    def work_through(
+        self, batches: Iterator[Tally], runs: int, into: Tally, progress: bool
+    ) -> None:
+        """Finish batches of `runs` runs in all. Add each to a tally, and save it, as it ends."""
+        job, store, workers = self.job, self.store, self.plan.workers
+        running: dict[Future[Tally], Tally] = {}
+        unsaved: list[Tally] = []
+        done_runs, saved_at = 0, time.monotonic()
+
+        def steps_done(tally: Tally) -> int:
+            begun = np.maximum(tally.rows["step"] - job.first_step, 0)
+            return int(np.where(tally.finished(job), job.steps, begun).sum())
+
+        shown = progress and jax.process_index() == 0
+        with ThreadPoolExecutor(workers) as pool, progress_bar(runs * job.steps, shown) as report:
+            try:
+                while True:
+                    # One batch waits for each worker, so none idles and memory stays bounded.
+                    for tally in itertools.islice(batches, 2 * workers - len(running)):
+                        running[pool.submit(self.finish, tally)] = tally
+                    if not running:
+                        break
+                    for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                        del running[future]
+                        into.add(tally := future.result())
+                        done_runs += len(tally.runs)
+                        unsaved += [tally] if store else []
+                    if store and unsaved and time.monotonic() - saved_at > SAVE_SECONDS:
+                        store.save_finished(unsaved)
+                        unsaved, saved_at = [], time.monotonic()
+                    _hosts.stop_if_another_failed()
+                    report(done_runs * job.steps + sum(map(steps_done, running.values())))
+            except BaseException:
+                self.stopping.set()
+                pool.shutdown(cancel_futures=True)
+                unsaved += [t for f, t in running.items() if not (f.cancelled() or f.exception())]
+                raise
+            finally:
+                if store and unsaved:
+                    store.save_finished(unsaved)
+
     def finish(self, tally: Tally) -> Tally:
-        restart_if_redrawn(self.job, tally)
+        """Run one batch to its end."""
+        _start_again_if_redrawn(self.job, tally)
         _Batch(self, tally).run()
         return tally
+
+
+class _Cells:
+    """Where some rows of a tally stand in a group's arrays of [realization, point]."""
+
+    def __init__(self, job: Job, tally: Tally, rows: Rows) -> None:
+        self.rows = rows
+        realizations, points = np.divmod(tally.runs[rows], len(job.points))
+        self.realizations, down = np.unique(realizations, return_inverse=True)
+        self.points, across = np.unique(points, return_inverse=True)
+        self.index = down, across
+
+    def filled(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From a value for each row. Cells of no row are 0."""
+        shape = len(self.realizations), len(self.points), *values.shape[1:]
+        cells = np.zeros(shape, values.dtype)
+        cells[self.index] = values
+        return cells
+
+    def picked(self, values: NDArray[Any] | None) -> NDArray[Any] | None:
+        """From values for all of the job's realizations and points, or one for all of either."""
+        if values is None:
+            return None
+        return values[np.ix_(self.realizations % len(values), self.points % values.shape[1])]
 
 
 class _Batch:
@@ -58,55 +128,117 @@ class _Batch:
 
     def __init__(self, worker: Worker, tally: Tally) -> None:
         self.worker, self.job, self.tally = worker, worker.job, tally
-        self.realizations, self.points = np.divmod(tally.runs, len(worker.job.points))
         self.graphs = worker.given
         self.save_at = time.monotonic() + SAVE_SECONDS
 
     def run(self) -> None:
-        waiting, steps = ~self.tally.finished(self.job), self.tally.rows["step"].copy()
-        for step in np.unique(steps[waiting]):  # only a resumed tally has several
-            level = np.flatnonzero(waiting & (steps == step))
-            for chosen in self.worker.runner.split(self.points[level], self.realizations[level]):
-                rows = level[chosen]
-                while len(rows):
-                    rows = self._run_group(rows)
+        for rows in self._groups():
+            while len(rows):
+                rows = self._run_group(_Cells(self.job, self.tally, rows))
 
-    def _run_group(self, rows: Rows) -> Rows:
+    def _groups(self) -> list[Rows]:
+        """The unfinished runs, by their step, their block of realizations and their bundle.
+
+        Only a batch from a checkpoint has several steps, or more realizations than a group holds.
+        """
+        rows = np.flatnonzero(~self.tally.finished(self.job))
+        realizations, points = np.divmod(self.tally.runs[rows], len(self.job.points))
+        blocks = np.unique(realizations, return_inverse=True)[1] // self.worker.plan.width
+        keys = np.stack([self.worker.bundle_of[points], blocks, self.tally.rows["step"][rows]])
+        order = np.lexsort(keys)
+        return np.split(rows[order], np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)
+
+    def _run_group(self, cells: _Cells) -> Rows:
         """Advance some runs to the next event, or while that pays. Returns the unfinished."""
-        job, tally, runner = self.job, self.tally, self.worker.runner
-        network = job.points[self.points[rows[0]]].network
+        job, tally, runner, rows = self.job, self.tally, self.worker.runner, cells.rows
+        network = job.points[cells.points[0]].network
         if self.graphs is None or self.graphs.network is not network:
             self.graphs = Graphs(network, job.origin.graph_seed)
-        is_resumed, position = rows[0] in tally.paused, position_of(job, tally, rows)
+        is_resumed = rows[0] in tally.paused
+        position = self._resumed(cells) if is_resumed else self._at_origin(cells)
         # The first record is made under the job's own model, whatever happens in the next step.
         step, era = position.step, position.step + is_resumed
         settings, end = job.timeline.settings_at(era), job.timeline.era_end(era)
-        chosen = [settings[point] for point in self.points[rows]]
-        group = runner.start(self.graphs, self.realizations[rows], chosen, position)
+        wanted = cells.filled(np.ones(len(rows), bool))
+        chosen = [settings[point] for point in cells.points]
+        group = runner.start(self.graphs, cells.realizations, chosen, position, wanted)
         if not is_resumed:
-            tally.note_steps(job, rows, step, group.counts()[..., None], group.collapse_times())
+            first = group.counts() * wanted[..., None]
+            no_sums = np.zeros((*wanted.shape, len(job.periods) - 1), np.int64)
+            self._note(cells, group, step, step, Counts(no_sums, first[..., 0], first[..., None]))
+
         while step < end:
-            step += self._advance(rows, group, step, end)
-            live = rows[~tally.finished(job)[rows]]
+            step += self._advance(cells, group, step, end)
+            live = ~tally.finished(job)[rows]
             is_stopping = self.worker.stopping.is_set()
-            if self.worker.save and (is_stopping or time.monotonic() > self.save_at):
-                note_nodes(job, tally, rows, group, self.graphs)
-                self._save(self.worker.save)
+            if self.worker.store and (is_stopping or time.monotonic() > self.save_at):
+                self._pause(cells, group, self.graphs)
+                self._save(self.worker.store.save_paused)
             if is_stopping:
                 raise Stopped
-            if not len(live) or runner.is_wasteful(len(rows), len(live)):
+            if not live.any() or runner.is_wasteful(len(rows), live.sum()):
                 break
-        note_nodes(job, tally, rows, group, self.graphs)
+        self._pause(cells, group, self.graphs)
         return rows[~tally.finished(job)[rows]]
 
-    def _advance(self, rows: Rows, group: Group, step: int, end: int) -> int:
-        worker, point = self.worker, self.points[rows[0]]
+    def _at_origin(self, cells: _Cells) -> Position:
+        origin = self.job.origin
+        states, times = cells.picked(origin.states), cells.picked(origin.collapse_times)
+        return Position(origin.step, states, self._steps_failed(cells), times)
+
+    def _resumed(self, cells: _Cells) -> Position:
+        """Where the runs paused, with the nodes failed that a shock in the next step strikes."""
+        job, tally, rows = self.job, self.tally, cells.rows
+        step = int(tally.rows["step"][rows[0]])
+        states = cells.filled(np.stack([tally.paused[row] for row in rows]))
+        if shock := job.timeline.shocks.get(step + 1):
+            protected = job.timeline.protected(step + 1, job.points[cells.points[0]].network)
+            for number, own in zip(cells.realizations.tolist(), states, strict=True):
+                struck = shock.struck(protected, job.seed, number)
+                own[:, struck] = np.where(own[:, struck] == ACTIVE, SPONTANEOUS, own[:, struck])
+        times = cells.filled(tally.rows["collapse_time"][rows])
+        return Position(step, states, self._steps_failed(cells), times)
+
+    def _steps_failed(self, cells: _Cells) -> NDArray[np.int32] | None:
+        so_far = self.tally.rows.get("steps_failed")
+        return None if so_far is None else cells.filled(so_far[cells.rows])
+
+    def _advance(self, cells: _Cells, group: Group, step: int, end: int) -> int:
+        worker, point = self.worker, cells.points[0]
         stride = worker.strides[point]
         steps = int(min(max(1, stride), worker.plan.chunk, end - step))
         counts = group.advance(steps)
         worker.strides[point] = _next_stride(stride, steps, worker.stopwatch.latest.seconds)
-        self.tally.note_steps(self.job, rows, step + 1, counts, group.collapse_times())
+        self._note(cells, group, step + 1, step + steps, counts)
         return steps
+
+    def _note(self, cells: _Cells, group: Group, first: int, last: int, counts: Counts) -> None:
+        job, index = self.job, cells.index
+        sums = counts.curves.sum(axis=0, dtype=np.int64) if job.record == "mean" else ()
+        stretch = Stretch(
+            cells.rows,
+            first,
+            last,
+            collapse_times=group.collapse_times()[index],
+            failed_sums=counts.failed_sums[index],
+            last_failed=counts.last_failed[index],
+            curves=counts.curves[index] if job.needs_each_curve else np.empty(0, np.int32),
+            totals=dict(zip(cells.points.tolist(), sums, strict=False)),
+        )
+        self.tally.note_stretch(job, stretch)
+
+    def _pause(self, cells: _Cells, group: Group, graphs: Graphs) -> None:
+        def graph_digests() -> NDArray[np.int64]:
+            digests = [graph_digest(graph) for graph in graphs.of(cells.realizations)]
+            return np.array(digests, np.int64)[cells.index[0]]
+
+        pause = Pause(
+            cells.rows,
+            node_states=lambda: group.node_states()[cells.index],
+            steps_failed=lambda: group.steps_failed()[cells.index],
+            graph_digests=graph_digests,
+        )
+        self.tally.note_pause(self.job, pause)
 
     def _save(self, save: Callable[[Tally], None]) -> None:
         began = time.monotonic()
@@ -119,3 +251,27 @@ def _next_stride(stride: float, steps: int, seconds: float) -> float:
     """Aim for calls of _CALL_SECONDS. A quick, short call is no reason to shorten the next."""
     estimate = steps * _CALL_SECONDS / max(seconds, _CALL_SECONDS / 4)
     return estimate if seconds > _CALL_SECONDS else max(stride, estimate)
+
+
+def _start_again_if_redrawn(job: Job, tally: Tally) -> None:
+    """Clear a batch if a paused run's graph may not be the one that is drawn here."""
+    realizations, points = np.divmod(tally.runs, len(job.points))
+    paused = {
+        (job.points[points[row]].network, int(realizations[row]), tally.rows["graph_digest"][row])
+        for row in tally.paused
+    }
+    seed = job.origin.graph_seed
+    for network, realization, digest in paused:
+        if isinstance(network, Network):
+            continue  # the job's fingerprint covers a given graph
+        if digest:
+            may_differ = graph_digest(network.sample(seed, realization)) != digest
+        else:  # a checkpoint of format 1
+            may_differ = network._family.had_near_tie(seed, realization)
+        if may_differ:
+            warn(
+                f"Realization {realization} was paused on a graph that may differ from the one "
+                "drawn here, so its batch starts again. The result is not affected."
+            )
+            tally.clear()
+            return

@@ -5,9 +5,13 @@ paused-*.npz for batches under way. A tally is only ever replaced by one that in
 and the larger one is written first, so a kill at any moment leaves a consistent folder.
 """
 
+import errno
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -15,15 +19,13 @@ from typing import Any
 import jax
 import numpy as np
 import xarray as xr
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
-from jaxcascade.ensemble._fingerprints import digest, graph_digest
 from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
-from jaxcascade.ensemble._own_graphs import is_own
+from jaxcascade.ensemble._points import digest, graph_digest, is_user_defined
 from jaxcascade.ensemble.storing import _files
-from jaxcascade.ensemble.storing._extending import to_tally
-from jaxcascade.ensemble.storing._lock import locked, remove_locked_folder
 from jaxcascade.ensemble.storing._tally import CHECKPOINT_FORMAT, Tally
 
 _MERGE_BYTES = 2**25  # larger files are few enough as they are
@@ -82,7 +84,7 @@ class Store:
         # A file's name starts with its number of runs, so a merged file precedes its parts.
         for file in self._tallies("done")[::-1] + self._tallies("paused"):
             try:
-                tally = Tally.from_bytes(file.read_bytes())
+                tally = Tally.from_bytes(self.job, file.read_bytes())
             except Exception:  # a zip archive reports damage with errors of many kinds
                 message = f"The checkpoint {file} is damaged; its runs will be repeated."
                 warn(message)
@@ -102,7 +104,7 @@ class Store:
         written = list(self.written)
         while written and written[-1][1] == merges and written[-1][0].stat().st_size < _MERGE_BYTES:
             replaced.append(written.pop()[0])
-            joined = Tally.joined([Tally.from_bytes(replaced[-1].read_bytes()), joined])
+            joined = Tally.joined([Tally.from_bytes(self.job, replaced[-1].read_bytes()), joined])
             merges += 1
         write_file(file := self._name("done", joined), joined.to_bytes())
         self.written = [*written, (file, merges)]
@@ -161,7 +163,7 @@ class Store:
                     dataset.realization, np.arange(dataset.attrs["realizations"])
                 ):
                     raise ValueError("realizations are missing")
-                tally = to_tally(self.job, dataset)
+                tally = Tally.from_dataset(self.job, dataset)
             except (AttributeError, KeyError, ValueError) as error:
                 raise InputError(
                     f"{self.path} has been edited ({error}); name another file, or use overwrite."
@@ -176,12 +178,12 @@ class Store:
     def _readable_tallies(self) -> Iterator[Tally]:
         for file in self._tallies("*"):
             with suppress(Exception):  # `restore` reports damage
-                yield Tally.from_bytes(file.read_bytes())
+                yield Tally.from_bytes(self.job, file.read_bytes())
 
     def _check_same_graphs(self, place: Path, tallies: Iterable[Tally]) -> None:
         """A user's function or list may have changed, so each graph that was used is made again."""
         job = self.job
-        if not is_own(job.points[0].network):
+        if not is_user_defined(job.points[0].network):
             return
 
         @cache
@@ -212,3 +214,92 @@ class Store:
                 f"{place} is for {found} realizations; ask for at least as many, "
                 "or replace it with --overwrite (overwrite=True)."
             )
+
+
+# The lock, which keeps a second run from writing the same result
+
+_LOCK_FILES = ("lock", "lock.held")
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)
+
+
+@contextmanager
+def locked(folder: Path, result: Path) -> Iterator[None]:
+    """Hold the folder's lock. Where the disk has no `flock`, a file stands in for it."""
+    lock = FileLock(folder / "lock") if _has_locks(folder) else SoftFileLock(folder / "lock.held")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        if isinstance(lock, SoftFileLock):
+            raise InputError(
+                f"Another run is writing {result}, or was killed: this disk has no locks that end "
+                f"with their process. If none is running, delete {lock.lock_file} and start "
+                "again; the checkpoints are kept."
+            ) from None
+        raise InputError(
+            f"Another run is writing {result}, and holds the lock {lock.lock_file}; wait for it, "
+            "or name another file. If none is running, delete that lock."
+        ) from None
+    try:
+        with _removed_on_termination(lock):
+            yield
+    finally:
+        lock.release()
+
+
+def remove_locked_folder(folder: Path, release: Callable[[], None]) -> None:
+    """Delete the lock that this process holds, release it, and delete the folder if it is empty.
+
+    On POSIX the file must go first, since after the release it may be another run's lock. Windows
+    refuses to delete an open file. There it goes afterwards, which is safe for that same reason.
+    """
+    refused = []
+    for name in _LOCK_FILES:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError:
+            refused.append(folder / name)
+    try:
+        folder.rmdir()
+    except OSError:  # also on NFS, which keeps an open file under another name
+        release()
+        with suppress(OSError):
+            for file in refused:
+                file.unlink(missing_ok=True)
+            folder.rmdir()
+    else:
+        release()
+
+
+@contextmanager
+def _removed_on_termination(lock: BaseFileLock) -> Iterator[None]:
+    """A scheduler sends SIGTERM before it requeues a job, which must not find its own old lock."""
+    is_ours_to_handle = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    )
+    if not (isinstance(lock, SoftFileLock) and is_ours_to_handle):
+        yield
+        return
+
+    def end(*_: object) -> None:
+        Path(lock.lock_file).unlink(missing_ok=True)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _has_locks(folder: Path) -> bool:
+    """Asked here, since filelock's answer to a disk without them varies with its release."""
+    with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as probe:
+        import fcntl
+
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in _NO_LOCKS
+    return True

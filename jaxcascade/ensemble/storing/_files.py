@@ -3,17 +3,21 @@
 import errno
 import io
 import os
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from jaxcascade._errors import InputError
 from jaxcascade._writing import write_file
 
-#: Raise it whenever the layout of a stored file changes, and migrate in `load`.
+#: Raise it when a stored variable changes its meaning or its place, and migrate in `load`. A new
+#: variable needs no new format, as long as `load` copes with files that lack it.
 FORMAT_VERSION = 1
 
 
@@ -28,7 +32,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         # Given a name, HDF5 would want a lock, which another program may hold or the disk lack.
         with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf") as dataset:
             check_format(path, dataset.attrs.get("format_version"))
-            return dataset.load().drop_encoding()
+            return _with_downtime(dataset.load().drop_encoding())
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage with errors of many kinds
@@ -43,6 +47,25 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
             f"{path} is damaged, or is no NetCDF 4 file ({error}); restore it from a copy, "
             "or run its job again with overwrite."
         ) from error
+
+
+def _with_downtime(dataset: xr.Dataset) -> xr.Dataset:
+    """A result that was stored without its sums has a downtime of NaN."""
+    if "downtime" in dataset or not {"quarter_sums", "collapsed_fraction"} <= dataset.keys():
+        return dataset
+    points = dataset.collapsed_fraction
+    return dataset.assign(downtime_variables(points.dims, *np.full((2, *points.shape), np.nan)))
+
+
+def downtime_variables(
+    axes: Sequence[Hashable], downtime: ArrayLike, error: ArrayLike
+) -> dict[str, xr.Variable]:
+    mean = "failed fraction, averaged over all steps and realizations; NaN if some were retired"
+    spread = "its standard error across realizations"
+    return {
+        "downtime": xr.Variable(axes, downtime, {"description": mean}),
+        "downtime_standard_error": xr.Variable(axes, error, {"description": spread}),
+    }
 
 
 def check_format(path: Path, found: Any, newest: int = FORMAT_VERSION) -> None:

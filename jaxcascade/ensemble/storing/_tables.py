@@ -19,6 +19,8 @@ SUMMARY = (
     "steady_standard_error",
     "drift",
     "drifting",
+    "downtime",
+    "downtime_standard_error",
 )
 _PARAMETERS = (
     *("network", "nodes", "ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count"),

@@ -1,52 +1,65 @@
-"""The results of some runs, as whole numbers, so that the order of adding them never matters."""
+"""The results of some runs as whole numbers, so that the order of adding them never matters.
 
+Each `Column` declares one result, once: its type, how it grows as runs advance, what a dataset
+shows of it, and how it is read back from one. To measure something new, add one to `COLUMNS`.
+
+Two tallies combine in one way. Every run has a row, which is copied; and a column that keeps no
+rows keeps `totals` for each point, which are added.
+"""
+
+import functools
 import io
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._points import MODEL_AXES, is_user_defined
+from jaxcascade.ensemble.storing._files import downtime_variables
+from jaxcascade.networks import RandomNetwork
 
-#: Of checkpoints. Format 1 has no digests of graphs.
-CHECKPOINT_FORMAT = 2
-#: A run has recovered from a shock when only one part in this many of the rise is left.
-_RISE_LEFT = 10
-Arrays = dict[str, NDArray[Any]]
-_BLANKS = {"collapse_time": -1, "curves": -1, "recovery_time": -1}
+#: Of checkpoints. Format 1 lacks `graph_digest`, and formats 1 and 2 lack `failed_sum`.
+CHECKPOINT_FORMAT = 3
+
+Rows = NDArray[np.intp]
+Shape = tuple[int, ...] | None
+Variables = dict[str, xr.Variable]
 
 
-def row_layout(job: Job) -> dict[str, tuple[tuple[int, ...], Any]]:
-    """The shape and type of what is kept for each run."""
-    nodes = job.points[0].network.nodes
-    layout: dict[str, tuple[tuple[int, ...], Any]] = {
-        "step": ((), np.int32),
-        "collapse_time": ((), np.int32),
-        "quarter_sums": ((2,), np.int64),
-        "graph_digest": ((), np.int64),  # of a random graph, where it matters; otherwise 0
-    }
-    if job.downtime:
-        layout["failed_sum"] = ((), np.int64)
-    if shocks := len(job.timeline.shocks):
-        layout["recovery_time"] = layout["recovery_level"] = ((shocks,), np.int32)
-    if job.downtime or shocks:
-        layout["last_failed"] = ((), np.int32)
-    if job.record == "realizations":
-        layout["curves"] = ((2, job.recorded_steps), np.int32)
-    if job.final_state:
-        layout["final_state"] = ((nodes,), np.int8)
-    if job.time_failed:
-        layout["steps_failed"] = ((nodes,), np.int32)
-    return layout
+class Stretch(NamedTuple):
+    """What some runs counted in the steps from `first` to `last`, as in `Counts`."""
+
+    rows: Rows
+    first: int
+    last: int
+    collapse_times: NDArray[np.int32]
+    failed_sums: NDArray[np.int64]  # [run, period]
+    last_failed: NDArray[np.int32]
+    curves: NDArray[np.int32]  # [run, kind, step], if the job `needs_each_curve`
+    totals: dict[int, NDArray[np.int64]]  # for each point [kind, step], if the mean is recorded
+
+
+class Pause(NamedTuple):
+    """Some runs that have ended or are being saved. What is not asked for is not computed."""
+
+    rows: Rows
+    node_states: Callable[[], NDArray[np.int8]]
+    steps_failed: Callable[[], NDArray[np.int32]]
+    graph_digests: Callable[[], NDArray[np.int64]]
 
 
 @dataclass
 class Tally:
-    """Curves hold the failed and the spontaneously failed counts; −1 marks no value."""
+    """Some runs, by their numbers in the job."""
 
     runs: NDArray[np.int64]
-    rows: Arrays
+    #: Each column's values, with a row for each run.
+    rows: dict[str, NDArray[Any]]
     #: For each point, the sum of its runs' curves, when only their mean is recorded.
     totals: dict[int, NDArray[np.int64]] = field(default_factory=dict)
     #: The node states of each run that is part-way, by its row.
@@ -54,10 +67,7 @@ class Tally:
 
     @classmethod
     def blank(cls, job: Job, runs: NDArray[np.int64]) -> "Tally":
-        rows = {
-            name: np.full((len(runs), *shape), _BLANKS.get(name, 0), dtype)
-            for name, (shape, dtype) in row_layout(job).items()
-        }
+        rows = {c.name: np.full((len(runs), *shape), c.blank, c.dtype) for c, shape in _kept(job)}
         return cls(runs, rows)
 
     @classmethod
@@ -83,59 +93,45 @@ class Tally:
         retired = job.retires & (self.rows["collapse_time"] >= 0)
         return retired | (self.rows["step"] == job.last_step)
 
-    def note_steps(
-        self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any], collapse_times: Any
-    ) -> None:
-        """Take in counts[run, kind, i] for steps `first + i` of some runs."""
-        is_retired = job.retires & (collapse_times >= 0)
-        self.rows["collapse_time"][rows] = collapse_times
-        self.rows["step"][rows] = np.where(is_retired, collapse_times, first + counts.shape[2] - 1)
-        if first == job.first_step:  # a continued run may have been retired before it
-            counts = np.where((is_retired & (collapse_times < first))[:, None, None], -1, counts)
-        self._note_curves(job, rows, first - job.first_step, counts)
-        self._note_recoveries(job, rows, first, counts[:, 0])
-        failed = np.maximum(counts[:, 0], 0) if is_retired.any() else counts[:, 0]
-        bounds = [max(0, step + 1 - first) for step in job.quarters]
-        for quarter in range(2):
-            within = failed[:, bounds[quarter] : bounds[quarter + 1]]
-            self.rows["quarter_sums"][rows, quarter] += within.sum(axis=1, dtype=np.int64)
-        if job.downtime and first > job.first_step:
-            self.rows["failed_sum"][rows] += failed.sum(axis=1, dtype=np.int64)
-        if "last_failed" in self.rows:
-            self.rows["last_failed"][rows] = failed[:, -1]
+    def note_stretch(self, job: Job, stretch: Stretch) -> None:
+        if job.needs_each_curve and job.retires:
+            ends = np.where(stretch.collapse_times >= 0, stretch.collapse_times, stretch.last)
+            is_past = np.arange(stretch.first, stretch.last + 1) > ends[:, None, None]
+            stretch = stretch._replace(curves=np.where(is_past, -1, stretch.curves))
+        for column in _columns_of(job):
+            column.note_stretch(job, self, stretch)
 
-    def _note_recoveries(self, job: Job, rows: NDArray[Any], first: int, failed: Any) -> None:
-        """A call begins at every shock, so none falls within these steps."""
-        for column, step in enumerate(job.timeline.shocks):
-            times, levels = (self.rows[f"recovery_{name}"][:, column] for name in ("time", "level"))
-            if step == first:
-                before = self.rows["last_failed"][rows]
-                levels[rows] = before + np.maximum(failed[:, 0] - before, 0) // _RISE_LEFT
-            if step <= first and (is_open := times[rows] < 0).any():
-                is_back = (failed >= 0) & (failed <= levels[rows, None])
-                ends = is_open & is_back.any(axis=1)
-                times[rows[ends]] = first - step + is_back[ends].argmax(axis=1)
-
-    def _note_curves(self, job: Job, rows: NDArray[Any], first: int, counts: NDArray[Any]) -> None:
-        kept = counts[:, :, -first % job.record_every :: job.record_every]
-        columns = slice(start := -(-first // job.record_every), start + kept.shape[2])
-        if job.record == "realizations":
-            self.rows["curves"][rows, :, columns] = kept
-        elif job.record == "mean":
-            points = (self.runs[rows] % len(job.points)).tolist()
-            curves = np.maximum(np.ascontiguousarray(kept), 0)
-            if len(set(points)) == 1:
-                points, curves = points[:1], curves.sum(axis=0, keepdims=True)
-            for point, curve in zip(points, curves, strict=True):
-                if point not in self.totals:
-                    self.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
-                self.totals[point][:, columns] += curve
+    def note_pause(self, job: Job, pause: Pause) -> None:
+        """Enter the results for each node, and all that the unfinished runs need to go on."""
+        pause = pause._replace(node_states=functools.cache(pause.node_states))
+        is_live = ~self.finished(job)[pause.rows]
+        for row in pause.rows.tolist() if self.paused else ():
+            self.paused.pop(row, None)
+        if is_live.any():
+            self.paused.update(zip(pause.rows[is_live], pause.node_states()[is_live], strict=True))
+        for column in _columns_of(job):
+            column.note_pause(job, self, pause)
 
     def clear(self) -> None:
         """Forget all that has been run."""
-        for name, values in self.rows.items():
-            values[:] = _BLANKS.get(name, 0)
+        for column in COLUMNS:
+            if column.name in self.rows:
+                self.rows[column.name][:] = column.blank
         self.totals, self.paused = {}, {}
+
+    def to_variables(self, job: Job) -> Variables:
+        """Of a tally that holds the whole job."""
+        runs = _ByPoint(job, self)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return {k: v for c in _columns_of(job) for k, v in c.variables(job, runs).items()}
+
+    @classmethod
+    def from_dataset(cls, job: Job, dataset: xr.Dataset) -> "Tally":
+        """The whole numbers behind a stored result, so that it can be extended exactly."""
+        tally = cls.blank(job, np.arange(dataset.sizes["realization"] * len(job.points)))
+        for column in _columns_of(job):
+            column.restore(job, tally, dataset)
+        return tally
 
     def to_bytes(self) -> bytes:
         arrays: dict[str, Any] = {"format_version": CHECKPOINT_FORMAT, "runs": self.runs}
@@ -145,12 +141,486 @@ class Tally:
         return buffer.getvalue()
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Tally":
+    def from_bytes(cls, job: Job, data: bytes) -> "Tally":
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             tally = cls(arrays["runs"], {})
             for name in arrays.files:
                 kind, _, key = name.partition(".")
                 if key:
                     getattr(tally, kind)[key if kind == "rows" else int(key)] = arrays[name]
-        tally.rows.setdefault("graph_digest", np.zeros(len(tally.runs), np.int64))
+        for column, shape in _kept(job):
+            if column.name not in tally.rows and column.unknown is not None:
+                size = len(tally.runs), *shape
+                tally.rows[column.name] = np.full(size, column.unknown, column.dtype)
         return tally
+
+
+def row_bytes(job: Job) -> int:
+    """What a tally keeps for each run."""
+    return sum(math.prod(shape) * np.dtype(column.dtype).itemsize for column, shape in _kept(job))
+
+
+class Column:
+    """One result. A subclass overrides what applies to it."""
+
+    name: str
+    dtype: type[np.integer] = np.int32
+    #: The value before a run has started.
+    blank = 0
+    #: The value in a checkpoint of an older format, which lacks the column.
+    unknown: int | None = None
+
+    def is_in(self, job: Job) -> bool:
+        return True
+
+    def shape(self, job: Job) -> Shape:
+        """Of one run's row. None if the column keeps totals for each point instead."""
+        return ()
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        """Take in some steps."""
+
+    def note_pause(self, job: Job, tally: Tally, pause: Pause) -> None:
+        """Take in what is known only when runs stop."""
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        """What a dataset shows."""
+        return {}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        """Fill in finished runs from what `variables` gave."""
+
+
+class _CollapseTime(Column):
+    name, blank = "collapse_time", -1
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        tally.rows[self.name][stretch.rows] = stretch.collapse_times
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        censored = runs[self.name] < 0
+        times = np.where(censored, np.nan, runs[self.name])
+        return {
+            "collapse_time": runs.each(times, "first step at the collapse level; NaN if censored"),
+            "median_collapse_time": runs.point(
+                _median(times, -1), "first step by which half had collapsed; NaN if fewer did"
+            ),
+            "censored": runs.each(censored, "the realization had not collapsed by the last step"),
+            "collapsed_fraction": runs.point(
+                (~censored).mean(axis=-1), "share of realizations that collapsed"
+            ),
+        }
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = np.nan_to_num(_by_run(job, dataset, self.name), nan=-1)
+
+
+class _Step(Column):
+    """The last step that the run has made."""
+
+    name = "step"
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        tally.rows[self.name][stretch.rows] = self._ends(job, stretch.collapse_times, stretch.last)
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = self._ends(job, tally.rows["collapse_time"], job.last_step)
+
+    def _ends(self, job: Job, collapse_times: NDArray[np.int32], step: int) -> NDArray[np.int32]:
+        return np.where(job.retires & (collapse_times >= 0), collapse_times, step)
+
+
+class _QuarterSums(Column):
+    """Failed nodes, summed over the third quarter of the run and over the fourth."""
+
+    name, dtype = "quarter_sums", np.int64
+    _DRIFT_P_VALUE = 1e-3
+
+    def shape(self, job: Job) -> Shape:
+        return (2,)
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        tally.rows[self.name][stretch.rows] += stretch.failed_sums[:, 1:]
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        sums, censored, lengths = runs[self.name], runs["collapse_time"] < 0, np.diff(job.quarters)
+        late = np.where(censored, sums.sum(axis=-1) / lengths.sum() / runs.nodes, np.nan)
+        steady, error = _mean_and_error(late, censored)
+        drift, drift_error = _mean_and_error(np.diff(sums / lengths)[..., 0] / runs.nodes, censored)
+        drifting = self._is_significant(np.abs(drift) / drift_error, censored.sum(axis=-1))
+        return {
+            "late_failed_fraction": runs.each(
+                late, "mean failed fraction in the second half; NaN after a collapse"
+            ),
+            "quarter": xr.Variable("quarter", [3, 4]),
+            "quarter_sums": runs.each(
+                sums, "failed nodes, summed over the steps of a quarter of the run", "quarter"
+            ),
+            "steady_failed_fraction": runs.point(
+                steady, "mean of late_failed_fraction over the censored realizations"
+            ),
+            "steady_standard_error": runs.point(error, "its standard error across realizations"),
+            "drift": runs.point(
+                drift, "mean change in failed fraction from the third quarter to the fourth"
+            ),
+            "drifting": runs.point(drifting, "the drift differs from 0, at p < 0.001"),
+        }
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = _by_run(job, dataset, self.name)
+
+    def _is_significant(self, t_value: NDArray[Any], samples: NDArray[Any]) -> NDArray[np.bool_]:
+        if not np.any(t_value > 3):  # spares most runs the import
+            return np.zeros(np.shape(t_value), dtype=bool)
+        from scipy.special import stdtr
+
+        return np.asarray(2 * stdtr(samples - 1, -t_value) < self._DRIFT_P_VALUE)
+
+
+class _FailedSum(Column):
+    """Failed nodes, summed over all steps after the first record. It gives the downtime."""
+
+    name, dtype, unknown = "failed_sum", np.int64, -1
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        sums = tally.rows[self.name]
+        sums[stretch.rows] += stretch.failed_sums.sum(axis=1) * (sums[stretch.rows] >= 0)
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        sums = runs[self.name]
+        # Without the runs that were retired, the ensemble would look healthier than it is.
+        is_whole = (sums >= 0) & (runs["step"] == job.last_step)
+        each = np.where(is_whole, sums / (job.steps * runs.nodes), np.nan)
+        downtime, error = _mean_and_error(each, np.ones_like(is_whole))
+        return {
+            "failed_sum": runs.each(sums, "failed nodes, summed over the steps; -1 if not stored"),
+            **downtime_variables(runs.axes, downtime, error),
+        }
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        is_stored = self.name in dataset
+        tally.rows[self.name][:] = _by_run(job, dataset, self.name) if is_stored else self.unknown
+
+
+class _RecoveryLevel(Column):
+    """For each shock, the failed nodes at which the run counts as recovered from it."""
+
+    name = "recovery_level"
+    _RISE_LEFT = 10  # it has recovered when only one part in this many of the rise is left
+
+    def is_in(self, job: Job) -> bool:
+        return bool(job.timeline.shocks)
+
+    def shape(self, job: Job) -> Shape:
+        return (len(job.timeline.shocks),)
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        if stretch.first in job.timeline.shocks:  # a call begins at every shock
+            before = tally.rows["last_failed"][stretch.rows]
+            rise = np.maximum(stretch.curves[:, 0, 0] - before, 0)
+            shock = list(job.timeline.shocks).index(stretch.first)
+            tally.rows[self.name][stretch.rows, shock] = before + rise // self._RISE_LEFT
+
+
+class _RecoveryTime(_RecoveryLevel):
+    name, blank = "recovery_time", -1
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        rows, failed = stretch.rows, stretch.curves[:, 0]
+        for shock, step in enumerate(job.timeline.shocks):
+            times, levels = tally.rows[self.name][:, shock], tally.rows["recovery_level"][:, shock]
+            if step <= stretch.first and (is_open := times[rows] < 0).any():
+                is_back = (failed >= 0) & (failed <= levels[rows, None])
+                ends = is_open & is_back.any(axis=1)
+                times[rows[ends]] = stretch.first - step + is_back[ends].argmax(axis=1)
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        is_open = runs[self.name] < 0
+        waits = np.where(is_open, np.nan, runs[self.name])
+        return {
+            "shock": xr.Variable("shock", list(job.timeline.shocks)),
+            "recovery_time": runs.each(
+                waits,
+                "steps after a shock until 90% of its rise were gone; NaN if censored",
+                "shock",
+            ),
+            "recovery_censored": runs.each(
+                is_open,
+                "the realization had not recovered from the shock by its last step",
+                "shock",
+            ),
+            "recovered_fraction": runs.point(
+                (~is_open).mean(axis=-2),
+                "share of realizations that recovered from the shock",
+                "shock",
+            ),
+            "median_recovery_time": runs.point(
+                _median(waits, -2), "steps by which half had recovered; NaN if fewer did", "shock"
+            ),
+        }
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = np.nan_to_num(_by_run(job, dataset, self.name), nan=-1)
+
+
+class _LastFailed(Column):
+    """Failed nodes after the latest step."""
+
+    name, unknown = "last_failed", -1
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        tally.rows[self.name][stretch.rows] = stretch.last_failed
+
+
+class _Curves(Column):
+    """The failed and the spontaneously failed nodes at each recorded step, or −1."""
+
+    name, blank = "curves", -1
+    _STORED = ("failed_fraction", "spontaneous_fraction")
+
+    def is_in(self, job: Job) -> bool:
+        return job.record == "realizations"
+
+    def shape(self, job: Job) -> Shape:
+        return 2, job.recorded_steps
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        kept, places = self._recorded(job, stretch)
+        tally.rows[self.name][stretch.rows, :, places] = stretch.curves[:, :2, kept]
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        counts, dims = runs[self.name], (*runs.axes, "realization", "step")
+        return self._fractions(job, dims, counts, runs.nodes[..., None], counts[..., 0, :] < 0)
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        nodes = np.resize([point.network.nodes for point in job.points], len(tally.runs))
+        for kind, name in enumerate(self._STORED):
+            counts = np.rint(_by_run(job, dataset, name) * nodes[:, None])
+            tally.rows[self.name][:, kind] = np.nan_to_num(counts, nan=-1)
+
+    def _recorded(self, job: Job, stretch: Stretch) -> tuple[slice, slice]:
+        """Which of a stretch's steps are recorded, and their places in a curve."""
+        first, last, every = (
+            stretch.first - job.first_step,
+            stretch.last - job.first_step,
+            job.record_every,
+        )
+        return slice(-first % every, None, every), slice(-(-first // every), last // every + 1)
+
+    def _fractions(
+        self,
+        job: Job,
+        dims: tuple[str, ...],
+        counts: NDArray[np.integer],
+        scale: NDArray[np.integer],
+        is_missing: NDArray[np.bool_],
+    ) -> Variables:
+        failed, spontaneous = counts[..., 0, :], counts[..., 1, :]
+        parts = {
+            "failed_fraction": (failed, "are failed"),
+            "spontaneous_fraction": (spontaneous, "are failed by a trigger"),
+            "cascade_fraction": (failed - spontaneous, "are failed by the threshold rule"),
+        }
+        variables = {"step": xr.Variable("step", job.recorded)}
+        for name, (values, what) in parts.items():
+            fractions = values / scale
+            fractions[is_missing] = np.nan
+            variables[name] = _described(dims, fractions, f"share of nodes that {what}")
+        return variables
+
+
+class _MeanCurves(_Curves):
+    """The same, summed over each point's runs."""
+
+    name = "totals"
+
+    def is_in(self, job: Job) -> bool:
+        return job.record == "mean"
+
+    def shape(self, job: Job) -> Shape:
+        return None
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        kept, places = self._recorded(job, stretch)
+        for point, curves in stretch.totals.items():
+            if point not in tally.totals:
+                tally.totals[point] = np.zeros((2, job.recorded_steps), np.int64)
+            tally.totals[point][:, places] += curves[:2, kept]
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        counts = np.stack([runs.totals[point] for point in range(len(job.points))])
+        counts = counts.reshape(*runs.nodes.shape[:-1], 2, -1)
+        # The mean of only those runs that had not stopped would look healthier than the ensemble.
+        is_missing = job.recorded > runs["step"].min(axis=-1)[..., None]
+        scale = runs.nodes * job.realizations
+        return self._fractions(job, (*runs.axes, "step"), counts, scale, is_missing)
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        scales = np.array([p.network.nodes * dataset.sizes["realization"] for p in job.points])
+        means = np.stack([dataset[n].values.reshape(len(scales), -1) for n in self._STORED], axis=1)
+        totals = np.rint(np.nan_to_num(means) * scales[:, None, None])
+        tally.totals = dict(enumerate(totals.astype(np.int64)))
+
+
+class _LateCounts(Column):
+    """The failed nodes and the cascade's size at each step of the second half. Never stored."""
+
+    name = "late_counts"
+
+    def is_in(self, job: Job) -> bool:
+        return job.late_counts
+
+    def shape(self, job: Job) -> Shape:
+        return 2, job.last_step - job.quarters[0]
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        first, stop = stretch.first - job.quarters[0] - 1, stretch.last - job.quarters[0]
+        if stop > 0:
+            late = stretch.curves[:, ::2, max(0, -first) :]
+            tally.rows[self.name][stretch.rows, :, max(0, first) : stop] = late
+
+
+class _GraphDigest(Column):
+    """Of the run's random graph, where a checkpoint or a user's function makes it matter; or 0."""
+
+    name, dtype, unknown = "graph_digest", np.int64, 0
+
+    def note_pause(self, job: Job, tally: Tally, pause: Pause) -> None:
+        network, digests = job.points[0].network, tally.rows[self.name]
+        if isinstance(network, RandomNetwork):
+            matters = ~tally.finished(job)[pause.rows] | is_user_defined(network)
+            if (is_new := matters & (digests[pause.rows] == 0)).any():
+                digests[pause.rows[is_new]] = pause.graph_digests()[is_new]
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        if not is_user_defined(job.points[0].network):
+            return {}
+        meaning = "tells the graph that the run used from any other"
+        return {self.name: runs.each(runs[self.name], meaning)}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        if is_user_defined(job.points[0].network):
+            tally.rows[self.name][:] = _by_run(job, dataset, self.name)
+
+
+class _FinalState(Column):
+    name, dtype = "final_state", np.int8
+
+    def is_in(self, job: Job) -> bool:
+        return job.final_state
+
+    def shape(self, job: Job) -> Shape:
+        return (job.points[0].network.nodes,)
+
+    def note_pause(self, job: Job, tally: Tally, pause: Pause) -> None:
+        tally.rows[self.name][pause.rows] = pause.node_states()
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        meaning = "0 active, 1 failed by a trigger, 2 failed by the threshold rule"
+        states = runs.each(runs[self.name], meaning, "node")
+        # A later run that starts from these states must know which graphs they belong to.
+        names = ["seed", "graph_seed", "network_fingerprint"]
+        if job.axes.keys() - MODEL_AXES:
+            names = names[:-1]  # the fingerprint is that of the first network only
+        states.attrs |= {name: job.parameters[name] for name in names if name in job.parameters}
+        return {self.name: states}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = _by_run(job, dataset, self.name)
+
+
+class _StepsFailed(Column):
+    name = "steps_failed"
+
+    def is_in(self, job: Job) -> bool:
+        return job.time_failed
+
+    def shape(self, job: Job) -> Shape:
+        return (job.points[0].network.nodes,)
+
+    def note_pause(self, job: Job, tally: Tally, pause: Pause) -> None:
+        tally.rows[self.name][pause.rows] = pause.steps_failed()
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        steps_run = (runs["step"] - job.first_step)[..., None]
+        shares = runs[self.name] / np.where(steps_run > 0, steps_run, np.nan)
+        meaning = "share of steps after which the node was failed"
+        return {"time_failed": runs.each(shares, meaning, "node")}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        shares = np.nan_to_num(_by_run(job, dataset, "time_failed"))
+        tally.rows[self.name][:] = np.rint(shares * (tally.rows["step"] - job.first_step)[:, None])
+
+
+#: A column may read those before it as they are now, and those after it as they were.
+COLUMNS = (
+    _Curves(),
+    _MeanCurves(),
+    _LateCounts(),
+    _CollapseTime(),
+    _Step(),
+    _QuarterSums(),
+    _FailedSum(),
+    _RecoveryLevel(),
+    _RecoveryTime(),
+    _LastFailed(),
+    _GraphDigest(),
+    _FinalState(),
+    _StepsFailed(),
+)
+
+
+def _columns_of(job: Job) -> list[Column]:
+    return [column for column in COLUMNS if column.is_in(job)]
+
+
+def _kept(job: Job) -> list[tuple[Column, tuple[int, ...]]]:
+    """The columns that have rows, with their shapes."""
+    return [(c, shape) for c in _columns_of(job) if (shape := c.shape(job)) is not None]
+
+
+class _ByPoint:
+    """A whole job's tally, with each column as [*axes, realization, ...]."""
+
+    def __init__(self, job: Job, tally: Tally) -> None:
+        self.axes, self._shape = tuple(job.axes), [len(values) for values in job.axes.values()]
+        self._rows, self.totals = tally.rows, tally.totals
+        #: Each point's number of nodes, with an axis for the realizations.
+        self.nodes = np.reshape([point.network.nodes for point in job.points], (*self._shape, 1))
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        values = self._rows[name]
+        return np.moveaxis(values.reshape(-1, *self._shape, *values.shape[1:]), 0, len(self.axes))
+
+    def each(self, values: ArrayLike, meaning: str, *dims: str) -> xr.Variable:
+        """A variable with values for each run."""
+        return _described((*self.axes, "realization", *dims), values, meaning)
+
+    def point(self, values: ArrayLike, meaning: str, *dims: str) -> xr.Variable:
+        """A variable with values for each point."""
+        return _described((*self.axes, *dims), values, meaning)
+
+
+def _described(dims: tuple[str, ...], values: ArrayLike, meaning: str) -> xr.Variable:
+    return xr.Variable(dims, values, {"description": meaning})
+
+
+def _by_run(job: Job, dataset: xr.Dataset, name: str) -> NDArray[Any]:
+    """A variable with a row for each run, in the job's order."""
+    values = dataset[name].transpose("realization", *job.axes, ...).values
+    return values.reshape(-1, *values.shape[1 + len(job.axes) :])
+
+
+def _median(times: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
+    """The time by which half had come; NaN, which sorts last, if fewer did."""
+    return np.sort(times, axis).take((times.shape[axis] - 1) // 2, axis)
+
+
+def _mean_and_error(
+    values: NDArray[np.float64], counted: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Over the last axis. It is summed in one order, so that other points change no digit."""
+    count = counted.sum(axis=-1)
+    mean = np.ascontiguousarray(np.where(counted, values, 0)).sum(axis=-1) / count
+    squares = np.ascontiguousarray(np.where(counted, (values - mean[..., None]) ** 2, 0))
+    return mean, np.sqrt(squares.sum(axis=-1) / (count * (count - 1)))

@@ -129,8 +129,8 @@ def standing_in(gpu, shared_limit=A100_SHARED_LIMIT):
         patch.object(cuda, "gpus", jax.local_devices),
         patch.object(cuda, "check_usable", lambda: None),
     ):
-        _advance._compiled.cache_clear()
+        _advance.compiled.cache_clear()
         try:
             yield gpu
         finally:
-            _advance._compiled.cache_clear()
+            _advance.compiled.cache_clear()

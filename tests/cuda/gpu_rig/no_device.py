@@ -61,11 +61,11 @@ def as_on_an_a100():
         patch.object(_device, "shared_limit", lambda: A100_SHARED_LIMIT),
         patch("jax.default_backend", lambda: "gpu"),
     ):
-        _advance._compiled.cache_clear()
+        _advance.compiled.cache_clear()
         try:
             yield traced
         finally:
-            _advance._compiled.cache_clear()
+            _advance.compiled.cache_clear()
 
 
 class Usage(NamedTuple):

@@ -12,7 +12,7 @@ struct Probabilities {
   const u32 *high, *low;
 };
 
-// As `Rate` in `_rates.py`.
+// As `Rate` in `_draws.py`.
 struct Rate {
   const u32 *fewest, *stride;
   const bool* everyone;

@@ -40,18 +40,17 @@ FORMULAS = {
     "bfi": "insert_bits({a}, {b}, {2}, {3})",
     "prmt": "permute_bytes({a}, {b}, {c})",
     "selp": "{2} ? {a} : {b}",
-    "setp.eq": "{a} == {b}",
-    "setp.ne": "{a} != {b}",
-    "setp.lt": "{a} < {b}",
-    "setp.le": "{a} <= {b}",
-    "setp.gt": "{a} > {b}",
-    "setp.ge": "{a} >= {b}",
     "cvta": "{0}",
     "cvta.to": "{0}",
     "cvta.shared": "u64(shared_memory) + u32({0})",
     "cvta.to.shared": "{0} - u64(shared_memory)",
     "shfl.sync.down": "shuffle_down({a}, {b})",
 }
+for name, sign in {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    FORMULAS[f"setp.{name}"] = comparison = f"({{a}} {sign} {{b}})"
+    for logic, operator in {"and": "&", "or": "|", "xor": "^"}.items():
+        FORMULAS[f"setp.{name}.{logic}"] = f"{comparison} {operator} {{2}}"
+CONTROL = {"bra": "goto {};", "ret": "return;", "bar.sync": "__syncthreads();"}
 # These make no difference where all memory is the host's, and one thread runs at a time.
 IGNORED = {"global", "param", "param::entry", "nc", "uni", "relaxed", "gpu", "sys", "cta"}
 TYPE = r"[bsu](?:8|16|32|64)|pred"
@@ -88,10 +87,8 @@ def statement(opcode, operands):
     parts = [part for part in opcode.split(".") if part not in IGNORED]
     types = [part for part in parts if re.fullmatch(TYPE, part)]
     action = ".".join(part for part in parts if part not in types)
-    if action in ("bra", "ret", "bar.sync"):
-        return {"bra": "goto {};", "ret": "return;", "bar.sync": "__syncthreads();"}[action].format(
-            *operands
-        )
+    if action in CONTROL:
+        return CONTROL[action].format(*operands)
     kind = "bool" if types[-1] == "pred" else types[-1].replace("b", "u")
     if parts[0] in ("ld", "st", "atom"):
         plain = re.sub(r"\.(shared|volatile|v[24])", "", action)

@@ -81,6 +81,8 @@ def run_with_driver(code, folder, *arguments, cuda="13", device=A100, fault="", 
         "CAPABILITY": str(device.capability),
         "SHARED_LIMIT": str(device.shared_limit),
         "FAULT": fault,
+        # Autotuning would time XLA's kernels, and check them with ones that are machine code.
+        "XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} --xla_gpu_autotune_level=0",
         "JAX_PLATFORMS": "cuda,cpu",
         "JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1",
         "XLA_PYTHON_CLIENT_PREALLOCATE": "false",

@@ -4,6 +4,7 @@
 #include <cuda.h>
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -234,6 +235,9 @@ API cuMemcpyDtoHAsync(void* to, CUdeviceptr from, size_t bytes, CUstream) {
 API cuMemcpyDtoDAsync(CUdeviceptr to, CUdeviceptr from, size_t bytes, CUstream) {
   return copy(to, from, bytes);
 }
+API cuMemsetD32Async(CUdeviceptr place, unsigned value, size_t count, CUstream) {
+  return std::fill_n(reinterpret_cast<unsigned*>(place), count, value), OK;
+}
 API cuPointerGetAttribute(void* value, CUpointer_attribute attribute, CUdeviceptr) {
   if (attribute != CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL) return CUDA_ERROR_INVALID_VALUE;
   return give(static_cast<int*>(value), 0);
@@ -320,6 +324,10 @@ API cuGraphAddMemcpyNode(CUgraphNode* node, CUgraph graph, const CUgraphNode*, s
 API cuGraphExecKernelNodeSetParams(CUgraphExec, CUgraphNode node,
                                    const CUDA_KERNEL_NODE_PARAMS* parameters) {
   return give(reinterpret_cast<Node*>(node), node_of(*parameters));
+}
+API cuGraphExecNodeSetParams(CUgraphExec, CUgraphNode node, CUgraphNodeParams* parameters) {
+  if (parameters->type != CU_GRAPH_NODE_TYPE_KERNEL) return CUDA_ERROR_NOT_SUPPORTED;
+  return give(reinterpret_cast<Node*>(node), node_of(parameters->kernel));
 }
 API cuGraphExecMemcpyNodeSetParams(CUgraphExec, CUgraphNode node, const CUDA_MEMCPY3D* parameters,
                                    CUcontext) {

@@ -45,6 +45,8 @@ FORMULAS = {
     "cvta.shared": "u64(shared_memory) + u32({0})",
     "cvta.to.shared": "{0} - u64(shared_memory)",
     "shfl.sync.down": "shuffle_down({a}, {b})",
+    "shfl.sync.bfly": "exchange_in_warp({a})[threadIdx.x % 32 ^ {b}]",
+    "redux.sync.add": "sum_of_warp({a})",
 }
 for name, sign in {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     FORMULAS[f"setp.{name}"] = comparison = f"({{a}} {sign} {{b}})"

@@ -147,14 +147,14 @@ void* shared(u32 address, u32 bytes) {
   return reinterpret_cast<char*>(shared_memory) + address;
 }
 
-// All 32 threads take part. None gets two shuffles ahead, so two sets of values are enough.
-u32 shuffle_down(u32 value, u32 distance) {
-  static u32 values[2][1024], shuffles[1024];
-  const u32 thread = threadIdx.x, lane = thread % 32, number = ++shuffles[thread];
+// All 32 threads take part. None gets two exchanges ahead, so two sets of values are enough.
+const u32* exchange_in_warp(u32 value) {
+  static u32 values[2][1024], exchanges[1024];
+  const u32 thread = threadIdx.x, first = thread / 32 * 32, number = ++exchanges[thread];
   values[number % 2][thread] = value;
-  for (u32 other = thread - lane; other < thread - lane + 32; other++)
-    while (shuffles[other] < number) pause_here();
-  return lane + distance < 32 ? values[number % 2][thread + distance] : value;
+  for (u32 other = first; other < first + 32; other++)
+    while (exchanges[other] < number) pause_here();
+  return values[number % 2] + first;
 }
 
 // One device.

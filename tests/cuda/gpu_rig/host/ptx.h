@@ -21,8 +21,20 @@ u32 tid(char axis), ntid(char axis), ctaid(char axis), nctaid(char axis);
 // Where an address of shared memory is. It must lie within what the launch asked for.
 void* shared(u32 address, u32 bytes);
 
-// The value of the thread `distance` places further in the warp, or one's own if there is none.
-u32 shuffle_down(u32 value, u32 distance);
+// Waits until each thread of the warp has given a value, and returns all 32.
+const u32* exchange_in_warp(u32 value);
+
+inline u32 shuffle_down(u32 value, u32 distance) {
+  const u32 *values = exchange_in_warp(value), lane = threadIdx.x % 32 + distance;
+  return lane < 32 ? values[lane] : value;
+}
+
+inline u32 sum_of_warp(u32 value) {
+  const u32* values = exchange_in_warp(value);
+  u32 sum = 0;
+  for (int lane = 0; lane < 32; lane++) sum += values[lane];
+  return sum;
+}
 
 inline u64 insert_bits(u64 field, u64 into, u8 position, u8 length) {
   const u64 mask = u64((u128(1) << length) - 1) << position;

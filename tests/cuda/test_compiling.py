@@ -1,6 +1,7 @@
 """What NVRTC, ptxas and XLA make of the engine, with no device."""
 
 import functools
+import locale
 import re
 from pathlib import Path
 from types import SimpleNamespace
@@ -97,6 +98,14 @@ def test_a_batch_compiles_for_an_a100_to_one_launch(devices, own_graphs, x64):
 def test_an_error_in_the_source_comes_with_the_compilers_words():
     with pytest.raises(jc.InputError, match=r'NVRTC 13.*engine auto.*"nonsense" is undefined'):
         _nvrtc.to_ptx("__global__ void kernel() { nonsense; }")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_compiling_leaves_the_locale_alone(release):
+    """Or every file that the thread opens later would be read as ASCII."""
+    before = locale.getencoding()
+    ptx_of("__global__ void kernel() {}", release)
+    assert locale.getencoding() == before == "UTF-8"
 
 
 def pretend(monkeypatch, plugin, capabilities, nvrtcs):

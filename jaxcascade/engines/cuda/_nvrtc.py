@@ -4,6 +4,7 @@ import ctypes
 import functools
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -42,6 +43,11 @@ class Nvrtc:
 
     def compile(self, source: str, architecture: int) -> str:
         """The PTX of `source`, which may include the files of `kernel/`."""
+        # NVRTC 12.1 leaves its thread in the C locale, where Python opens files as ASCII.
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(self._compile, source, architecture).result()
+
+    def _compile(self, source: str, architecture: int) -> str:
         library, program, files = self._library, ctypes.c_void_p(), headers()
         options = _c_strings([f"--gpu-architecture=compute_{architecture}", *_OPTIONS])
         included = len(files), _c_strings(files.values()), _c_strings(files)

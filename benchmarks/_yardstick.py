@@ -35,12 +35,14 @@ def _library() -> ctypes.CDLL:
         return ctypes.CDLL(str(built))
 
 
-def baseline(graph: jc.Network, ratio: float, steps: int, seed: int) -> Callable[[], NDArray[Any]]:
+def baseline(
+    graph: jc.Network, ratio: float, steps: int, seed: int, trigger_rate: float = TRIGGER_RATE
+) -> Callable[[], NDArray[Any]]:
     """A function that runs one realization in C, at θ = 0.5, and returns the failed counts."""
     run, tolerated = _library().run, (graph.degrees // 2).astype(np.int32)
     failed = np.empty(steps, np.int32)
     arrays = [np.ctypeslib.as_ctypes(a) for a in (graph._offsets, graph._targets, tolerated)]
-    rates = ctypes.c_double(TRIGGER_RATE), ctypes.c_double(ratio * TRIGGER_RATE)
+    rates = ctypes.c_double(trigger_rate), ctypes.c_double(ratio * trigger_rate)
 
     def realization() -> NDArray[Any]:
         run(
@@ -56,6 +58,13 @@ def baseline(graph: jc.Network, ratio: float, steps: int, seed: int) -> Callable
     return realization
 
 
+def real_network(name: str) -> jc.Network | None:
+    """From the folder that the tests use for real networks, or None if it is not there."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "networks"
+    file = Path(os.environ.get("JAXCASCADE_NETWORKS", beside), name)
+    return jc.as_network(file) if file.is_file() else None
+
+
 def seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     jax.block_until_ready(work())
@@ -68,11 +77,12 @@ def medians(*works: Callable[[], Any], repeats: int = 7) -> NDArray[np.float64]:
     return np.median(times[1:], axis=0)
 
 
-def command(line: str) -> tuple[float, int]:
+def command(line: str, settings: dict[str, str] | None = None) -> tuple[float, int]:
     """Run `jaxcascade` in a new process: its seconds, and its peak memory in bytes."""
     start = time.perf_counter()
     arguments = [sys.executable, "-m", "jaxcascade", *line.split()]
-    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    streams: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with subprocess.Popen(arguments, env=settings, **streams) as process:
         errors = process.stderr.read() if process.stderr else b""
         _, status, usage = os.wait4(process.pid, 0)
     if status:

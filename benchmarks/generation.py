@@ -1,13 +1,6 @@
-"""How long a random graph takes, and what a second core gives.
-
-An optional argument names a checkout of another version, which is then timed in turns with this.
-"""
+"""How long a random graph takes, and what a second core gives."""
 
 import hashlib
-import os
-import subprocess
-import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -40,39 +33,16 @@ def hash_blocks(count: int, block: bytes = bytes(10**7)) -> None:
         hashlib.sha256(block)
 
 
-def serve() -> None:
-    """For each line of nodes and family on standard input, print a graph's CPU milliseconds."""
-    for line in sys.stdin:
-        size, name = line.strip().split(" ", 1)
-        network = jc.RandomNetwork(FAMILIES[name](int(size)), int(size))
-        count, start = max(1, 50_000 // network.nodes), time.process_time()
-        draw(network, count)
-        print(1e3 * (time.process_time() - start) / count, flush=True)
-
-
-def one_core(other: str | None) -> None:
-    line, pipe = [sys.executable, __file__, "--serve"], subprocess.PIPE
-    paths = [{}, {"PYTHONPATH": other}] if other else [{}]
-    servers = [
-        subprocess.Popen(line, stdin=pipe, stdout=pipe, text=True, env=os.environ | path)
-        for path in paths
-    ]
-
-    def ask(server: subprocess.Popen, nodes: int, name: str) -> float:
-        print(nodes, name, file=server.stdin, flush=True)
-        return float(server.stdout.readline())
-
-    print_header("ms a graph" + " (gain)" * bool(other), *(f"N = {nodes:,}" for nodes in SIZES))
-    for name in FAMILIES:
+def one_core() -> None:
+    print_header("ms a graph", *(f"N = {nodes:,}" for nodes in SIZES))
+    for name, degrees in FAMILIES.items():
         cells = []
         for nodes in SIZES:
-            repeats = range(REPEATS if nodes < SIZES[-1] else 1)
-            times = [[ask(server, nodes, name) for server in servers] for _ in repeats]
-            own, *others = np.median(times, axis=0)
-            cells.append(f"{own:.3g}" + "".join(f" ({t / own:.1f}×)" for t in others))
+            count = max(1, 50_000 // nodes)
+            work = partial(draw, jc.RandomNetwork(degrees(nodes), nodes), count)
+            (time,) = medians(work, repeats=REPEATS if nodes < SIZES[-1] else 1)
+            cells.append(f"{1e3 * time / count:.3g}")
         print_row(name, *cells)
-    for server in servers:
-        server.communicate()
 
 
 def two_cores(nodes: int = 1000, count: int = 2000) -> None:
@@ -92,8 +62,5 @@ def two_cores(nodes: int = 1000, count: int = 2000) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--serve"]:
-        serve()
-    else:
-        one_core(sys.argv[1] if sys.argv[1:] else None)
-        two_cores()
+    one_core()
+    two_cores()

@@ -56,7 +56,7 @@ class PassEngine(Engine):
 
     @staticmethod
     def speedup(points: float) -> float:
-        """Over `event`, for a group of so many points. Fitted to benchmarks/scenarios.py."""
+        """Over `event`, for a group of so many points. Fitted to benchmarks/speed.py."""
         return 1.6 * points / onepass.columns_for(round(points)) ** 0.28
 
 

@@ -1,0 +1,106 @@
+"""Warm jobs through `auto` beside baseline.c, in turns on one core, with mean curves.
+
+Arguments pick the rows whose names contain them, such as `netscience` or `10,000`.
+"""
+
+import sys
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from _yardstick import (
+    TRIGGER_RATE,
+    baseline,
+    medians,
+    print_header,
+    print_row,
+    real_network,
+    use_one_core,
+)
+
+import jaxcascade as jc
+
+
+class Case(NamedTuple):
+    source: str | jc.Degrees  # a real network's file, or a random one's degrees
+    nodes: int = 0
+    ratio: float = 6
+    trigger_rate: float = TRIGGER_RATE
+    steps: int = 2000
+
+    def graph(self) -> jc.Network | None:
+        if isinstance(self.source, str):
+            return real_network(self.source)
+        return jc.RandomNetwork(self.source, self.nodes).sample()
+
+
+CASES = {
+    "ca-netscience": Case("ca-netscience.mtx", ratio=20),
+    "ca-netscience, λ0 = 0.0001": Case("ca-netscience.mtx", 0, 20, 0.0001, 50_000),
+    "US power grid": Case("power.gml", ratio=20),
+    "`poisson:10`, N = 1,000": Case(jc.poisson(10), 10**3),
+    "`poisson:10`, N = 10,000": Case(jc.poisson(10), 10**4),
+    "`poisson:10`, N = 100,000": Case(jc.poisson(10), 10**5),
+    "`poisson:10`, N = 1,000,000": Case(jc.poisson(10), 10**6, steps=500),
+    "`poisson:30`, N = 10,000": Case(jc.poisson(30), 10**4),
+    "`powerlaw:2.5,5,2000`, N = 10,000": Case(jc.powerlaw(2.5, 5, 2000), 10**4),
+}
+COUNTS = (1, 16, 64)
+
+
+def ratios_of(case: Case, count: int) -> list[float]:
+    """From 5 to 8 where the case's own is 6, and in proportion elsewhere."""
+    return (case.ratio * np.linspace(5, 8, count) / 6).tolist() if count > 1 else [case.ratio]
+
+
+def runs_of(graph: jc.Network) -> int:
+    return max(1, min(1024, 400_000 // graph.nodes))
+
+
+def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
+    return jc.sweep(
+        graph,
+        ratio=ratios_of(case, count),
+        trigger_rate=case.trigger_rate,
+        steps=case.steps,
+        realizations=runs_of(graph),
+        record="mean",
+        devices=1,
+        progress=False,
+    )
+
+
+def compare(case: Case, graph: jc.Network) -> list[str]:
+    """For each number of ratios: µs a step for all of them, and how many times as fast as C."""
+    # C repeats one cost for each run, so it is timed on fewer, at ratios from the whole range.
+    runs, fewer = runs_of(graph), max(1, runs_of(graph) // 4)
+    in_c = partial(baseline, graph, steps=case.steps, trigger_rate=case.trigger_rate)
+    alone = [in_c(case.ratio, seed=seed) for seed in range(fewer)]
+    spread = [in_c(r, seed=seed) for seed, r in enumerate(ratios_of(case, max(3, fewer)))]
+    c_alone, c_spread, *ours = medians(
+        lambda: [run() for run in alone],
+        lambda: [run() for run in spread],
+        *(partial(sweep, case, graph, count) for count in COUNTS),
+        repeats=5 if graph.nodes < 10**6 else 3,
+    )
+    cells = [f"{1e6 * c_alone / fewer / case.steps:.3g}"]
+    for count, seconds in zip(COUNTS, ours, strict=True):
+        c_seconds = c_alone / fewer if count == 1 else count * c_spread / len(spread)
+        cells += [f"{1e6 * seconds / runs / case.steps:.3g}", f"{c_seconds * runs / seconds:.1f}"]
+    return cells
+
+
+def main(wanted: list[str]) -> None:
+    use_one_core()
+    warnings.simplefilter("ignore", jc.ResultWarning)
+    titles = [title for n in COUNTS for title in (f"{n} ratios, µs a step", "times as fast as C")]
+    print_header("network", "C, µs a step", *titles)
+    for name, case in CASES.items():
+        if any(part in name for part in wanted or [""]) and (graph := case.graph()):
+            print_row(name, *compare(case, graph))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -59,7 +59,7 @@ def as_markdown(docstring: str) -> str:
 
 
 class AsImported(griffe.Extension):
-    """Decorators add keywords and paragraphs, which the source of a function does not show."""
+    """Show defaults by their values, leave out private parameters, and mark up the docstrings."""
 
     def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
         for path in (path for module in MODULES for path in public_paths(module)):

@@ -1,12 +1,10 @@
 """What the theory covers, stated once. It is here since the simulation cannot import the theory."""
 
-from typing import Any
-
 from jaxcascade.model import COLLAPSE_LEVEL, Model, outside_theory
 
 
 def beyond_theory(
-    network: Any,
+    network: object,
     model: Model,
     *,
     starts_intact: bool = True,

@@ -1,10 +1,13 @@
 """What counts as a seed, wherever one is taken."""
 
-from typing import Any
+from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
 
 from jaxcascade._errors import InputError, is_traced, whole_number
+
+#: A whole number or a JAX key. Both have `__index__`, and this spares importing JAX.
+Seed: TypeAlias = SupportsIndex
 
 
 def as_seed(seed: Any) -> int:
@@ -28,5 +31,6 @@ def as_seed(seed: Any) -> int:
     return whole_number("seed", seed, 0, 2**64 - 1)
 
 
-def is_key(value: Any) -> bool:
+def is_key(value: object) -> bool:
+    """Whether this is one of JAX's typed random keys, or an array of them."""
     return str(getattr(value, "dtype", "")).startswith("key<")

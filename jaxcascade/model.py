@@ -1,9 +1,9 @@
 """The model's parameters and its threshold rule, stated once."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,8 @@ SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
 #: the name of a node attribute.
 NodeValues: TypeAlias = float | Fraction | ArrayLike | Mapping[Any, float] | str
+#: Some of a graph's nodes: their labels, a boolean mask, or the name of a node attribute.
+NodeSelection: TypeAlias = Iterable[Hashable] | str
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -35,7 +37,7 @@ class Model:
     """The parameters of the persistent threshold model (Wei and Fan, arXiv:1905.08358).
 
     Args:
-        ratio: R, the recovery rate over the trigger rate. `recovery_ratio` is its long spelling.
+        ratio: R, the recovery rate over the trigger rate.
         trigger_rate: λ0, the probability that an active node fails by itself in a step.
         threshold: θ. A node of degree k fails when more than θk neighbours have failed. Or a
             response such as `theory.gaussian_thresholds(0.5, 0.1)`, from which each realization
@@ -47,6 +49,7 @@ class Model:
         protected: nodes that never fail, as labels, a boolean mask or an attribute's name.
         scheme: the order of updates. `alternating` is the paper's model, `simultaneous` and
             `continuous` are its footnotes', and `effective` is the process of its Section 4.
+        recovery_ratio: the long spelling of `ratio`.
 
     Rates and thresholds take one number or one a node: an array in node order, a mapping from
     labels, or the name of a node attribute. The last two may leave nodes out of `recovery_rate`
@@ -72,7 +75,7 @@ class Model:
         *,
         recovery_rate: NodeValues | None = None,
         threshold_count: NodeValues | None = None,
-        protected: Collection[Hashable] | str | None = None,
+        protected: NodeSelection | None = None,
         scheme: str = "alternating",
         recovery_ratio: float | None = None,
     ) -> None:
@@ -103,10 +106,37 @@ class Model:
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 
-def with_values(model: Model, values: Mapping[str, Any]) -> Model:
-    """A new value also replaces the other way of saying the same, such as λ1 for R."""
+# The keywords of `Model`, as the entry points take them. A new parameter goes into the first class,
+# and then every entry point has it.
 
-    def covers_all(value: Any) -> bool:
+
+class UnsweptKeywords(TypedDict, total=False):
+    """The keywords of `Model` that no function varies."""
+
+    threshold_count: NodeValues | None
+    protected: NodeSelection | None
+    scheme: str
+
+
+class KeywordsExceptRatio(UnsweptKeywords, total=False):
+    """The keywords of `Model`, for a function that chooses the ratio itself."""
+
+    trigger_rate: NodeValues
+    threshold: NodeValues | Response
+    recovery_rate: NodeValues | None
+
+
+class ModelKeywords(KeywordsExceptRatio, total=False):
+    """All the keywords of `Model`."""
+
+    ratio: float | None
+    recovery_ratio: float | None
+
+
+def with_values(model: Model, values: Mapping[str, Any]) -> Model:
+    """A copy with new values. Each also clears its alternative, as R does λ1."""
+
+    def covers_all(value: object) -> bool:
         return not (value is None or isinstance(value, str) or is_keyed(value))
 
     dropped: dict[str, Any] = {}
@@ -169,18 +199,18 @@ def outside_theory(model: Model) -> list[str]:
     return list(dict.fromkeys(phrases))
 
 
-def check_is_model(model: Any) -> None:
+def check_is_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError(f"model is {model!r}; give a Model, such as Model(ratio=6).")
 
 
-def is_keyed(values: Any) -> bool:
-    """A mapping from labels. A pandas Series is one: its order need not be the nodes'."""
+def is_keyed(values: object) -> bool:
+    """Whether values come by label. A pandas Series does: its order need not be the nodes'."""
     return hasattr(values, "keys")
 
 
 def is_labelled(values: Any) -> bool:
-    """An xarray array over nodes, whose order need not be the nodes' either."""
+    """Whether values are an xarray array over nodes, whose order need not be the nodes'."""
     return "node" in getattr(values, "dims", ()) and "node" in values.coords
 
 
@@ -198,7 +228,8 @@ def _optional(name: str, values: Any) -> Any:
     return None if values is None else _normalized(name, values)
 
 
-def one_value(name: str, value: Any) -> float:
+def one_value(name: str, value: object) -> float:
+    """Return a parameter as one float, refusing a list and anything outside its range."""
     if (array := checked(name, value)).ndim:
         raise InputError(f"{name} is {value!r}; give one number.")
     return float(array)
@@ -226,7 +257,7 @@ def checked(name: str, values: Any) -> NDArray[np.float64]:
     return array
 
 
-def recovery_rate_from(ratio: float, trigger_rate: Any) -> NDArray[np.float64]:
+def recovery_rate_from(ratio: float, trigger_rate: ArrayLike) -> NDArray[np.float64]:
     """λ1 = R·λ0, which must be a probability."""
     rates = float(ratio) * np.asarray(trigger_rate, dtype=np.float64)
     highest = rates.max(initial=0.0)

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import typing
 
 import typer
 
@@ -9,10 +10,20 @@ import jaxcascade as jc
 from jaxcascade.cli import build_app
 
 
+def parameters_of(function):
+    """Its parameters, with each key of a `**keywords: Unpack[...]` as a keyword of `Model`."""
+    of_model = inspect.signature(jc.Model).parameters
+    for p in inspect.signature(function).parameters.values():
+        if typing.get_origin(p.annotation) is typing.Unpack:
+            keys = typing.get_args(p.annotation)[0].__annotations__
+            yield from (of_model[key].replace(kind=p.KEYWORD_ONLY) for key in keys)
+        yield p
+
+
 def _parameters(function):
     return [
         [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(function).parameters.values()
+        for p in parameters_of(function)
         if not p.name.startswith("_")
     ]
 

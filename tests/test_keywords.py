@@ -1,10 +1,9 @@
 """The entry points agree on how a model and their options are given."""
 
-import inspect
-
 import networkx as nx
 import numpy as np
 import pytest
+import surface
 import xarray as xr
 
 import jaxcascade as jc
@@ -35,7 +34,7 @@ def test_a_model_or_its_keywords_or_both(function, ratio, own):
 
 @pytest.mark.parametrize(("function", "ratio", "own"), ENTRY_POINTS)
 def test_the_keywords_are_listed_and_reach_the_model(function, ratio, own):
-    assert inspect.signature(function).parameters["scheme"].default == "alternating"
+    assert {p.name: p.default for p in surface.parameters_of(function)}["scheme"] == "alternating"
     assert "or its keywords" in function.__doc__
     with pytest.raises(jc.InputError, match="has no node 'nobody'"):
         function(GRAPH, protected=["nobody"], **ratio, **own)
@@ -63,6 +62,11 @@ def test_an_unknown_keyword(function, keyword, remedy):
     [
         (lambda: jc.simulate(jc.poisson(4), ratio=6, nodes=100), "RandomNetwork"),
         (lambda: jc.cascade(GRAPH, trigger_size=0.1, theta=0.2), "write threshold"),
+        (lambda: analysis.critical_ratio(GRAPH, ratio=6), "leave it out"),
+        (lambda: analysis.steady_state(GRAPH, 6, stepz=9), "steady_state.*write steps"),
+        (lambda: analysis.steady_state(GRAPH, jc.Model(6), model=jc.Model(7)), "twice"),
+        (lambda: jc.sweep(GRAPH, ratio=[6], recovery_ratio=[7]), "give one of them"),
+        (lambda: analysis.protect(GRAPH, ratio=6), "budget is None"),
         (lambda: jc.simulate(GRAPH), "such as ratio=6"),
         (lambda: analysis.steady_gradient(GRAPH, jc.Model(recovery_rate=0.1)), "leave recovery"),
     ],
@@ -70,6 +74,13 @@ def test_an_unknown_keyword(function, keyword, remedy):
 def test_other_remedies(call, remedy):
     with pytest.raises(jc.InputError, match=remedy):
         call()
+
+
+def test_the_long_spelling_of_ratio():
+    for function, ratio in [(jc.simulate, 9), (jc.sweep, [8, 9]), (analysis.steady_gradient, 9)]:
+        expected = function(GRAPH, ratio=ratio, **SMALL)
+        for model in (None, jc.Model(1)):
+            assert function(GRAPH, model=model, recovery_ratio=ratio, **SMALL).identical(expected)
 
 
 def test_values_by_label_are_not_swept():

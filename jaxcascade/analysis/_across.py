@@ -6,30 +6,16 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Axes = Mapping[str, NDArray[Any]]
 Search = TypeVar("Search")
 
 _QUIET_SECONDS = 5.0
-
-
-@dataclass(frozen=True)
-class NetworkValues:
-    """`nodes`, `mean_degree`, `exponent`, `min_degree` and `max_degree` vary a random network, as
-    in `sweep`: a list adds a dimension, with a search at each value. The ratios that a search tried
-    then lie along `trial`, padded with NaN."""
-
-    nodes: ArrayLike | None = None
-    mean_degree: ArrayLike | None = None
-    exponent: ArrayLike | None = None
-    min_degree: ArrayLike | None = None
-    max_degree: ArrayLike | None = None
 
 
 def gathered(results: Sequence[xr.Dataset], axes: Axes) -> xr.Dataset:

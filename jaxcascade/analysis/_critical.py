@@ -1,21 +1,36 @@
 """The simulated critical ratio: the least repair that meets a target, and what is down at it."""
 
 import math
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, warn, whole_number
-from jaxcascade._keywords import varying_the_ratio
-from jaxcascade.analysis._across import NetworkValues, announced, gathered, located
+from jaxcascade._keywords import checks_keywords, model_from
+from jaxcascade._seeds import Seed, as_seed
+from jaxcascade.analysis._across import announced, gathered, located
 from jaxcascade.analysis._downtime import Outcomes, repair_time
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
 from jaxcascade.analysis._runner import at_ratios, attributes
 from jaxcascade.analysis._targets import HORIZON_EFFECT, Ratios, for_downtime, for_risk
 from jaxcascade.ensemble import Point, failed_alone, grid, warn_if_out_of_reach
-from jaxcascade.model import STEPS, Model, as_fraction, checked
-from jaxcascade.networks import Network, RandomNetwork, as_networks, nodes_of
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    STEPS,
+    KeywordsExceptRatio,
+    Model,
+    as_fraction,
+    checked,
+)
+from jaxcascade.networks import (
+    Network,
+    NetworkLike,
+    RandomNetwork,
+    as_networks,
+    nodes_of,
+)
 
 _RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
@@ -32,17 +47,26 @@ _AT_THE_ANSWER = (
 )
 
 
-@varying_the_ratio
+@checks_keywords
 def critical_ratio(
-    network: Any,
-    model: Model,
+    network: NetworkLike,
+    model: Model | None = None,
     *,
     risk: float = _RISK,
     downtime: float | None = None,
     steps: int = STEPS,
     realizations: int | None = None,
-    across: NetworkValues,
-    options: Options,
+    nodes: ArrayLike | None = None,
+    mean_degree: ArrayLike | None = None,
+    exponent: ArrayLike | None = None,
+    min_degree: ArrayLike | None = None,
+    max_degree: ArrayLike | None = None,
+    seed: Seed = 0,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **keywords: Unpack[KeywordsExceptRatio],
 ) -> xr.Dataset:
     """The least R at which at most a share `risk` of the runs collapse, or that meets a `downtime`.
 
@@ -51,9 +75,25 @@ def critical_ratio(
     network that decays little by little, as most real ones do.
 
     Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
+        model: the model's parameters, as a `Model`, or its keywords, or both. Its ratio is ignored.
         risk: the chance of collapse to allow.
         downtime: the downtime to allow, in place of a risk.
+        steps: the time for which the network must last.
         realizations: by default 128, or 10 / risk or the length of a list of graphs if more.
+        nodes: numbers of nodes, for a random network.
+        mean_degree: mean degrees, for a Poisson or regular network.
+        exponent: exponents γ, for a power-law network.
+        min_degree: lowest degrees, for a power-law network.
+        max_degree: highest degrees, for a power-law network.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model` other than the ratio, such as `threshold=0.4`. They replace
+            the values of `model`.
 
     Returns:
         `critical_ratio` and its `interval`, which are ∞ where no R is enough. At that ratio: the
@@ -61,8 +101,11 @@ def critical_ratio(
         each `ratio` that the search tried: `collapsed_fraction` and `collapsed_interval`, and for
         a downtime target `downtime_curve` and `downtime_interval`.
 
-    Draws are nested in R, so in the search for a risk, a run that survives at one ratio is never
-    repeated at a higher one, nor a run that collapses at a lower one.
+    A list for `nodes`, or for a parameter of the degrees, adds a dimension as in `sweep`, with a
+    search at each value. The ratios that a search tried then lie along `trial`, padded with NaN.
+
+    On the same draws more repair never does harm. So the search for a risk does not repeat a run
+    above a ratio at which it survived, or below one at which it collapsed.
 
     >>> import jaxcascade as jc
     >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
@@ -70,18 +113,21 @@ def critical_ratio(
     >>> 4 < lower < float(found.critical_ratio) < upper < 5
     True
     """
+    model = model_from(model, keywords, varies_ratio=True)
+    options = Options(as_seed(seed), collapse_level, engine, devices, progress)
     name, target = ("risk", risk) if downtime is None else ("downtime", downtime)
     if checked(name, target).ndim or target in (0, 1):
         raise InputError(f"{name} is {target!r}; give one number between 0 and 1, such as 0.01.")
     if downtime is not None and risk != _RISK:
         raise InputError("Both risk and downtime are given; choose one target.")
-    if downtime is None and options.collapse_level is None:
+    if downtime is None and collapse_level is None:
         raise InputError("A risk of collapse needs a collapse_level; give one, or a downtime.")
     network, model = as_networks(network), with_free_ratio(model)
-    values = {name: value for name, value in vars(across).items() if value is not None}
+    values = {"nodes": nodes, "mean_degree": mean_degree, "exponent": exponent}
+    values |= {"min_degree": min_degree, "max_degree": max_degree}
     points = [Point(network, model)]
-    axes: dict[str, Any] = {}
-    if values:
+    axes: dict[str, NDArray[Any]] = {}
+    if any(value is not None for value in values.values()):
         points, axes = grid(network, model, values | {"ratio": [0]})
         del axes["ratio"]
     runs = _default_realizations(risk, network) if realizations is None else realizations
@@ -89,10 +135,8 @@ def critical_ratio(
         runs = whole_number("realizations", runs, 4)
     # Every search is checked before the first one runs.
     jobs = [options.job([point], steps, runs, record="summary") for point in points]
-    searches = [Ratios(job, options.engine, options.devices, options.progress) for job in jobs]
-    answers = [
-        _search(each, risk, downtime) for each in announced(searches, axes, options.progress)
-    ]
+    searches = [Ratios(job, engine, devices, progress) for job in jobs]
+    answers = [_search(each, risk, downtime) for each in announced(searches, axes, progress)]
     results, messages = zip(*answers, strict=True)
     for message in located(messages, axes):
         warn(message)

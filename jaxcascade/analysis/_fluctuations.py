@@ -1,6 +1,6 @@
 """How the active phase fluctuates about its mean."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -8,28 +8,51 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
 from jaxcascade._errors import InputError, warn, whole_number
-from jaxcascade._keywords import with_shared_keywords
+from jaxcascade._keywords import checks_keywords, model_from
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.ensemble import Point, run_some, warn_if_out_of_reach
-from jaxcascade.model import Model
-from jaxcascade.networks import as_networks
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    Model,
+    ModelKeywords,
+)
+from jaxcascade.networks import NetworkLike, as_networks
 
 _WINDOW = 6  # correlation times over which the autocorrelation is summed
 _SHORTEST = 30  # correlation times in the measured half of a run
 
 
-@with_shared_keywords
+@checks_keywords
 def fluctuations(
-    network: Any,
-    model: Model,
+    network: NetworkLike,
+    model: Model | None = None,
     *,
     steps: int = 20_000,
     realizations: int = 64,
-    options: Options,
+    seed: Seed = 0,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **keywords: Unpack[ModelKeywords],
 ) -> xr.Dataset:
     """Fluctuations over the second half of each run. Runs that collapse are left out.
+
+    Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        steps: the length of each run. Its second half should span many correlation times.
+        realizations: how many independent runs to make.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model`, such as `ratio=6`. They replace the values of `model`.
 
     Returns:
         Two series of whole numbers by realization and step, for `fit_sizes`: `cascade_size`, the
@@ -44,14 +67,15 @@ def fluctuations(
     True
     """
     steps, runs = whole_number("steps", steps, 16), whole_number("realizations", realizations, 2)
-    point = Point(as_networks(network), model)
+    point = Point(as_networks(network), model_from(model, keywords))
+    options = Options(as_seed(seed), collapse_level, engine, devices, progress)
     job = options.job(
         [point], steps, runs, record="summary", stop_at_collapse=True, late_counts=True
     )
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
     everything = np.ones(job.runs, bool)
-    tally, engine = run_some(job, everything, options.engine, options.devices, options.progress)
+    tally, engine = run_some(job, everything, engine, devices, progress)
     counts, survived = tally.rows["late_counts"], tally.rows["collapse_time"] < 0
     if survived.sum() < 2:
         raise InputError(

@@ -1,6 +1,6 @@
 """dρ̄/dR of the simulation itself, from runs that share their draws."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -10,19 +10,23 @@ from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, is_traced, warn, whole_number
-from jaxcascade._keywords import with_shared_keywords
+from jaxcascade._keywords import checks_keywords, either_spelling, model_from
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import standard_error
 from jaxcascade.analysis._options import Options, with_free_ratio
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.ensemble import grid, run_job, warn_if_drifting
 from jaxcascade.model import (
+    COLLAPSE_LEVEL,
     REALIZATIONS,
     STEPS,
+    KeywordsExceptRatio,
     Model,
     checked,
 )
-from jaxcascade.networks import as_networks
+from jaxcascade.networks import NetworkLike, as_networks
 
+_SPACING = 0.02
 _STENCIL = np.arange(-2, 3)
 _ESTIMATES = (
     "steady_failed_fraction",
@@ -35,23 +39,42 @@ _ESTIMATES = (
 )
 
 
-@with_shared_keywords
+@checks_keywords
 def steady_gradient(
-    network: Any,
-    ratio: ArrayLike | None = None,
+    network: NetworkLike,
+    ratio: ArrayLike | Model | None = None,
     *,
-    model: Model,
-    spacing: float = 0.02,
+    model: Model | None = None,
+    spacing: float = _SPACING,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    options: Options,
+    seed: Seed = 0,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    recovery_ratio: ArrayLike | None = None,
+    **keywords: Unpack[KeywordsExceptRatio],
 ) -> xr.Dataset:
     """dρ̄/dR at one ratio or a list of them, as a central difference between coupled runs.
 
     Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
         ratio: where to take it; by default at the model's own. The model may stand in its place.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
         spacing: the runs are at R(1 ± spacing). The bias grows as its square, and the variance
             as its inverse.
+        steps: the length of each run.
+        realizations: how many independent runs to make at each ratio.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        recovery_ratio: the long spelling of `ratio`.
+        **keywords: those of `Model` other than the ratio, such as `threshold=0.4`. They replace
+            the values of `model`.
 
     Returns:
         `steady_gradient` and `gradient_standard_error`; `gradient_bias` and `bias_standard_error`,
@@ -65,7 +88,11 @@ def steady_gradient(
     >>> round(float(found.steady_gradient), 2)
     -0.01
     """
+    ratio, model = _ratio_and_model(ratio, model)
+    ratio = either_spelling(ratio, recovery_ratio)
+    model = model_from(model, keywords, varies_ratio=ratio is not None)
     ratio, model = model.ratio if ratio is None else ratio, with_free_ratio(model)
+    options = Options(as_seed(seed), collapse_level, engine, devices, progress)
     ratios = checked("ratio", ratio)
     if ratios.ndim > 1 or not ratios.size or not ratios.all():
         raise InputError(f"ratio is {ratio!r}; give a number above 0, or a list of them.")
@@ -80,7 +107,7 @@ def steady_gradient(
     points, axes = grid(as_networks(network), model, {"ratio": np.unique(stencils)})
     runs = whole_number("realizations", realizations, 2)
     job = options.job(points, steps, runs, axes=axes, record="summary")
-    outcome = run_job(job, options.engine, options.devices, progress=options.progress)
+    outcome = run_job(job, engine, devices, progress=progress)
     warn_if_drifting(outcome.dataset.sel(ratio=stencils[:, 2]))
 
     late = np.array([outcome.dataset.late_failed_fraction.sel(ratio=each) for each in stencils])
@@ -111,21 +138,57 @@ def steady_gradient(
     return result if ratios.ndim else result.squeeze("ratio")
 
 
-def steady_state(network: Any, ratio: ArrayLike | Model | None = None, **options: Any) -> Array:
+@checks_keywords
+def steady_state(
+    network: NetworkLike,
+    ratio: ArrayLike | Model | None = None,
+    *,
+    model: Model | None = None,
+    spacing: float = _SPACING,
+    steps: int = STEPS,
+    realizations: int = REALIZATIONS,
+    seed: Seed = 0,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **keywords: Unpack[KeywordsExceptRatio],
+) -> Array:
     """The simulated ρ̄ as a JAX value, whose derivative by `ratio` is that of `steady_gradient`.
 
-    It takes the options of `steady_gradient`. It runs a simulation when it is called, so it works
-    under `grad` and `jvp`, but not under `jit` or `vmap`; `ratio` may be a list.
+    It runs a simulation when it is called, so it works under `grad` and `jvp`, but not under `jit`
+    or `vmap`.
+
+    Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
+        ratio: R, or a list of values; by default the model's own. The model may stand in its place.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        spacing: the derivative comes from runs at R(1 ± spacing).
+        steps: the length of each run.
+        realizations: how many independent runs to make at each ratio.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model` other than the ratio, such as `threshold=0.4`. They replace
+            the values of `model`.
+
+    Returns:
+        The steady failed fraction ρ̄, in the shape of `ratio`.
 
     >>> import jaxcascade as jc
     >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
     >>> round(float(jax.grad(lambda ratio: steady_state(network, ratio))(10.0)), 2)
     -0.01
     """
-    if isinstance(ratio, Model):
-        ratio, options = None, options | {"model": ratio}
+    ratio, model = _ratio_and_model(ratio, model)
     if ratio is None:
-        ratio = getattr(options.get("model"), "ratio", None)
+        ratio = getattr(model, "ratio", None)
+    options: dict[str, Any] = {"model": model, "spacing": spacing, "steps": steps, **keywords}
+    options |= {"realizations": realizations, "seed": seed, "collapse_level": collapse_level}
+    options |= {"engine": engine, "devices": devices, "progress": progress}
 
     def measured(ratio: Array) -> tuple[Array, Array]:
         if any(map(is_traced, jax.tree.leaves((ratio, options)))):
@@ -149,6 +212,17 @@ def steady_state(network: Any, ratio: ArrayLike | Model | None = None, **options
     return failed_fraction(
         jnp.asarray(ratio if is_traced(ratio) else checked("ratio", ratio), float)
     )
+
+
+def _ratio_and_model(
+    second: ArrayLike | Model | None, model: Model | None
+) -> tuple[ArrayLike | None, Model | None]:
+    """Sort out the second argument, which is the ratio or, as in `simulate`, the model."""
+    if not isinstance(second, Model):
+        return second, model
+    if model is not None:
+        raise InputError("The model is given twice; give it second or as model=, but not both.")
+    return None, second
 
 
 def _differences(late: NDArray[np.float64], width: float) -> list[float]:

@@ -1,7 +1,7 @@
 """Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, warn, whole_number
-from jaxcascade._keywords import with_shared_keywords
+from jaxcascade._keywords import checks_keywords, model_from
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
 from jaxcascade.analysis._options import Options
 from jaxcascade.analysis._runner import attributes
@@ -23,29 +24,47 @@ from jaxcascade.ensemble import (
     plan_copies,
     warn_if_out_of_reach,
 )
-from jaxcascade.model import STEPS, Model
-from jaxcascade.networks import Network, as_networks, nodes_of
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    STEPS,
+    Model,
+    ModelKeywords,
+)
+from jaxcascade.networks import Network, NetworkSource, as_networks, nodes_of
 
 _SETTLING = 20  # the fewest steps for a settled rate, in units of 1 / (λ0 + λ1)
 _NOISY = 0.3  # the relative standard error above which intervals are no longer to be trusted
 
 
-@with_shared_keywords
+@checks_keywords
 def lifetime(
-    network: Any,
-    model: Model,
+    network: NetworkSource,
+    model: Model | None = None,
     *,
     steps: int = STEPS,
     realizations: int = 16,
     copies: int = 256,
-    options: Options,
+    seed: Seed = 0,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    engine: str = "auto",
+    devices: int | None = None,
+    progress: bool = True,
+    **keywords: Unpack[ModelKeywords],
 ) -> xr.Dataset:
     """The risk and the mean time of collapse of one graph, by multilevel splitting.
 
     Args:
         network: one graph, such as `RandomNetwork(...).sample(seed)`.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        steps: the time within which a collapse counts towards `risk`.
         realizations: independent repeats of the whole splitting, which give the intervals.
         copies: the runs within each. Rarer collapses need more.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model`, such as `ratio=6`. They replace the values of `model`.
 
     Returns:
         `risk`, the chance of collapse within `steps` from an all-active start, which is unbiased;
@@ -61,7 +80,8 @@ def lifetime(
     >>> 3e-5 < float(found.risk) < 9e-5
     True
     """
-    graph = as_networks(network)
+    model, graph = model_from(model, keywords), as_networks(network)
+    options = Options(as_seed(seed), collapse_level, engine, devices, progress)
     if not isinstance(graph, Network):
         raise InputError(
             f"{graph.name} is a random network, whose graphs differ in lifetime by orders of "
@@ -74,13 +94,13 @@ def lifetime(
             "The thresholds are random, and sets of them differ in lifetime by orders of "
             "magnitude; give one value for each node."
         )
-    system = prepare(graph, model, collapse_level=options.collapse_level, stop_at_collapse=True)
+    system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
     steps = whole_number("steps", steps, 4)
     job = options.job([Point(graph, model)], steps, repeats, record="summary")
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     pace = Pace(trigger * graph.nodes, trigger + recovery)
-    plan = plan_copies(job, options.engine, options.devices, copies, pace.leg(steps))
+    plan = plan_copies(job, engine, devices, copies, pace.leg(steps))
     start = _starter(job, system, plan)
 
     def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
@@ -90,7 +110,7 @@ def lifetime(
         parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
         return np.concatenate([*parts, [left]])
 
-    totals = np.array(in_threads(repeat, repeats, steps, plan.workers, options.progress))
+    totals = np.array(in_threads(repeat, repeats, steps, plan.workers, progress))
     with np.errstate(invalid="ignore", divide="ignore"):
         logarithms, errors = jackknife(_logarithms, totals)
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))

@@ -8,12 +8,12 @@ import xarray as xr
 
 from jaxcascade._errors import InputError
 from jaxcascade.ensemble import node_coordinate
-from jaxcascade.networks import Network, as_networks, nodes_of
+from jaxcascade.networks import Network, NetworkLike, as_networks, nodes_of
 
 _FROM_PROTECT = ("value", "value_standard_error", "value_realizations")
 
 
-def node_table(network: Any, result: xr.Dataset) -> pd.DataFrame:
+def node_table(network: NetworkLike, result: xr.Dataset) -> pd.DataFrame:
     """One row a node: its attributes, its degree, and its share of time failed with the error.
 
     Args:

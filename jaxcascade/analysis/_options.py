@@ -7,18 +7,18 @@ import numpy as np
 
 from jaxcascade._errors import InputError
 from jaxcascade.ensemble import Job, Point
-from jaxcascade.model import COLLAPSE_LEVEL, Model
+from jaxcascade.model import Model
 
 
 @dataclass(frozen=True)
 class Options:
-    """`seed`, `collapse_level`, `engine`, `devices` and `progress` are as in `simulate`."""
+    """The options of `simulate` that the analyses also take."""
 
-    seed: int = 0
-    collapse_level: float = COLLAPSE_LEVEL
-    engine: str = "auto"
-    devices: int | None = None
-    progress: bool = True
+    seed: int
+    collapse_level: float | None
+    engine: str
+    devices: int | None
+    progress: bool
 
     def job(self, points: list[Point], steps: int, realizations: int, **others: Any) -> Job:
         return Job(

@@ -1,9 +1,8 @@
 """Survival curves and collapse times, for ensembles in which some runs never collapsed."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.analysis._intervals import BOUNDS, likely_counts, share_interval
@@ -16,6 +15,9 @@ def survival(run: xr.Dataset) -> xr.Dataset:
     A run that never collapsed is censored: it counts as alive up to the last step, and nothing is
     assumed about it after that. All runs are censored at the same step, so the curve is Kaplan and
     Meier's, and its intervals are exact.
+
+    Args:
+        run: the result of `simulate` or `sweep`.
 
     Returns:
         `survival` and `survival_interval`, at the first and last step and wherever the curve
@@ -37,7 +39,7 @@ def survival(run: xr.Dataset) -> xr.Dataset:
     steps = np.union1d([0, last], times[~np.isnan(times)]).astype(np.int64)
     alive = runs - np.apply_along_axis(np.searchsorted, -1, times, steps, side="right")
 
-    def ranked(rank: int) -> Any:
+    def ranked(rank: int) -> NDArray[np.float64]:
         if 1 <= rank <= runs:
             return times[..., rank - 1]
         return np.full(times.shape[:-1], 0.0 if rank < 1 else np.nan)

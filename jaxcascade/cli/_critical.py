@@ -69,6 +69,7 @@ def critical(
     check_outputs(None, plot, network_options.network, model_options.node_values)
     network, tried = network_axes.load(network_options)
     model = replace(model_options, ratio=0).model(network_options, network)  # the search sets R
+    swept: dict[str, Any] = dict(tried)  # each key is a keyword of critical_ratio
     found = critical_ratio(
         network,
         model,
@@ -80,7 +81,7 @@ def critical(
         collapse_level=collapse_level,
         engine=engine,
         devices=devices,
-        **tried,
+        **swept,
     )
     methods = (
         _THEORY_TITLES if theory and downtime is None else {}

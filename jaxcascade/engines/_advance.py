@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
 from jaxcascade._errors import InputError, is_traced, one_of, whole_number
 from jaxcascade._seeds import as_seed, is_key
@@ -30,20 +31,30 @@ def refusal(engine: str, scheme: str) -> str | None:
 
 def init(
     system: System,
-    seed: Any = 0,
-    realization: Any = 0,
+    seed: ArrayLike = 0,
+    realization: int | Array = 0,
     *,
-    start: Any = None,
+    start: ArrayLike | None = None,
     steps_failed: bool = False,
     engine: str = "auto",
 ) -> State:
     """The state at step 0. It draws what that realization of `simulate` draws for that seed.
 
     Args:
+        system: what `prepare` returns.
         seed: a whole number below 2⁶⁴, its high and low 32 bits, or a JAX key. It may be traced.
         realization: a whole number below 2³². It may be traced; use `jax.vmap` for several.
         start: a mask of failed nodes, or `node_states`. Their cascade runs before step 0.
         steps_failed: whether to count, for each node, the steps after which it is failed.
+        engine: the engine for the cascade of `start`, as in `advance`.
+
+    Returns:
+        The `State` to give to `advance`.
+
+    >>> import jaxcascade as jc
+    >>> system = jc.engines.prepare([(0, 1), (1, 2)], jc.Model(ratio=6))
+    >>> init(system, start=[False, True, False]).node_states.tolist()
+    [2, 1, 2]
     """
     check_one_system(system)
     keys = _draws.realization_keys(jnp.asarray(seed_words(seed)), realization_number(realization))
@@ -63,7 +74,12 @@ def init(
 
 
 def advance(
-    system: System, state: State, steps: int, *, engine: str = "auto", until: Any = MAX_STEPS
+    system: System,
+    state: State,
+    steps: int,
+    *,
+    engine: str = "auto",
+    until: float | Array = MAX_STEPS,
 ) -> tuple[State, Record]:
     """Run `steps` more steps. Neither the engine nor the split into calls changes the result.
 
@@ -72,12 +88,23 @@ def advance(
     over them.
 
     Args:
+        system: what `prepare` returns.
+        state: what `init` or an earlier `advance` returned.
         steps: the length of the record, which is static under `jit`.
         engine: `event`, `frontier`, `dense`, `cuda` or `auto`; static too. Under `vmap`, `event`
             runs one realization after another, `cuda` gives each a block of GPU threads, and the
             others run them in lockstep. On an accelerator `auto` takes an engine that has passed
             a trial there and suits the batch, or else visits the host's CPU.
         until: stop early on reaching this step. It may be traced.
+
+    Returns:
+        The new `State`, and a `Record` with the counts of failed nodes after each step.
+
+    >>> import jaxcascade as jc
+    >>> system = jc.engines.prepare([(0, 1), (1, 2)], jc.Model(ratio=6))
+    >>> state, record = advance(system, init(system), steps=100)
+    >>> int(state.step), record.failed.shape
+    (100, (100,))
     """
     check_fits(system, state)
     if reason := refusal(one_of("engine", engine, _NAMES), system._rules.scheme):
@@ -187,7 +214,7 @@ def start_states(start: Any, nodes: int) -> Array:
     return jnp.asarray(start)
 
 
-def check_one_system(system: Any) -> None:
+def check_one_system(system: object) -> None:
     if not isinstance(system, System):
         raise InputError(
             f"system is a {type(system).__name__}; give what prepare(network, model) returns."
@@ -198,7 +225,7 @@ def check_one_system(system: Any) -> None:
         )
 
 
-def check_fits(system: System, state: Any) -> None:
+def check_fits(system: System, state: object) -> None:
     check_one_system(system)
     if not isinstance(state, State):
         raise InputError(
@@ -220,7 +247,7 @@ def _word(name: str, value: Any) -> Array:
     return jnp.asarray(value, np.uint32)
 
 
-def _is_bits(value: Any) -> bool:
+def _is_bits(value: object) -> bool:
     """Whether these are JAX's integers, of which every pattern of bits makes a seed."""
     return isinstance(value, Array) and jnp.issubdtype(value.dtype, jnp.integer)
 

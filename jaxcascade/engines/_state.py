@@ -34,6 +34,12 @@ class State:
         step: how many steps have run.
         collapse_time: the first step at the collapse level, or −1.
         steps_failed: for each node, after how many steps it was failed; None unless asked for.
+
+    >>> import jaxcascade as jc
+    >>> system = jc.engines.prepare([(0, 1), (1, 2)], jc.Model(ratio=6))
+    >>> state = jc.engines.init(system)
+    >>> int(state.step), int(state.collapse_time), state.node_states.tolist()
+    (0, -1, [0, 0, 0])
     """
 
     step: Array
@@ -65,6 +71,12 @@ class Record(NamedTuple):
         spontaneous: those of them whose latest failure was a trigger.
         cascaded: the nodes that failed in the cascade after this step's triggers (in the
             schemes other than `alternating`, in all of the step's cascades).
+
+    >>> import jaxcascade as jc
+    >>> system = jc.engines.prepare([(0, 1), (1, 2)], jc.Model(ratio=6))
+    >>> _, record = jc.engines.advance(system, jc.engines.init(system), steps=100, until=98)
+    >>> record.failed[-2:].tolist()
+    [-1, -1]
     """
 
     failed: Array

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade._seeds import as_seed
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._draws import Rate, rate_table
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
-from jaxcascade.networks import Degrees, Network, RandomNetwork, as_network
+from jaxcascade.networks import Degrees, Network, NetworkSource, RandomNetwork, as_network
 
 #: The event engine reads edges in runs of this many, so every list has that much padding.
 RUN = 16
@@ -46,7 +46,12 @@ class Rules:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class System:
-    """A padded edge list with its thresholds and rates: a pytree, made by `prepare`."""
+    """A padded edge list with its thresholds and rates: a pytree, made by `prepare`.
+
+    >>> system = prepare([(0, 1), (1, 2)], Model(ratio=6))
+    >>> jax.device_put(system).nodes
+    3
+    """
 
     _edges: Edges
     _tolerated: Any
@@ -54,22 +59,36 @@ class System:
 
     @property
     def nodes(self) -> int:
+        """The number of nodes."""
         return int(self._tolerated.shape[-1])
 
 
 def prepare(
-    network: Any,
+    network: NetworkSource,
     model: Model,
     *,
     collapse_level: float | None = COLLAPSE_LEVEL,
     stop_at_collapse: bool = False,
-    seed: int | None = None,
+    seed: Seed | None = None,
     realization: int | None = None,
 ) -> System:
     """Check a model against one graph and turn both into arrays. Call it outside `jit`.
 
     Systems for new rates and thresholds have the same shapes, and so reuse compiled code.
-    Random thresholds need the `seed` and the `realization` of `simulate` to draw them for.
+
+    Args:
+        network: one graph, as anything that `as_network` takes.
+        model: the model's parameters.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        stop_at_collapse: whether `advance` leaves a collapsed run as it is.
+        seed: for random thresholds only, the seed of `simulate` whose thresholds to draw.
+        realization: likewise, the realization whose thresholds to draw.
+
+    Returns:
+        The `System` to give to `init` and `advance`.
+
+    >>> prepare([(0, 1), (1, 2)], Model(ratio=6)).nodes
+    3
     """
     if isinstance(network, RandomNetwork | Degrees):
         ensemble = "network" if isinstance(network, RandomNetwork) else "RandomNetwork(degrees)"
@@ -88,7 +107,20 @@ def prepare(
 
 
 def stack(systems: Sequence[System]) -> System:
-    """Pad systems with equally many nodes to one shape, and stack them for `vmap`."""
+    """Pad systems with equally many nodes to one shape, and stack them for `vmap`.
+
+    Args:
+        systems: results of `prepare`. They must agree in their number of nodes, their scheme, and
+            in having weights or rates by node.
+
+    Returns:
+        One `System` whose arrays have a new first axis.
+
+    >>> import jaxcascade as jc
+    >>> systems = stack([prepare([(0, 1), (1, 2)], Model(ratio)) for ratio in (4, 6)])
+    >>> jax.vmap(jc.engines.init)(systems).node_states.shape
+    (2, 3)
+    """
     kinds = {(system.nodes, jax.tree.structure(system)) for system in systems}
     if len(kinds) != 1:
         raise InputError(

@@ -1,36 +1,43 @@
 """`simulate` and `sweep`."""
 
-from collections.abc import Mapping
-from inspect import signature
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Unpack, cast
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxcascade._keywords import check_keywords, with_shared_keywords
+from jaxcascade._keywords import checks_keywords, either_spelling, is_by_node, model_from
+from jaxcascade._responses import Response
+from jaxcascade._seeds import Seed
 from jaxcascade.ensemble._cautions import warn_if_misleading
 from jaxcascade.ensemble._grid import grid
-from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._job import Changes, Job, Shocks, StartLike
 from jaxcascade.ensemble._points import Point
 from jaxcascade.ensemble.running._driver import run_job
-from jaxcascade.model import COLLAPSE_LEVEL, REALIZATIONS, SEED, STEPS, Model
-from jaxcascade.networks import as_networks
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    REALIZATIONS,
+    SEED,
+    STEPS,
+    Model,
+    ModelKeywords,
+    NodeValues,
+    UnsweptKeywords,
+)
+from jaxcascade.networks import NetworkLike, as_networks
 
-Values: TypeAlias = ArrayLike | None
 
-
-@with_shared_keywords
+@checks_keywords
 def simulate(
-    network: Any,
-    model: Model,
+    network: NetworkLike,
+    model: Model | None = None,
     *,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    seed: int = SEED,
-    start: Any = None,
-    changes: Mapping[int, Mapping[str, Any] | Model] | None = None,
-    shocks: Mapping[int, Any] | None = None,
+    seed: Seed = SEED,
+    start: StartLike | None = None,
+    changes: Changes | None = None,
+    shocks: Shocks | None = None,
     record: str = "realizations",
     record_every: int = 1,
     collapse_level: float | None = COLLAPSE_LEVEL,
@@ -43,12 +50,17 @@ def simulate(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    **keywords: Unpack[ModelKeywords],
 ) -> xr.Dataset:
     """Simulate an ensemble. Realization i depends only on the network, the model, the seed and i.
 
     Args:
         network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
             anything that `as_network` takes.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        steps: the length of each run.
+        realizations: how many independent runs to make.
+        seed: a whole number below 2⁶⁴, or a JAX key.
         start: an earlier result with final states, which this run continues on the same graphs
             and draws. Or the nodes that are failed at first, as labels, a mask or a
             `final_state`; their cascade runs before step 0 is recorded.
@@ -68,12 +80,17 @@ def simulate(
         out: a NetCDF file for the result. The run then saves checkpoints beside it, resumes
             from them, and extends a finished file when more realizations are asked for.
         overwrite: replace a file of another job.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model`, which replace the values of `model`: `ratio` (or
+            `recovery_ratio`), `trigger_rate`, `threshold`, `recovery_rate`, `threshold_count`,
+            `protected` and `scheme`.
 
     Returns:
-        A dataset with `failed_fraction`, `collapse_time` (NaN if censored),
-        `steady_failed_fraction`, `steady_standard_error` and more; docs/api.md lists them all.
+        A dataset with `failed_fraction`, `collapse_time` (NaN if censored), `downtime` (the
+        failed fraction, averaged over all steps and runs) and `steady_failed_fraction`, the last
+        two with standard errors. docs/api.md lists all its variables.
 
-    The cost follows the changes: about 2·N·λ0·z edge updates a step.
+    The cost follows the nodes that change: about 2·N·λ0·z edge updates a step.
 
     >>> import jaxcascade as jc
     >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
@@ -82,10 +99,10 @@ def simulate(
     (('realization', 'step'), 1.0)
     """
     job = Job(
-        [Point(as_networks(network), model)],
+        [Point(as_networks(network), model_from(model, keywords))],
         steps,
         realizations,
-        seed,
+        cast(int, seed),  # the job converts a key
         record=record,
         record_every=record_every,
         start=start,
@@ -101,31 +118,40 @@ def simulate(
     return dataset
 
 
-@with_shared_keywords
+@checks_keywords
 def sweep(
-    network: Any,
+    network: NetworkLike,
     model: Model | None = None,
     *,
-    ratio: Values = None,
-    trigger_rate: Values = None,
-    threshold: Values = None,
-    recovery_rate: Values = None,
-    nodes: Values = None,
-    mean_degree: Values = None,
-    exponent: Values = None,
-    min_degree: Values = None,
-    max_degree: Values = None,
+    ratio: ArrayLike | None = None,
+    trigger_rate: NodeValues | None = None,
+    threshold: NodeValues | Response | None = None,
+    recovery_rate: NodeValues | None = None,
+    nodes: ArrayLike | None = None,
+    mean_degree: ArrayLike | None = None,
+    exponent: ArrayLike | None = None,
+    min_degree: ArrayLike | None = None,
+    max_degree: ArrayLike | None = None,
     steps: int = STEPS,
     realizations: int = REALIZATIONS,
-    seed: int = SEED,
+    seed: Seed = SEED,
+    start: StartLike | None = None,
+    changes: Changes | None = None,
+    shocks: Shocks | None = None,
     record: str = "summary",
+    record_every: int = 1,
+    collapse_level: float | None = COLLAPSE_LEVEL,
+    stop_at_collapse: bool = False,
+    final_state: bool = False,
+    time_failed: bool = False,
     engine: str = "auto",
     devices: int | None = None,
     memory_gb: float | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
-    **options: Any,
+    recovery_ratio: ArrayLike | None = None,
+    **keywords: Unpack[UnsweptKeywords],
 ) -> xr.Dataset:
     """`simulate` at every combination of some values, into one dataset with a dimension for each.
 
@@ -133,20 +159,80 @@ def sweep(
     network's own. All points share their seed, and so their draws and, where they can, their
     networks: curves over R are smooth, but neighbouring points' errors are not independent.
 
-    All options of `simulate` apply. By default only summaries are recorded, and a run that has
-    collapsed is retired at once.
+    Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        ratio: values of R.
+        trigger_rate: values of λ0. A mapping from labels, or an attribute's name, is not swept:
+            it gives each node its own value, as in `Model`. So it does for the next two.
+        threshold: values of θ.
+        recovery_rate: values of λ1, in place of `ratio`.
+        nodes: numbers of nodes, for a random network.
+        mean_degree: mean degrees, for a Poisson or regular network.
+        exponent: exponents γ, for a power-law network.
+        min_degree: lowest degrees, for a power-law network.
+        max_degree: highest degrees, for a power-law network.
+        steps: the length of each run.
+        realizations: how many independent runs to make at each point.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        start: an earlier result to continue, or the nodes that are failed at first.
+        changes: new values from given steps on, such as `{500: {"threshold": 0.4}}`.
+        shocks: nodes that fail at given steps, as a share or a list of labels: `{500: 0.1}`.
+        record: keep curves for all `realizations`, only their `mean`, or none (`summary`).
+        record_every: keep every k-th step of the curves.
+        collapse_level: a run has collapsed at the first step with this failed fraction.
+        stop_at_collapse: end each run at its collapse, even if curves are kept.
+        final_state: also return every node's last state.
+        time_failed: also return every node's share of time failed.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        memory_gb: the memory budget; by default 80% of what is free.
+        out: a NetCDF file for the result, with checkpoints beside it, as in `simulate`.
+        overwrite: replace a file of another job.
+        progress: whether to show progress on a long run.
+        recovery_ratio: the long spelling of `ratio`.
+        **keywords: the other keywords of `Model`, such as `scheme`. They cannot be swept.
+
+    Returns:
+        The dataset of `simulate`, with a further dimension for each list of values. By default it
+        has only summaries, such as `collapsed_fraction` and `steady_failed_fraction`. A run then
+        ends at its collapse, which leaves `downtime` NaN at that point.
 
     >>> import jaxcascade as jc
     >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
     >>> sweep(network, ratio=[1, 9], realizations=4).collapsed_fraction.values.tolist()
     [1.0, 0.0]
     """
-    check_keywords("sweep", options, signature(sweep).parameters | signature(simulate).parameters)
-    values = {"ratio": ratio, "trigger_rate": trigger_rate, "threshold": threshold, "nodes": nodes}
-    values |= {"mean_degree": mean_degree, "exponent": exponent}
-    values |= {"min_degree": min_degree, "max_degree": max_degree, "recovery_rate": recovery_rate}
+    values = {
+        "ratio": either_spelling(ratio, recovery_ratio),
+        "trigger_rate": trigger_rate,
+        "threshold": threshold,
+        "recovery_rate": recovery_rate,
+    }
+    by_node = {name: values.pop(name) for name in list(values) if is_by_node(values[name])}
+    if keywords or by_node:
+        varies_ratio = any(values.get(name) is not None for name in ("ratio", "recovery_rate"))
+        model = model_from(model, {**keywords, **by_node}, varies_ratio)
+    values |= {"nodes": nodes, "mean_degree": mean_degree, "exponent": exponent}
+    values |= {"min_degree": min_degree, "max_degree": max_degree}
     points, axes = grid(as_networks(network), model, values)
-    job = Job(points, steps, realizations, seed, axes, record, **options)
+    job = Job(
+        points,
+        steps,
+        realizations,
+        cast(int, seed),  # the job converts a key
+        axes,
+        record=record,
+        record_every=record_every,
+        start=start,
+        changes=changes,
+        shocks=shocks,
+        collapse_level=collapse_level,
+        stop_at_collapse=stop_at_collapse,
+        final_state=final_state,
+        time_failed=time_failed,
+    )
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
     warn_if_misleading(job, dataset)
     return dataset

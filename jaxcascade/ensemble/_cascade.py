@@ -1,5 +1,6 @@
 """The one-off Watts cascade: fail some nodes, and let the failure spread to its end."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -7,30 +8,40 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, one_of, warn
-from jaxcascade._keywords import with_shared_keywords
+from jaxcascade._keywords import checks_keywords
+from jaxcascade._responses import Response
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.engines import ACTIVE, check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point, node_coordinate
 from jaxcascade.ensemble.running._driver import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
-from jaxcascade.model import REALIZATIONS, THRESHOLD, Model, NodeValues, as_fraction, checked
-from jaxcascade.networks import Network, as_networks, nodes_of
+from jaxcascade.model import (
+    REALIZATIONS,
+    THRESHOLD,
+    Model,
+    NodeSelection,
+    NodeValues,
+    as_fraction,
+    checked,
+)
+from jaxcascade.networks import Network, NetworkLike, as_networks, nodes_of
 
 _SETS = (list, set, range, np.ndarray)  # a tuple may be a label
 
 
-@with_shared_keywords
+@checks_keywords
 def cascade(
-    network: Any,
+    network: NetworkLike,
     *,
     trigger_size: ArrayLike | None = None,
     triggers: str = "random",
-    fail: Any = None,
-    threshold: NodeValues = THRESHOLD,
+    fail: Hashable | Iterable[Hashable | NodeSelection] | None = None,
+    threshold: NodeValues | Response = THRESHOLD,
     threshold_count: NodeValues | None = None,
-    protected: Any = None,
+    protected: NodeSelection | None = None,
     realizations: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     final_state: bool = False,
     rounds: bool = False,
     engine: str = "auto",
@@ -40,15 +51,29 @@ def cascade(
     """Run one-off cascades (Section 3 of the paper), with no recovery.
 
     Args:
+        network: a `RandomNetwork`, drawn afresh for each realization; or one graph for all, as
+            anything that `as_network` takes.
         trigger_size: η, or a list of them. Exactly round(η·N) nodes fail, and within a
             realization a larger set includes a smaller one.
         triggers: `random` nodes, or those of highest `degree` (with most dependants, if the
             network is directed; ties go by node order). Protected nodes are passed over.
         fail: in place of `trigger_size`, the labels of the nodes that fail, or a list of lists.
+        threshold: θ, as in `Model`. A node of degree k fails when more than θk neighbours have.
+        threshold_count: the failed neighbours that a node survives, in place of `threshold`.
+        protected: nodes that never fail, as labels, a boolean mask or an attribute's name.
         realizations: by default 32 if anything is random, and otherwise 1.
+        seed: a whole number below 2⁶⁴, or a JAX key.
         final_state: also return each node's state: 0 active, 1 trigger, 2 failed in the cascade.
             It is always returned with `fail`.
         rounds: also return `failure_round`, for each node: 0 for triggers, −1 for never.
+        engine: `auto`, or one of the engines that `simulate` lists.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+
+    Returns:
+        A dataset with the `failed_fraction` at the end of each realization's cascade, and what
+        `final_state` and `rounds` ask for. A list of sizes adds the dimension `trigger_size`, and a
+        list of lists in `fail` adds `trigger_set`.
 
     >>> path = [("a", "b"), ("b", "c"), ("c", "d")]
     >>> cascade(path, fail=["b"], threshold=0.4, rounds=True).failure_round.values.tolist()
@@ -62,7 +87,7 @@ def cascade(
     if realizations is None:
         is_fixed = isinstance(network, Network) and (fail is not None or triggers == "degree")
         realizations = 1 if is_fixed else REALIZATIONS
-    job = Job([Point(network, model)], 1, realizations, seed)
+    job = Job([Point(network, model)], 1, realizations, as_seed(seed))
     graph = nodes_of(network)
     exempt = job.node_parameters.get("protected", np.zeros(network.nodes, dtype=bool))
     if fail is None:
@@ -92,6 +117,7 @@ def cascade(
 def _by_size(
     trigger_size: Any, triggers: str, exempt: NDArray[np.bool_], seed: int
 ) -> tuple[NDArray[Any], Chooser]:
+    """The trigger sizes, and a function that picks that share of the nodes in each realization."""
     sizes, nodes = checked("trigger_size", trigger_size), len(exempt)
     if sizes.ndim > 1 or not sizes.size:
         raise InputError(f"trigger_size is {trigger_size!r}; give a number or a list of numbers.")
@@ -133,6 +159,7 @@ def _by_size(
 
 
 def _by_name(graph: Network, fail: Any, exempt: NDArray[np.bool_]) -> tuple[NDArray[Any], Chooser]:
+    """The numbers of the sets in `fail`, and a function that gives each set as a mask."""
     if isinstance(fail, str) or not np.iterable(fail):
         fail = [fail]
     several = isinstance(fail, list | tuple) and any(isinstance(item, _SETS) for item in fail)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._coverage import beyond_theory
 from jaxcascade._errors import InputError, one_of, whole_number
@@ -17,8 +17,15 @@ from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
 from jaxcascade.ensemble._points import Point, digest, fingerprint, node_coordinate, realizations_on
 from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
 from jaxcascade.ensemble._timeline import Timeline
-from jaxcascade.model import COLLAPSE_LEVEL, as_fraction, one_value
+from jaxcascade.model import COLLAPSE_LEVEL, Model, NodeSelection, as_fraction, one_value
 from jaxcascade.networks import nodes_of
+
+#: An earlier result to continue; or the nodes that are failed at first, or their states.
+StartLike: TypeAlias = xr.Dataset | NodeSelection | ArrayLike
+#: By step (500, or 5e2): new values of the parameters, or a new model.
+Changes: TypeAlias = Mapping[Any, Mapping[str, object] | Model]
+#: By step: the share of the nodes that fail, or those nodes.
+Shocks: TypeAlias = Mapping[Any, float | NodeSelection]
 
 RECORDS = ("realizations", "mean", "summary")
 #: The parameters that only some jobs have.
@@ -39,9 +46,9 @@ class Job:
     axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     record: str = "realizations"
     record_every: int = 1
-    start: Any = None
-    changes: Any = None
-    shocks: Any = None
+    start: StartLike | None = None
+    changes: Changes | None = None
+    shocks: Shocks | None = None
     collapse_level: float | None = COLLAPSE_LEVEL
     stop_at_collapse: bool = False
     final_state: bool = False

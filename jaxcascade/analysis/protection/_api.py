@@ -1,40 +1,48 @@
 """`protect`: which nodes a budget should keep from ever failing."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from jaxcascade._errors import InputError, warn, whole_number
-from jaxcascade._keywords import with_shared_keywords
+from jaxcascade._keywords import checks_keywords, model_from
+from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._runner import attributes
 from jaxcascade.analysis.protection._budget import checked_budget
 from jaxcascade.analysis.protection._measure import doubts, measure, measuring_passes
 from jaxcascade.analysis.protection._search import search
 from jaxcascade.analysis.protection._trials import FIRST_SEARCHED, Trials
 from jaxcascade.ensemble import Job, Point, Results, failed_alone, plan_variants, progress_bar
-from jaxcascade.model import STEPS, Model, NodeValues
-from jaxcascade.networks import Network, as_networks
+from jaxcascade.model import (
+    STEPS,
+    Model,
+    ModelKeywords,
+    NodeSelection,
+    NodeValues,
+)
+from jaxcascade.networks import Network, NetworkSource, as_networks
 
 _SEARCH_PASSES = 16  # for each realization of the measurement
 _BYTES_A_NODE = 400  # for the scores, values and links of the search
 _WITHOUT_SHARING = 8  # times as many, if a pass runs one plan and not 64
 
 
-@with_shared_keywords
+@checks_keywords
 def protect(
-    network: Any,
-    model: Model,
-    budget: float,
+    network: NetworkSource,
+    model: Model | None = None,
+    budget: float | None = None,
     *,
-    candidates: Any = None,
+    candidates: NodeSelection | None = None,
     costs: NodeValues | None = None,
     steps: int = STEPS,
     realizations: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     devices: int | None = None,
     progress: bool = True,
+    **keywords: Unpack[ModelKeywords],
 ) -> xr.Dataset:
     """Choose the nodes whose protection lowers downtime most.
 
@@ -43,11 +51,17 @@ def protect(
 
     Args:
         network: one graph, as anything that `as_network` takes.
-        budget: how many nodes to protect or, with `costs`, how much to spend.
+        model: the model's parameters. Give a `Model`, or its keywords, or both.
+        budget: how many nodes to protect or, with `costs`, how much to spend. It is required.
         candidates: the nodes to choose from, as labels, a mask or an attribute's name.
         costs: an array in node order, a mapping from labels, or an attribute's name.
+        steps: the time over which downtime is averaged.
         realizations: how many measure the result. The search makes 16 passes for each, so this
             sets its thoroughness too. By default from 512 on small graphs to 64 on large ones.
+        seed: a whole number below 2⁶⁴, or a JAX key.
+        devices: how many local devices to use, or cores of a CPU; by default all.
+        progress: whether to show progress on a long run.
+        **keywords: those of `Model`, such as `ratio=6`. They replace the values of `model`.
 
     Returns:
         `protected`, the labels in the order chosen, with `spent` and `downtime_after` each `pick`.
@@ -64,7 +78,7 @@ def protect(
     >>> plan.protected.values.tolist(), bool(plan.downtime < plan.downtime_unprotected)
     ([0], True)
     """
-    graph = as_networks(network)
+    model, graph = model_from(model, keywords), as_networks(network)
     if not isinstance(graph, Network):
         raise InputError(
             f"{graph.name} is a random ensemble, with another graph in each realization, so no "
@@ -75,7 +89,7 @@ def protect(
     if realizations is None:
         realizations = _default_realizations(graph.nodes, is_shared)
     runs = whole_number("realizations", realizations, 8, FIRST_SEARCHED // 2**10)
-    job = Job([point], steps, runs, seed, record="summary", runs_to_end=True)
+    job = Job([point], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
     _ = job.rules  # for their checks
     protected = job.node_parameters.get("protected", np.zeros(graph.nodes, bool))
     allowed = checked_budget(graph, protected, budget, candidates, costs)

@@ -22,7 +22,20 @@ FORMAT_VERSION = 1
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
-    """Read the file that `out=` or `--out` wrote, checking its format and its checksums."""
+    """Read the file that `out=` or `--out` wrote, checking its format and its checksums.
+
+    Args:
+        path: the NetCDF file.
+
+    Returns:
+        The stored dataset, wholly in memory.
+
+    >>> import tempfile, jaxcascade as jc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run = jc.simulate(jc.RandomNetwork(jc.poisson(10), 500), ratio=9, out=f"{folder}/a.nc")
+    ...     load(f"{folder}/a.nc").equals(run)
+    True
+    """
     path = Path(path).expanduser()
     if not path.is_file():
         unfinished = checkpoint_folder(Path(os.path.realpath(path))).is_dir()

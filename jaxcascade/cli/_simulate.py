@@ -234,6 +234,8 @@ def simulate(
             **_point_in_words(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
         }
+        if math.isnan(result.downtime):
+            rows["downtime"] += f": {_why_no_downtime(result)}"
         print_table(rows.items())
     if node_csv:
         write_node_csv(network, result, node_csv)
@@ -323,13 +325,18 @@ def _sweep_points(
 
 
 def _print_sweep(points: "list[xr.Dataset]", axes: Sequence[str]) -> None:
-    """Print a table with a row for each point."""
+    """Print a table with a row for each point. It has a downtime column if any point has one."""
     rows = [
         {name.replace("_", " "): f"{point[name].item():g}" for name in axes}
         | _point_in_words(point)
         for point in points
     ]
-    print_table([list(row.values()) for row in rows], list(rows[0]))
+    unknown = [point for point in points if math.isnan(point.downtime)]
+    has_downtime = len(unknown) < len(points)
+    titles = [title for title in rows[0] if title != "downtime" or has_downtime]
+    print_table([[row[title] for title in titles] for row in rows], titles)
+    if unknown and has_downtime:
+        print_message(f"Note: The downtime is unknown where {_why_no_downtime(unknown[0])}.")
 
 
 # One ensemble, as JSON and in words
@@ -369,12 +376,23 @@ def _point_in_words(point: "xr.Dataset") -> dict[str, str]:
         words["collapsed"] = f"{runs - survivors:,} of {runs:,}"
         words["median collapse time"] = f"{median:,.0f}" if median >= 0 else f"> {steps:,}"
     words["steady failed fraction"] = steady if survivors else "none"
+    downtime, error = float(point.downtime), float(point.downtime_standard_error)
+    words["downtime"] = "unknown" if math.isnan(downtime) else with_error(downtime, error)
     for shock in _each_shock(point):
         back, wait = runs - int(shock.recovery_censored.sum()), float(shock.median_recovery_time)
         words[f"shock at {shock.shock.item():,}"] = f"{back:,} of {runs:,} recovered" + (
             f", half within {wait:,.0f} steps" if wait >= 0 else ""
         )
     return words
+
+
+def _why_no_downtime(point: "xr.Dataset") -> str:
+    """Say why a point's downtime is NaN, and how to get it."""
+    if "failed_sum" not in point or (point.failed_sum < 0).any():
+        return "runs were stored without it; simulate them again, with another --out"
+    remedies = ["leave out --stop-at-collapse"] * bool(point.attrs["stop_at_collapse"])
+    remedies += ["use --record mean"] * (point.attrs["record"] == "summary")
+    return f"runs were stopped at their collapse; {' and '.join(remedies)}"
 
 
 def _ensemble_in_words(result: "xr.Dataset") -> str:

@@ -1,6 +1,7 @@
 """The command line's contract."""
 
 import json
+import re
 import subprocess
 import sys
 import warnings
@@ -98,6 +99,50 @@ def test_sweep_stores_draws_and_exports(run, tmp_path):
     assert pd.read_csv(tmp_path / "r.csv").collapse_time[:4].tolist() == points[0]["collapse_times"]
     run("plot s.nc")
     assert imread(tmp_path / "s.png").std() > 0
+
+
+@pytest.mark.parametrize("ratio", [1, 9])
+def test_the_downtime_shown_is_the_mean_of_the_curve(run, ratio):
+    options = f"poisson:10 --ratio {ratio} {SMALL} --record mean"
+    curve = strict_json(run(f"simulate {options} --json"))["failed_fraction"]
+    runs = jc.simulate(NETWORK, jc.Model(ratio), steps=400, realizations=4).failed_fraction
+    error = runs.values[:, 1:].mean(axis=1).std(ddof=1) / 2
+    in_simulate = re.search(r"^downtime +(\S+) ± (\S+)$", run(f"simulate {options}").stdout, re.M)
+    in_sweep = re.search(r"downtime\n.* (\S+) ± (\S+)$", run(f"sweep {options}").stdout)
+    for shown in (in_simulate, in_sweep):
+        rounding = 0.51 * 10.0 ** -len(shown[1].partition(".")[2])
+        assert float(shown[1]) == pytest.approx(np.mean(curve[1:]), abs=rounding)
+        assert float(shown[2]) == pytest.approx(error, abs=rounding)
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ("--record summary", "use --record mean"),
+        ("--stop-at-collapse", "leave out --stop-at-collapse"),
+    ],
+)
+def test_an_unknown_downtime_comes_with_its_remedy(run, options, remedy):
+    table = run(f"simulate poisson:10 --ratio 1 {SMALL} {options}").stdout
+    assert f"unknown: runs were stopped at their collapse; {remedy}\n" in table
+
+
+def test_a_result_that_was_stored_without_its_downtime_says_so(run, tmp_path):
+    run(line := f"simulate poisson:10 --ratio 9 {SMALL} --record summary --out r.nc")
+    stored = jc.load(tmp_path / "r.nc")
+    without = stored.drop_vars(["failed_sum", "downtime", "downtime_standard_error"])
+    without.to_netcdf(tmp_path / "r.nc", engine="h5netcdf")
+    assert "unknown: runs were stored without it" in run(line).stdout
+
+
+def test_a_sweep_shows_downtime_only_if_some_point_has_one(run):
+    some = run(f"sweep poisson:10 --ratio 1,9 {SMALL}")
+    header, collapsed, steady = some.stdout.splitlines()
+    assert header.endswith("downtime") and collapsed.endswith("unknown")
+    assert steady.count("±") == 2
+    assert "use --record mean" in some.stderr
+    none = run(f"sweep poisson:10 --ratio 0.5,1 {SMALL}")
+    assert "downtime" not in none.stdout + none.stderr
 
 
 def test_labels_stay_text(run, tmp_path):

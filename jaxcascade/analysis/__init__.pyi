@@ -1,9 +1,9 @@
 from ._critical import critical_ratio as critical_ratio
-from ._downtime import outcomes as outcomes
-from ._downtime import repair_time as repair_time
 from ._fluctuations import fluctuations as fluctuations
 from ._gradient import steady_gradient as steady_gradient
 from ._gradient import steady_state as steady_state
+from ._jobs import outcomes as outcomes
+from ._jobs import repair_time as repair_time
 from ._lifetime import lifetime as lifetime
 from ._node_table import node_table as node_table
 from ._sizes import fit_sizes as fit_sizes

@@ -1,21 +1,55 @@
-"""The simulated critical ratio: the least repair that meets a target, and what is down at it."""
+"""`critical_ratio`: the least repair that meets a target for collapse or for downtime.
 
+It makes one search on each network. A search bisects in R (`_bisection.py`), measures what is down
+at the answer, and warns of what could mislead. The searches are then combined into one dataset.
+"""
+
+import itertools
 import math
+import re
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
-from jaxcascade.analysis._across import announced, gathered, located
-from jaxcascade.analysis._downtime import Outcomes, repair_time
-from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.analysis._options import Options, with_free_ratio
-from jaxcascade.analysis._runner import at_ratios, attributes
-from jaxcascade.analysis._targets import HORIZON_EFFECT, Ratios, for_downtime, for_risk
-from jaxcascade.ensemble import Point, failed_alone, grid, warn_if_out_of_reach
+from jaxcascade.analysis._bisection import RATIOS_AT_ONCE, Bisection
+from jaxcascade.analysis._intervals import (
+    BOUNDS,
+    TAIL,
+    likely_counts,
+    share_interval,
+    standard_error,
+    student_factor,
+)
+from jaxcascade.analysis._jobs import (
+    Options,
+    Outcomes,
+    at_ratios,
+    attributes,
+    outcomes,
+    repair_time,
+    which_collapse,
+    with_free_ratio,
+)
+from jaxcascade.engines import node_values
+from jaxcascade.ensemble import (
+    ENGINES,
+    Job,
+    Point,
+    failed_alone,
+    grid,
+    make_plan,
+    warn_if_out_of_reach,
+)
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     STEPS,
@@ -23,6 +57,7 @@ from jaxcascade.model import (
     Model,
     as_fraction,
     checked,
+    is_nested,
 )
 from jaxcascade.networks import (
     Network,
@@ -35,8 +70,9 @@ from jaxcascade.networks import (
 _RISK = 0.5
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 128, 10**6
 _RARE_OUTCOMES = 10  # expected among the default number of realizations
-# A network decays if its surviving runs end at this share of the collapse level, with this many
-# times the failures that there would be if none spread. poisson:10, which jumps, has 0.4 and 1.7.
+# A network decays if the final failed fraction of its surviving runs reaches both numbers of either
+# pair: a share of the collapse level, and a multiple of what would be down if no failure spread.
+# poisson:10, which jumps to collapse and does not decay, has 0.4 and 1.7.
 _SIGNS_OF_DECAY = ((0.5, 2), (0.25, 3))
 _AT_THE_ANSWER = (
     "repair_time",
@@ -45,6 +81,13 @@ _AT_THE_ANSWER = (
     "downtime",
     "downtime_standard_error",
 )
+
+_HORIZON_EFFECT = 0.15  # the change in R, on halving the steps, that deserves a warning
+_DOWNTIME_TOLERANCE = 1e-3  # of R. Every step of that search runs all realizations
+
+Axes = Mapping[str, NDArray[Any]]
+
+_QUIET_SECONDS = 5.0
 
 
 @checks_keywords
@@ -135,40 +178,16 @@ def critical_ratio(
         runs = whole_number("realizations", runs, 4)
     # Every search is checked before the first one runs.
     jobs = [options.job([point], steps, runs, record="summary") for point in points]
-    searches = [Ratios(job, engine, devices, progress) for job in jobs]
-    answers = [_search(each, risk, downtime) for each in announced(searches, axes, progress)]
+    evaluators = [RatioEvaluator(job, engine, devices, progress) for job in jobs]
+    answers = [_search(each, risk, downtime) for each in _with_progress(evaluators, axes, progress)]
     results, messages = zip(*answers, strict=True)
-    for message in located(messages, axes):
+    for message in _merged_warnings(messages, axes):
         warn(message)
-    return gathered(results, axes)
-
-
-def _search(ratios: Ratios, risk: float, downtime: float | None) -> tuple[xr.Dataset, list[str]]:
-    """The result on one network, and its warnings."""
-    job, (name, target) = ratios.job, ("risk", risk) if downtime is None else ("downtime", downtime)
-    found, depends_on_horizon = (for_risk if downtime is None else for_downtime)(ratios, target)
-    found.attrs = attributes(job, ratios.engine, without="ratio")
-    found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
-
-    estimate = float(found.critical_ratio)
-    messages = [_about_the_ends(name, estimate, ratios)]
-    if math.isfinite(estimate):
-        (point,), reached = at_ratios(job, [estimate]).points, ratios.outcomes([estimate])
-        found = found.assign(_at_the_answer(point, reached))
-        warn_if_out_of_reach([point], job.collapse_level)
-        messages += [_about_decay(point, reached, job.level)] * (downtime is None)
-    else:
-        found = found.assign(dict.fromkeys(_AT_THE_ANSWER, math.nan))
-    if depends_on_horizon:
-        messages.append(
-            f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
-            f"over {HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
-            "to the time for which the network must last."
-        )
-    return found, list(filter(None, messages))
+    return _combined(results, axes)
 
 
 def _default_realizations(risk: float, network: Network | RandomNetwork) -> int:
+    """Enough runs to expect several of the rarer outcome, collapse or survival."""
     runs = math.ceil(_RARE_OUTCOMES / min(as_fraction(risk), 1 - as_fraction(risk)))
     if runs > _MOST_BY_DEFAULT:
         raise InputError(
@@ -179,7 +198,174 @@ def _default_realizations(risk: float, network: Network | RandomNetwork) -> int:
     return max(runs, _FEWEST_BY_DEFAULT, listed or 0)
 
 
+# The search on one network
+
+
+class RatioEvaluator:
+    """Runs the realizations of one network and model at whichever ratios a search asks for."""
+
+    def __init__(self, job: Job, engine: str, devices: int | None, progress: bool) -> None:
+        self.job, self.highest = job, _highest_ratio(job.points[0])
+        ahead = np.linspace(0, min(1, self.highest / 2), RATIOS_AT_ONCE).tolist()
+        self.engine = make_plan(at_ratios(job, ahead), engine, devices).engine
+        self.shares_work = ENGINES[self.engine].shares_work
+        self._options = self.engine if self.shares_work else engine, devices, progress
+
+    def collapses(
+        self, ratios: Sequence[float], wanted: NDArray[np.bool_], steps: int | None = None
+    ) -> NDArray[np.bool_]:
+        """Run wanted[realization, ratio], and mark those that collapse."""
+        job = replace(self.job, steps=steps or self.job.steps)
+        return which_collapse(at_ratios(job, ratios), wanted, *self._options)
+
+    def outcomes(self, ratios: Sequence[float], steps: int | None = None) -> Outcomes:
+        """Run every realization to the last step, at each ratio."""
+        job = replace(self.job, steps=steps or self.job.steps)
+        models = [point.model for point in at_ratios(job, ratios).points]
+        return outcomes(job, models, *self._options)
+
+
+def _highest_ratio(point: Point) -> float:
+    """The ratio at which the highest recovery rate reaches 1."""
+    graph, model = nodes_of(point.network), point.model
+    fastest = float(np.max(node_values(graph, "trigger_rate", model.trigger_rate)))
+    if fastest == 0:
+        raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
+    if model.recovery_rate is not None:
+        own = node_values(graph, "recovery_rate", model.recovery_rate, may_lack=True)
+        if not np.isnan(own).any():
+            raise InputError(
+                "recovery_rate is given for every node, so the ratio changes nothing; leave it "
+                "out for the nodes whose repair is to be found."
+            )
+    return 1 / fastest
+
+
+def _search(
+    evaluator: RatioEvaluator, risk: float, downtime: float | None
+) -> tuple[xr.Dataset, list[str]]:
+    """Search on one network. Returns the result and its warnings."""
+    job, (name, target) = (
+        evaluator.job,
+        ("risk", risk) if downtime is None else ("downtime", downtime),
+    )
+    found, depends_on_horizon = (ratio_for_risk if downtime is None else ratio_for_downtime)(
+        evaluator, target
+    )
+    found.attrs = attributes(job, evaluator.engine, without="ratio")
+    found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
+
+    estimate = float(found.critical_ratio)
+    messages = [_extreme_ratio_warning(name, estimate, evaluator)]
+    if math.isfinite(estimate):
+        (point,), reached = at_ratios(job, [estimate]).points, evaluator.outcomes([estimate])
+        found = found.assign(_at_the_answer(point, reached))
+        warn_if_out_of_reach([point], job.collapse_level)
+        messages += [_decay_warning(point, reached, job.level)] * (downtime is None)
+    else:
+        found = found.assign(dict.fromkeys(_AT_THE_ANSWER, math.nan))
+    if depends_on_horizon:
+        messages.append(
+            f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
+            f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
+            "to the time for which the network must last."
+        )
+    return found, list(filter(None, messages))
+
+
+def ratio_for_risk(evaluator: RatioEvaluator, risk: float) -> tuple[xr.Dataset, bool]:
+    """The least ratio that meets a risk, as a dataset, and whether it depends on the horizon."""
+    job, model = evaluator.job, evaluator.job.points[0].model
+    runs = job.realizations
+    fewest, most = likely_counts(runs, float(risk))
+    if fewest == 0 or most == runs:
+        needed = math.floor(math.log(TAIL) / math.log1p(-min(risk, 1 - risk))) + 1
+        raise InputError(
+            f"realizations is {runs:,}, too few for an interval at a risk of {float(risk):g}; "
+            f"give at least {needed:,}."
+        )
+    search = Bisection(
+        evaluator.collapses, runs, evaluator.highest, is_nested(model), evaluator.shares_work
+    )
+    allowed = math.floor(as_fraction(risk) * runs)
+    estimate = search.bracket(allowed)[1]
+    interval = [search.bracket(most)[0], search.bracket(fewest - 1)[1]]
+    depends = False
+    if lower := _horizon_test_ratio(evaluator, estimate):
+        early = evaluator.collapses([lower], (search.survived_at > lower)[:, None], job.steps // 2)
+        depends = bool(early.sum() <= allowed)
+    return _as_dataset(estimate, interval, search.counts, runs), depends
+
+
+def ratio_for_downtime(evaluator: RatioEvaluator, target: float) -> tuple[xr.Dataset, bool]:
+    """The least ratio that meets a downtime, as a dataset, and whether it depends on the horizon.
+
+    Its interval ends where the confidence bounds of the mean downtime meet the target.
+    """
+    runs = evaluator.job.realizations
+    bands: dict[float, NDArray[np.float64]] = {}  # the lower bound, the mean and the upper bound
+    collapsed: dict[float, int] = {}
+
+    def exceed(tried: Sequence[float], _: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        if new := [ratio for ratio in tried if ratio not in bands]:
+            found = evaluator.outcomes(new)
+            # The copy makes rows contiguous, so that a sum does not depend on the other ratios run.
+            for ratio, each, has_collapsed in zip(
+                new, found.downtime.T.copy(), found.collapsed.T, strict=True
+            ):
+                half_width = student_factor(runs) * standard_error(each)
+                bands[ratio] = np.clip(each.mean() + half_width * np.array([-1, 0, 1]), 0, 1)
+                collapsed[ratio] = int(has_collapsed.sum())
+        return np.column_stack([bands[ratio] for ratio in tried]) > target
+
+    # The bisection takes each of the three curves for a run, which "collapses" above the target.
+    search = Bisection(
+        exceed, 3, evaluator.highest, nested=False, looks_ahead=evaluator.shares_work
+    )
+    estimate = search.bracket(1, _DOWNTIME_TOLERANCE)[1]
+    interval = [
+        search.bracket(2, _DOWNTIME_TOLERANCE)[0],
+        search.bracket(0, _DOWNTIME_TOLERANCE)[1],
+    ]
+    depends = False
+    if lower := _horizon_test_ratio(evaluator, estimate):
+        depends = bool(
+            evaluator.outcomes([lower], evaluator.job.steps // 2).downtime.mean() <= target
+        )
+    found = _as_dataset(
+        estimate, interval, {ratio: collapsed[ratio] for ratio in search.counts}, runs
+    )
+    curves = np.array([bands[ratio] for ratio in found.ratio.values.tolist()])
+    found["downtime_curve"] = "ratio", curves[:, 1]
+    found["downtime_interval"] = ("ratio", "bound"), curves[:, ::2]
+    return found, depends
+
+
+def _horizon_test_ratio(evaluator: RatioEvaluator, estimate: float) -> float | None:
+    """A lower ratio: if it meets the target in half the steps, the horizon matters.
+
+    None if the answer is at an end of the range, where the test means nothing.
+    """
+    is_inside = 0 < estimate <= evaluator.highest / 2 and evaluator.job.steps > 1
+    return (1 - _HORIZON_EFFECT) * estimate if is_inside else None
+
+
+def _as_dataset(
+    estimate: float, interval: list[float], collapsed: dict[float, int], runs: int
+) -> xr.Dataset:
+    """The answer, and the risk at each ratio tried. `collapsed` counts the runs by ratio."""
+    tried, counts = map(np.array, zip(*sorted(collapsed.items()), strict=True))
+    variables = {
+        "critical_ratio": estimate,
+        "interval": ("bound", interval),
+        "collapsed_fraction": ("ratio", counts / runs),
+        "collapsed_interval": (("ratio", "bound"), share_interval(counts, runs)),
+    }
+    return xr.Dataset(variables, {"ratio": tried, "bound": BOUNDS})
+
+
 def _at_the_answer(point: Point, reached: Outcomes) -> dict[str, float]:
+    """The repair time at the critical ratio, and how much is down there."""
     return {
         "repair_time": repair_time(point),
         "collapse_risk": reached.collapsed.mean(),
@@ -189,10 +375,13 @@ def _at_the_answer(point: Point, reached: Outcomes) -> dict[str, float]:
     }
 
 
-def _about_decay(point: Point, reached: Outcomes, collapse_level: float) -> str:
+def _decay_warning(point: Point, reached: Outcomes, collapse_level: float) -> str:
+    """A warning if much is down even in the runs that do not collapse; otherwise ""."""
     final = reached.final_failed_fraction[~reached.collapsed].mean()
     alone = failed_alone(nodes_of(point.network), point.model).mean()
-    if all(final < max(way * collapse_level, factor * alone) for way, factor in _SIGNS_OF_DECAY):
+    if all(
+        final < max(share * collapse_level, factor * alone) for share, factor in _SIGNS_OF_DECAY
+    ):
         return ""
     return (
         f"This network decays little by little, and does not just jump to collapse: at this ratio "
@@ -202,22 +391,82 @@ def _about_decay(point: Point, reached: Outcomes, collapse_level: float) -> str:
     )
 
 
-def _about_the_ends(target: str, estimate: float, ratios: Ratios) -> str:
+def _extreme_ratio_warning(target: str, estimate: float, evaluator: RatioEvaluator) -> str:
+    """A warning if the answer is 0, ∞ or a recovery rate near 1; otherwise ""."""
     if estimate == 0:
         harm = "reach the collapse level" if target == "risk" else "do that much damage"
         return (
-            f"The {target} is met with no repair at all, but only because {ratios.job.steps:,} "
+            f"The {target} is met with no repair at all, but only because {evaluator.job.steps:,} "
             f"steps are too few to {harm}, or because too many nodes cannot fail."
         )
     if estimate == math.inf:
         return (
-            f"The {target} is not met even at R = {ratios.highest:g}, where the recovery rate "
+            f"The {target} is not met even at R = {evaluator.highest:g}, where the recovery rate "
             "reaches 1."
         )
-    if estimate > ratios.highest / 2:
+    if estimate > evaluator.highest / 2:
         return (
-            f"The {target} is met only at a recovery rate of {estimate / ratios.highest:.2g}, "
+            f"The {target} is met only at a recovery rate of {estimate / evaluator.highest:.2g}, "
             "where most failures are repaired before a step is recorded. Read this as: no repair "
             "is enough."
         )
     return ""
+
+
+# Searches on several networks
+
+
+def _with_progress(
+    evaluators: Sequence[RatioEvaluator], axes: Axes, progress: bool
+) -> Iterator[RatioEvaluator]:
+    """Yield each search. Once the series has run for a while, also print which one is next."""
+    began = time.monotonic()
+    for number, (search, place) in enumerate(zip(evaluators, _point_names(axes), strict=True), 1):
+        if progress and time.monotonic() - began > _QUIET_SECONDS:
+            print(f"Searching at {place} ({number:,} of {len(evaluators):,})", file=sys.stderr)
+        yield search
+
+
+def _merged_warnings(messages: Sequence[Sequence[str]], axes: Axes) -> list[str]:
+    """Each warning once, with the points at which it arose. `messages` has each point's own."""
+    if not axes:
+        return list(messages[0])
+    places = defaultdict(list)
+    for place, own in zip(_point_names(axes), messages, strict=True):
+        for message in own:
+            places[message].append(place)
+    return [f"At {'; '.join(where)}: {message}" for message, where in places.items()]
+
+
+def _point_names(axes: Axes) -> Iterator[str]:
+    """A name for each point, such as "nodes = 1000, mean_degree = 8"."""
+    named = ([f"{name} = {value:.10g}" for value in values] for name, values in axes.items())
+    return map(", ".join, itertools.product(*named))
+
+
+def _combined(results: Sequence[xr.Dataset], axes: Axes) -> xr.Dataset:
+    """One dataset from the results, which are in the order of `axes`, the last varying fastest."""
+    if not axes:
+        return results[0]
+    trials = max(result.sizes["ratio"] for result in results)
+    padded = [
+        result.drop_indexes("ratio")
+        .rename_dims(ratio="trial")
+        .reset_coords("ratio")
+        .pad(trial=(0, trials - result.sizes["ratio"]))
+        for result in results
+    ]
+    shape = [len(values) for values in axes.values()]
+    variables = {
+        name: ((*axes, *first.dims), np.reshape([p[name] for p in padded], (*shape, *first.shape)))
+        for name, first in padded[0].items()
+    }
+    attrs = {name: value for name, value in results[0].attrs.items() if name not in axes}
+    # The family, and as many of its first numbers as all networks share.
+    parts = zip(
+        *(re.split("(?=[:,])", result.attrs["network"]) for result in results), strict=False
+    )
+    attrs["network"] = "".join(p[0] for p in itertools.takewhile(lambda p: len(set(p)) == 1, parts))
+    attrs["engine"] = ", ".join(sorted({result.attrs["engine"] for result in results}))
+    coordinates = {**axes, "bound": results[0].bound}
+    return xr.Dataset(variables, coordinates, attrs | {"swept": ",".join(axes)}).set_coords("ratio")

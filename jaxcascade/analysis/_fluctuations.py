@@ -1,4 +1,4 @@
-"""How the active phase fluctuates about its mean."""
+"""`fluctuations`: how the failed fraction varies about its mean, in runs that do not collapse."""
 
 from typing import Any, Unpack
 
@@ -11,8 +11,7 @@ from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
-from jaxcascade.analysis._options import Options
-from jaxcascade.analysis._runner import attributes
+from jaxcascade.analysis._jobs import Options, attributes
 from jaxcascade.ensemble import Point, run_some, warn_if_out_of_reach
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
@@ -130,7 +129,10 @@ def _correlations(centred: NDArray[np.float64]) -> tuple[list[Any], list[Any]]:
     return [values[:-2], *values[-2:]], [errors[:-2], *errors[-2:]]
 
 
-def _warn_if_unsettled(centred: NDArray[Any], time: float, survived: NDArray[np.bool_]) -> None:
+def _warn_if_unsettled(
+    centred: NDArray[np.float64], time: float, survived: NDArray[np.bool_]
+) -> None:
+    """Warn if runs collapsed, if the mean still drifts, or if the runs are too short."""
     length, messages = centred.shape[1], []
     if not survived.all():
         messages.append(

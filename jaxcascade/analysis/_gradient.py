@@ -13,8 +13,7 @@ from jaxcascade._errors import InputError, is_traced, warn, whole_number
 from jaxcascade._keywords import checks_keywords, either_spelling, model_from
 from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.analysis._options import Options, with_free_ratio
-from jaxcascade.analysis._runner import attributes
+from jaxcascade.analysis._jobs import Options, attributes, with_free_ratio
 from jaxcascade.ensemble import grid, run_job, warn_if_drifting
 from jaxcascade.model import (
     COLLAPSE_LEVEL,

@@ -12,7 +12,7 @@ TAIL = 0.025  # the chance left out at each end of an interval
 BOUNDS = ["lower", "upper"]
 
 
-def share_interval(count: Any, trials: int) -> NDArray[np.float64]:
+def share_interval(count: NDArray[np.int64], trials: int) -> NDArray[np.float64]:
     """Clopper and Pearson's interval for a binomial share, along a new last axis."""
     lower = special.betaincinv(count, trials - count + 1, TAIL)
     upper = special.betainccinv(count + 1, trials - count, TAIL)
@@ -30,7 +30,7 @@ def likely_counts(trials: int, chance: float) -> tuple[int, int]:
 
 
 def standard_error(values: NDArray[Any]) -> Any:
-    """Of the mean over the first axis, whose entries are independent."""
+    """The standard error of the mean over the first axis, whose entries are independent."""
     return values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 

@@ -1,7 +1,7 @@
-"""Collapse by chance above R_c: risks too small for direct runs, and the mean lifetime."""
+"""`lifetime`: risks of collapse that are too small for direct runs, from repeated splitting."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 import numpy as np
@@ -12,9 +12,14 @@ from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import BOUNDS, jackknife, student_factor
-from jaxcascade.analysis._options import Options
-from jaxcascade.analysis._runner import attributes
-from jaxcascade.analysis._splitting import Leg, Pace, collapsed_weights, in_a_pass, in_jax
+from jaxcascade.analysis._jobs import Options, attributes
+from jaxcascade.analysis._splitting import (
+    AdvanceCopies,
+    Timescales,
+    collapsed_weights,
+    jax_copies,
+    onepass_copies,
+)
 from jaxcascade.engines import System, onepass, prepare, rates
 from jaxcascade.ensemble import (
     Job,
@@ -99,25 +104,27 @@ def lifetime(
     job = options.job([Point(graph, model)], steps, repeats, record="summary")
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
-    pace = Pace(trigger * graph.nodes, trigger + recovery)
-    plan = plan_copies(job, engine, devices, copies, pace.leg(steps))
-    start = _starter(job, system, plan)
+    timescales = Timescales(trigger * graph.nodes, trigger + recovery)
+    plan = plan_copies(job, engine, devices, copies, timescales.stage_length(steps))
+    start = _copy_starter(job, system, plan)
 
-    def repeat(number: int, reached: Callable[[int], None]) -> NDArray[np.float64]:
-        leg = start(number, (number * copies + np.arange(copies)).astype(np.uint32))
-        lost, left = collapsed_weights(leg, job.seed, number, copies, steps, pace, reached)
-        at_risk = left + lost[::-1].cumsum()[::-1]
-        parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (lost, at_risk)]
-        return np.concatenate([*parts, [left]])
+    def repeat(number: int, report_step: Callable[[int], None]) -> NDArray[np.float64]:
+        advance_copies = start(number, (number * copies + np.arange(copies)).astype(np.uint32))
+        collapsed, survived = collapsed_weights(
+            advance_copies, job.seed, number, copies, steps, timescales, report_step
+        )
+        at_risk = survived + collapsed[::-1].cumsum()[::-1]
+        parts = [np.add.reduceat(each, [0, *job.quarters[:2]]) for each in (collapsed, at_risk)]
+        return np.concatenate([*parts, [survived]])
 
     totals = np.array(in_threads(repeat, repeats, steps, plan.workers, progress))
     with np.errstate(invalid="ignore", divide="ignore"):
-        logarithms, errors = jackknife(_logarithms, totals)
+        logarithms, errors = jackknife(_log_estimates, totals)
         values = np.exp(np.where(np.isfinite(logarithms), logarithms, np.nan))
-        reach = np.exp(student_factor(repeats) * np.outer(errors, [-1, 1]))
-    intervals = values[:, None] * reach
-    doubts = _doubts(values, errors, totals, steps * pace.relaxation)
-    for message in doubts:
+        factors = np.exp(student_factor(repeats) * np.outer(errors, [-1, 1]))
+    intervals = values[:, None] * factors
+    messages = _warnings(values, errors, totals, steps * timescales.relaxation_rate)
+    for message in messages:
         warn(message)
     variables = {
         "risk": min(values[0], 1),
@@ -126,37 +133,53 @@ def lifetime(
         "rate_interval": ("bound", np.minimum(intervals[1], 1)),
         "mean_lifetime": values[2],
         "lifetime_interval": ("bound", intervals[2]),
-        "doubtful": bool(doubts),
+        "doubtful": bool(messages),
     }
-    about = attributes(job, plan.engine) | {"copies": copies}
-    return xr.Dataset(variables, {"bound": BOUNDS}, about)
+    attrs = attributes(job, plan.engine) | {"copies": copies}
+    return xr.Dataset(variables, {"bound": BOUNDS}, attrs)
 
 
-def _starter(job: Job, system: System, plan: Plan) -> Callable[[int, NDArray[np.uint32]], Leg]:
-    """What starts a repeat's copies, from its number and the realizations whose draws they take."""
+def _copy_starter(
+    job: Job, system: System, plan: Plan
+) -> Callable[[int, NDArray[np.uint32]], AdvanceCopies]:
+    """A function that starts a repeat's copies, given its number and their realizations."""
     if plan.engine == "onepass":
         graph = nodes_of(job.points[0].network)
         adjacency = onepass.Adjacency([graph], system._tolerated[None, None])
         scenario = onepass.Scenarios([system._rules], graph.nodes)
-        return lambda _, numbers: in_a_pass(onepass.OnePass(adjacency, scenario, job.seed, numbers))
+        return lambda _, numbers: onepass_copies(
+            onepass.OnePass(adjacency, scenario, job.seed, numbers)
+        )
     systems = [jax.device_put(system, device) for device in plan.devices]
-    return lambda repeat, numbers: in_jax(
+    return lambda repeat, numbers: jax_copies(
         systems[repeat % len(systems)], job.seed, numbers, plan.chunk, plan.engine
     )
 
 
-def _logarithms(totals: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of the risk, the rate, the mean lifetime, and the last quarter's rate over the third's.
+def _log_estimates(totals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The logarithms of the risk, the rate, the mean lifetime and the growth of the rate.
 
     `totals` has the weight that collapsed in the first half, the third quarter and the fourth;
-    the steps lived in each of them; and the weight that outlived them all.
+    the steps lived in each of them; and the weight that outlived them all. The growth is the
+    fourth quarter's rate over the third's.
     """
-    lost, lived, left = totals[:3], totals[3:6], totals[6]
-    rate, rates = lost[1:].sum() / lived[1:].sum(), lost / lived
-    return np.log([lost.sum(), rate, lived.sum() + (left and left / rate), rates[2] / rates[1]])
+    collapsed, lived, survived = totals[:3], totals[3:6], totals[6]
+    rate, rates = collapsed[1:].sum() / lived[1:].sum(), collapsed / lived
+    return np.log(
+        [collapsed.sum(), rate, lived.sum() + (survived and survived / rate), rates[2] / rates[1]]
+    )
 
 
-def _doubts(values: Any, errors: Any, totals: NDArray[Any], span: float) -> list[str]:
+def _warnings(
+    values: NDArray[np.float64],
+    errors: NDArray[np.float64],
+    totals: NDArray[np.float64],
+    span: float,
+) -> list[str]:
+    """Reasons to distrust the estimates, which are in the order of `_log_estimates`.
+
+    `errors` are those of their logarithms, and `span` is the length of a run in relaxation times.
+    """
     (risk, rate, mean, growth), messages = values, []
     if np.isnan(risk):
         messages.append(

@@ -1,15 +1,15 @@
 """Multilevel splitting with weights: copies of a run crowd towards collapse, without bias.
 
-Every few steps the copies are ranked by their number of failed nodes. Those in front are split
-into lighter copies, and those behind are merged at random into heavier ones. The expected weight
-in any state is then still that state's probability, whatever the ranking.
+The copies run in stages of a few steps, and are then ranked by their number of failed nodes. Those
+with most are split into lighter copies, and those with fewest are merged at random into heavier
+ones. The expected weight in any state is still that state's probability, whatever the ranking.
 """
 
 import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,81 +17,93 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxcascade.analysis._resampling import book_collapses, front, ranking, resample
+from jaxcascade._caching import native
 from jaxcascade.engines import State, System, advance, init, onepass, seed_words
 
-# Copies get no lighter than these shares of the leaders' weight, and of the weight that collapses
-# in a relaxation time. Finer ones would be wasted on what hardly adds to the answer.
+# A copy weighs at least these shares of the weight with the most failed nodes, and of the weight
+# that collapses in a relaxation time. Lighter ones would hardly add to the answer.
 _OF_LEADERS, _OF_COLLAPSED = 0.01, 0.3
 _LIGHTEST = 1e-140  # so that no weight's square underflows
-# A leg is the time between two resamplings. It must be short against the relaxation time, and so
+# A stage is the time between two resamplings. It must be short against the relaxation time, and so
 # short that a heavy copy seldom leaps over many lighter ones.
-_LONGEST_LEG, _LEAP = 0.25, 0.1
+_LONGEST_STAGE, _LEAP = 0.25, 0.1
 
-#: Continues each slot's parent up to a step. Gives the collapse times or −1, and the failed nodes.
-Leg = Callable[[NDArray[np.intp], int], NDArray[np.int32]]
+#: Given each new copy's parent and a step, runs the copies up to that step. Returns two rows: each
+#: copy's collapse time (or −1), and its number of failed nodes.
+AdvanceCopies = Callable[[NDArray[np.intp], int], NDArray[np.int32]]
 
 
-class Pace(NamedTuple):
-    triggers: float  # offered in a step, to all nodes together
-    relaxation: float  # the mean of λ0 + λ1, which is 1 over the relaxation time
+class Timescales(NamedTuple):
+    """How fast a network changes, which sets how often its copies are resampled."""
 
-    def leg(self, steps: int, steepness: float = 0.0) -> int:
-        """In steps, where one more failed node is rarer by a factor of exp(steepness)."""
-        leaping = self.triggers * math.expm1(min(steepness, 20)) ** 2 / _LEAP
-        return max(1, round(1 / max(self.relaxation / _LONGEST_LEG, leaping, 1 / min(steps, 2048))))
+    triggers_per_step: float  # N·λ0
+    relaxation_rate: float  # the mean of λ0 + λ1, which is 1 over the relaxation time
+
+    def stage_length(self, steps: int, steepness: float = 0.0) -> int:
+        """The steps of a stage, if each further failed node is exp(steepness) times rarer."""
+        leaping = self.triggers_per_step * math.expm1(min(steepness, 20)) ** 2 / _LEAP
+        return max(
+            1, round(1 / max(self.relaxation_rate / _LONGEST_STAGE, leaping, 1 / min(steps, 2048)))
+        )
 
 
 def collapsed_weights(
-    advance_copies: Leg,
+    advance_copies: AdvanceCopies,
     seed: int,
     realization: int,
     copies: int,
     steps: int,
-    pace: Pace,
-    reached: Callable[[int], None],
+    timescales: Timescales,
+    report_step: Callable[[int], None],
 ) -> tuple[NDArray[np.float64], float]:
-    """Estimates of the chance of collapse at each step from 1, and of surviving them all."""
+    """Run one splitting. Returns the chance of collapse at each step from 1, and of survival."""
     # The raw stream is the only one that NumPy promises to keep.
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization, 2)))
-    parents, weights, lost = np.arange(copies), np.full(copies, 1 / copies), np.zeros(steps)
-    step, leg, hazard = 0, pace.leg(steps), 0.0
+    parents, weights, collapsed = np.arange(copies), np.full(copies, 1 / copies), np.zeros(steps)
+    step, length, hazard = 0, timescales.stage_length(steps), 0.0
     while step < steps:
-        reached(step)
-        step = min(step + leg, steps)
+        report_step(step)
+        step = min(step + length, steps)
         times, scores = advance_copies(parents, step)
-        hazard += book_collapses(times, weights, lost)
+        hazard += record_collapses(times, weights, collapsed)
         if not len(ranked := ranking(times, scores)):
-            return lost, 0.0
-        leaders, lead = front(ranked, scores, weights)
-        collapsing = hazard / (1 + step * pace.relaxation)
+            return collapsed, 0.0
+        leaders, lead = leading_share(ranked, scores, weights)
+        collapsing = hazard / (1 + step * timescales.relaxation_rate)
         finest = max(_OF_LEADERS * leaders, _OF_COLLAPSED * collapsing, _LIGHTEST)
         parents, weights = resample(ranked, weights, finest, bits.random_raw(copies))
-        leg = pace.leg(steps, -math.log(leaders) / max(lead, 1))
-    return lost, float(weights.sum())
+        length = timescales.stage_length(steps, -math.log(leaders) / max(lead, 1))
+    return collapsed, float(weights.sum())
 
 
-def in_a_pass(run: "onepass.OnePass") -> Leg:
-    """Copies in the one-pass engine, where a pause costs far less than a call of `advance`."""
+# Running the copies
 
-    def leg(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
+
+def onepass_copies(run: "onepass.OnePass") -> AdvanceCopies:
+    """Run copies in the one-pass engine, where a pause costs far less than a call of `advance`."""
+
+    def advance_copies(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
         run.clone(parents)
         run.advance(until - run.step, kinds=0)
         return np.stack([run.collapse_times[:, 0], run.counts[:, 0, 0]])
 
-    return leg
+    return advance_copies
 
 
-def in_jax(system: System, seed: int, numbers: NDArray[Any], longest: int, engine: str) -> Leg:
-    """Copies on an engine behind `advance`, each with the draws of one of these realizations."""
+def jax_copies(
+    system: System, seed: int, numbers: NDArray[np.uint32], longest: int, engine: str
+) -> AdvanceCopies:
+    """Run copies through `advance`, each with the draws of one of the realizations `numbers`."""
     state = _start(system, seed_words(seed), numbers)
 
-    def leg(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
+    def advance_copies(parents: NDArray[np.intp], until: int) -> NDArray[np.int32]:
         nonlocal state
-        state, found = _leg(system, state, np.int32(parents), np.int32(until), longest, engine)
+        state, found = _run_stage(
+            system, state, np.int32(parents), np.int32(until), longest, engine
+        )
         return np.array(found)  # a read-only array would compile the resampling again
 
-    return leg
+    return advance_copies
 
 
 @jax.jit
@@ -100,7 +112,7 @@ def _start(system: System, seed: Array, numbers: Array) -> State:
 
 
 @functools.partial(jax.jit, static_argnums=(4, 5))
-def _leg(
+def _run_stage(
     system: System, state: State, parents: Array, until: Array, steps: int, engine: str
 ) -> tuple[State, Array]:
     """Continue each parent on the random stream of the slot that it lands in."""
@@ -111,3 +123,84 @@ def _leg(
 
     copied = replace(jax.tree.map(lambda leaf: leaf[parents], state), _keys=state._keys)
     return jax.vmap(one, out_axes=(0, 1))(copied)
+
+
+# Resampling. It is in Numba, since in NumPy it takes as long as a small graph's steps.
+
+
+# Handing the interpreter's lock to another thread would take longer than these do.
+_kernel = native(nogil=False, no_cfunc_wrapper=True)
+
+
+@_kernel
+def record_collapses(
+    times: NDArray[np.int32], weights: NDArray[np.float64], collapsed: NDArray[np.float64]
+) -> float:
+    """Add each collapsed copy's weight to its step. Returns their share of all weight."""
+    ended = total = 0.0
+    for copy, time in enumerate(times):
+        total += weights[copy]
+        if time >= 0:
+            collapsed[time - 1] += weights[copy]
+            ended += weights[copy]
+    return ended / total
+
+
+@_kernel
+def ranking(times: NDArray[np.int32], scores: NDArray[np.int32]) -> NDArray[np.intp]:
+    """The copies that have not collapsed, highest score first, and in order where scores tie."""
+    lowest = highest = scores[0]
+    for score in scores:
+        lowest, highest = min(lowest, score), max(highest, score)
+    starts = np.zeros(highest - lowest + 2, np.intp)
+    for copy, score in enumerate(scores):
+        starts[highest - score + 1] += times[copy] < 0
+    for behind in range(1, len(starts)):
+        starts[behind] += starts[behind - 1]
+    ranked = np.zeros(starts[-1], np.intp)
+    for copy, score in enumerate(scores):
+        if times[copy] < 0:
+            ranked[starts[highest - score]] = copy
+            starts[highest - score] += 1
+    return ranked
+
+
+@_kernel
+def leading_share(
+    ranked: NDArray[np.intp], scores: NDArray[np.int32], weights: NDArray[np.float64]
+) -> tuple[float, float]:
+    """The share of the weight that has the highest score, and that score's lead on the mean."""
+    leaders = lead = total = 0.0
+    for copy in ranked:
+        behind = scores[ranked[0]] - scores[copy]
+        leaders += weights[copy] * (behind == 0)
+        lead += weights[copy] * behind
+        total += weights[copy]
+    return leaders / total, lead / total
+
+
+@_kernel
+def resample(
+    ranked: NDArray[np.intp], weights: NDArray[np.float64], finest: float, bits: NDArray[np.uint64]
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """A parent and a weight for each new copy, which takes one word of random `bits`.
+
+    The ranked copies' weights are laid end to end, and cut into stretches, which grow
+    geometrically beyond a share `finest` of the total. Each stretch goes whole to the copy at a
+    random point in it. So the levels place themselves: each tenfold drop in probability gets
+    equally many copies.
+    """
+    total = 0.0
+    for copy in ranked:
+        total += weights[copy]
+    parents, stretches = np.zeros(len(bits), np.intp), np.zeros(len(bits))
+    growth = math.log1p(1 / finest) / len(bits)
+    cut, place, end = 0.0, 0, weights[ranked[0]]
+    for new, word in enumerate(bits):
+        following = total * finest * math.expm1((new + 1) * growth)
+        point = cut + (word >> np.uint64(11)) * 2.0**-53 * (following - cut)
+        while end < point and place + 1 < len(ranked):
+            place += 1
+            end += weights[ranked[place]]
+        parents[new], stretches[new], cut = ranked[place], following - cut, following
+    return parents, stretches

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.stats import binom
 
 import jaxcascade as jc
-from jaxcascade.analysis import _targets, critical_ratio
+from jaxcascade.analysis import _critical, critical_ratio
 from jaxcascade.ensemble import Job, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*depends on the horizon")
@@ -35,13 +35,13 @@ def test_a_scheme_without_nested_draws_finds_the_exact_ratio(tiny):
 
 
 def test_skipping_runs_changes_no_count_and_saves_most_work(monkeypatch):
-    network, runs, real = jc.RandomNetwork(jc.poisson(10), 200), [], _targets.which_collapse
+    network, runs, real = jc.RandomNetwork(jc.poisson(10), 200), [], _critical.which_collapse
 
     def counting(job, wanted, *rest):
         runs.append(wanted.any(axis=1).sum())
         return real(job, wanted, *rest)
 
-    monkeypatch.setattr(_targets, "which_collapse", counting)
+    monkeypatch.setattr(_critical, "which_collapse", counting)
     found = critical_ratio(network, realizations=64, seed=3, engine="event", **SMALL)
     everything = jc.sweep(network, ratio=found.ratio.values, realizations=64, seed=3, **SMALL)
     np.testing.assert_array_equal(found.collapsed_fraction, everything.collapsed_fraction)
@@ -61,16 +61,16 @@ def test_the_interval_covers_a_known_quantile(monkeypatch, risk, runs):
     """Each run collapses below a ratio of its own, which is exponentially distributed."""
     own, trials = np.zeros(runs), 60
     monkeypatch.setattr(
-        _targets,
+        _critical,
         "which_collapse",
         lambda job, wanted, *_: wanted & ([p.model.ratio for p in job.points] < own[:, None]),
     )
     job = Job([Point(jc.as_network([(0, 1)]), jc.Model(0))], 2000, runs, 0, record="summary")
-    ratios = _targets.Ratios(job, "auto", None, progress=False)
+    ratios = _critical.RatioEvaluator(job, "auto", None, progress=False)
     covered, rng = 0, np.random.default_rng(0)
     for _ in range(trials):
         own[:] = rng.exponential(size=runs)
-        found, _ = _targets.for_risk(ratios, risk)
+        found, _ = _critical.ratio_for_risk(ratios, risk)
         covered += bool(found.interval[0] < -np.log(risk) < found.interval[1])
         descending = np.sort(own)[::-1]
         assert found.critical_ratio == pytest.approx(descending[round(risk * runs)], rel=2e-4)

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.stats import binom
 
 import jaxcascade as jc
-from jaxcascade.analysis import _targets, critical_ratio
-from jaxcascade.analysis._downtime import Outcomes, repair_time
+from jaxcascade.analysis import _critical, critical_ratio
+from jaxcascade.analysis._jobs import Outcomes, repair_time
 from jaxcascade.ensemble import Job, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
@@ -69,14 +69,14 @@ def test_the_interval_covers_a_known_ratio(monkeypatch):
     """Each run's downtime is a skewed number of its own, with mean 1/2, over 1 + R."""
     own, trials, rng = np.zeros((128, 1)), 100, np.random.default_rng(0)
     job = Job([Point(jc.as_network([(0, 1)]), jc.Model(0))], 1, len(own), 0)
-    ratios = _targets.Ratios(job, "auto", None, progress=False)
+    ratios = _critical.RatioEvaluator(job, "auto", None, progress=False)
     monkeypatch.setattr(
         ratios, "outcomes", lambda r: Outcomes(own / np.add(1, r), None, own < np.zeros(len(r)))
     )
     covered = 0
     for _ in range(trials):
         own[:] = rng.exponential(0.5, own.shape)
-        found, _ = _targets.for_downtime(ratios, 0.1)
+        found, _ = _critical.ratio_for_downtime(ratios, 0.1)
         covered += bool(found.interval[0] < 4 < found.interval[1])
         assert found.critical_ratio == pytest.approx(10 * own.mean() - 1, rel=1e-3)
     assert binom.ppf(0.005, trials, 0.95) <= covered < trials

@@ -6,8 +6,8 @@ from scipy.stats import binom, t
 
 import jaxcascade as jc
 from jaxcascade.analysis import lifetime
-from jaxcascade.analysis._lifetime import _doubts
-from jaxcascade.analysis._resampling import front, ranking, resample
+from jaxcascade.analysis._lifetime import _warnings
+from jaxcascade.analysis._splitting import leading_share, ranking, resample
 from jaxcascade.ensemble import Job, Point, plan_copies
 from jaxcascade.ensemble.running import _plan
 from jaxcascade.ensemble.running._threads import in_threads
@@ -87,7 +87,7 @@ def test_copies_are_ranked_and_weighed_as_numpy_would():
     np.testing.assert_array_equal(ranked, alive[np.argsort(-scores[alive], kind="stable")])
     behind = scores[alive].max() - scores[alive]
     expected = np.average([behind == 0, behind], axis=1, weights=weights[alive])
-    np.testing.assert_allclose(front(ranked, scores, weights), expected)
+    np.testing.assert_allclose(leading_share(ranked, scores, weights), expected)
 
 
 @pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
@@ -159,8 +159,8 @@ def test_warns_when_it_cannot_be_trusted(clique, model, steps, message):
 def test_a_short_run_is_doubted_even_if_its_rate_looks_steady():
     risk, rate, mean, growth = 1e-3, 1e-6, 1e6, 1.0
     steady = (risk, rate, mean, growth), np.full(4, 0.05), np.ones((8, 7))
-    assert not _doubts(*steady, span=30)
-    assert "has not settled" in _doubts(*steady, span=10)[0]
+    assert not _warnings(*steady, span=30)
+    assert "has not settled" in _warnings(*steady, span=10)[0]
 
 
 def test_refuses_an_ensemble_of_graphs_and_more_copies_than_memory_holds():

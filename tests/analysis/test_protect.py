@@ -14,9 +14,8 @@ from matplotlib.figure import Figure
 import jaxcascade as jc
 from jaxcascade.analysis import node_table, protect
 from jaxcascade.analysis.protection._budget import checked_budget
-from jaxcascade.analysis.protection._greedy import merged
-from jaxcascade.analysis.protection._race import Race
-from jaxcascade.analysis.protection._trials import Trials
+from jaxcascade.analysis.protection._evaluation import SetEvaluator, SuccessiveHalving
+from jaxcascade.analysis.protection._search import insert_in_order
 from jaxcascade.ensemble import Job, Point, Results, plan_variants
 from jaxcascade.ensemble.running import _plan
 
@@ -89,9 +88,9 @@ def test_nodes_from_swaps_take_their_place_in_the_order():
     budget = checked_budget(graph, np.False_, 4.1, hubs, dict(zip(hubs, costs, strict=True)))
     with ThreadPoolExecutor(1) as pool:
         job = Job([Point(graph, MODEL)], STEPS, 1, 0, record="summary", runs_to_end=True)
-        race = Race(Trials(job, plan_variants(job, 1, Results(0, "")), pool))
-        assert merged(race, budget, [a, c], [e, b, d], 200) == [d, a, b, c, e]
-        assert merged(race, budget, [], [e, b, a], 200) == [a, b, e]
+        halving = SuccessiveHalving(SetEvaluator(job, plan_variants(job, 1, Results(0, "")), pool))
+        assert insert_in_order(halving, budget, [a, c], [e, b, d], 200) == [d, a, b, c, e]
+        assert insert_in_order(halving, budget, [], [e, b, a], 200) == [a, b, e]
 
 
 def test_each_nodes_value_is_the_exact_one():
@@ -107,8 +106,8 @@ def test_a_trial_of_many_calls_is_the_downtime_of_simulate(scheme):
     graph, model = jc.as_network(nx.karate_club_graph()), jc.Model(8, 0.01, scheme=scheme)
     job = Job([Point(graph, model)], 5000, 3, 0, record="summary", runs_to_end=True)
     with ThreadPoolExecutor(1) as pool:
-        trials = Trials(job, plan_variants(job, 1, Results(0, "")), pool)
-        found = trials.downtimes([[0, 33], [5]], range(3)).mean(axis=1)
+        evaluator = SetEvaluator(job, plan_variants(job, 1, Results(0, "")), pool)
+        found = evaluator.downtimes([[0, 33], [5]], range(3)).mean(axis=1)
     models = [jc.Model(8, 0.01, scheme=scheme, protected=nodes) for nodes in ([0, 33], [5])]
     expected = [jc.simulate(graph, m, steps=5000, realizations=3).downtime for m in models]
     np.testing.assert_allclose(found, expected, rtol=1e-12)
@@ -162,8 +161,8 @@ def test_stated_figures_are_simulates_on_draws_that_the_search_never_saw(monkeyp
     nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 3 for edge in graph.edges}, "weight")
     network = jc.as_network(graph, directed=True, weighted=True)
     rates = {"trigger_rate": np.tile([0.01, 0.02], 15), "threshold": np.linspace(0.3, 0.7, 30)}
-    used, downtimes = [], Trials.downtimes
-    monkeypatch.setattr(Trials, "downtimes", lambda *a: used.append(a[2]) or downtimes(*a))
+    used, downtimes = [], SetEvaluator.downtimes
+    monkeypatch.setattr(SetEvaluator, "downtimes", lambda *a: used.append(a[2]) or downtimes(*a))
     model = jc.Model(RATIO, protected=[7], **rates)
     plan = protect(network, model, 3, candidates=range(20), seed=5, **QUICK)
     assert [runs for runs in used if runs.start < 32] == [range(32)] == used[-1:]

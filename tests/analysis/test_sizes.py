@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 import jaxcascade as jc
 from jaxcascade.analysis import _sizes, fit_sizes
-from jaxcascade.analysis._distributions import FAMILIES, tweedie_above
+from jaxcascade.analysis._sizes import DISTRIBUTIONS, tweedie_above
 
 
 def tweedie_sample(rng, rate, shape, scale, size):
@@ -34,7 +34,7 @@ def test_the_tweedie_distribution_is_that_of_summed_jumps(jumps):
 )
 def test_the_simpler_distributions_are_scipys(name, parameters, peer):
     sizes = np.arange(30)
-    np.testing.assert_allclose(FAMILIES[name].above(sizes, *parameters), peer.sf(sizes + 0.5))
+    np.testing.assert_allclose(DISTRIBUTIONS[name].above(sizes, *parameters), peer.sf(sizes + 0.5))
 
 
 def test_the_distance_and_the_datas_errors_are_the_plain_ones():
@@ -78,7 +78,7 @@ def test_rejects_tweedie_for_a_heavy_tail():
 
 def test_p_values_are_uniform_under_serial_correlation_where_chi_square_is_not():
     rng, truth, ours, naive = np.random.default_rng(3), stats.nbinom(2, 0.2), [], []
-    family, table = FAMILIES["negative_binomial"], truth.cdf(np.arange(200))
+    family, table = DISTRIBUTIONS["negative_binomial"], truth.cdf(np.arange(200))
     for _ in range(150):
         noise = signal.lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], rng.normal(size=(32, 1200)))
         series = np.searchsorted(table, stats.norm.cdf(noise[:, 200:]))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import node_mask, node_values
-from jaxcascade.model import checked, is_keyed, is_labelled
+from jaxcascade.model import NodeSelection, NodeValues, checked, is_keyed, is_labelled
 from jaxcascade.networks import Network
 from jaxcascade.records import counted, shown
 
@@ -19,27 +19,32 @@ _ROUNDING = 1e-9  # so that costs of 0.1 and 0.2 fit a budget of 0.3
 
 @dataclass(frozen=True)
 class Budget:
+    """How much may be spent, on which nodes, and what each costs."""
+
     total: float
     candidates: NDArray[np.int64]  # positions
     costs: NDArray[np.float64]  # of every node; NaN for one that is no candidate
 
-    def cost(self, plan: Iterable[int]) -> float:
-        return float(self.costs[list(plan)].sum())
+    def cost(self, node_set: Iterable[int]) -> float:
+        return float(self.costs[list(node_set)].sum())
 
-    def left(self, plan: Iterable[int]) -> float:
-        return self.total * (1 + _ROUNDING) - self.cost(plan)
+    def left(self, node_set: Iterable[int]) -> float:
+        """What remains after buying a set; negative if it costs too much."""
+        return self.total * (1 + _ROUNDING) - self.cost(node_set)
 
-    def filled(self, plan: Iterable[int], ranking: NDArray[np.int64]) -> list[int]:
-        """The plan, followed by each node of the ranking that still fits."""
-        plan = list(plan)
-        left, ranking = self.left(plan), ranking[~np.isin(ranking, plan)]
+    def filled(self, node_set: Iterable[int], ranking: NDArray[np.int64]) -> list[int]:
+        """The set, followed by each node of the ranking that still fits."""
+        node_set = list(node_set)
+        left, ranking = self.left(node_set), ranking[~np.isin(ranking, node_set)]
         while len(ranking := ranking[self.costs[ranking] <= left]):
             count = int(np.searchsorted(self.costs[ranking].cumsum(), left, side="right"))
-            plan += ranking[:count].tolist()
-            left, ranking = self.left(plan), ranking[count:]
-        return plan
+            node_set += ranking[:count].tolist()
+            left, ranking = self.left(node_set), ranking[count:]
+        return node_set
 
-    def ranked(self, scores: NDArray[Any], among: NDArray[np.int64] | None = None) -> Any:
+    def ranked(
+        self, scores: NDArray[np.number], among: NDArray[np.int64] | None = None
+    ) -> NDArray[np.int64]:
         """Candidates by falling score for their cost. Those that are free come first."""
         among = self.candidates if among is None else among
         costs = self.costs[among]
@@ -48,9 +53,13 @@ class Budget:
 
 
 def checked_budget(
-    graph: Network, protected: Any, budget: Any, candidates: Any, costs: Any
+    graph: Network,
+    protected: NDArray[np.bool_],
+    budget: float | None,
+    candidates: NodeSelection | None,
+    costs: NodeValues | None,
 ) -> Budget:
-    """`protected` is the mask of the nodes that the model protects already."""
+    """Check the arguments of `protect`. `protected` marks the nodes that the model protects."""
     chosen = np.ones(graph.nodes, bool)
     if candidates is not None:
         chosen = node_mask(graph, "candidates", candidates)
@@ -72,7 +81,8 @@ def checked_budget(
     return Budget(float(budget), np.flatnonzero(chosen), prices)
 
 
-def _costs(graph: Network, given: Any, chosen: NDArray[np.bool_]) -> Any:
+def _costs(graph: Network, given: Any, chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """Every node's cost. The candidates, marked in `chosen`, must each have one."""
     if is_labelled(given):
         given = given.to_series()
     elif not (isinstance(given, str) or is_keyed(given)):

@@ -1,4 +1,4 @@
-"""Bisection in R on the number of runs that collapse, which never repeats a run needlessly."""
+"""Bisection in R on the number of runs that collapse. It skips runs whose outcome is known."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,17 +10,21 @@ Mask = NDArray[np.bool_]
 #: Ratios that share a pass: all that the next four halvings can ask for.
 RATIOS_AT_ONCE = 15
 _TOLERANCE = 1e-4  # of R, or of 0.01 if R is smaller
-_FEWEST_SCOUTS, _MOST_SCOUTS, _RUNS_A_SCOUT = 4, 8, 4
-_WIDER = 2.5  # the range of all runs, over that of the scouts
+_SMALLEST_PILOT, _LARGEST_PILOT, _RUNS_PER_PILOT_RUN = 4, 8, 4
+_RANGE_OVER_PILOT = 2.5  # how much wider the range of all runs is than the pilot's
 _CHEAP_RATIO = 16.0  # above it, the draws for the highest ratio are most of a pass's cost
 
 
-class Search:
-    """`collapses(ratios, wanted)` runs wanted[run, ratio], and marks those of them that collapse.
+class Bisection:
+    """Finds the ratio at which the number of collapsed runs falls to a given count.
 
-    If runs are `nested`, one that survives at some ratio survives at all higher ones. With
-    `looks_ahead`, many ratios cost little more than one, so those that the search may come to next
-    are run along. Neither changes the ratios that it visits, or its answer.
+    Args:
+        collapses: given ratios and a mask [run, ratio], runs those and marks the collapsed.
+        runs: how many runs there are at each ratio.
+        highest: the highest ratio to try.
+        nested: whether a run that survives at some ratio survives at all higher ones.
+        looks_ahead: whether many ratios cost little more than one. If so, those that the search may
+            need next are run early. Neither this nor `nested` changes the answer.
     """
 
     def __init__(
@@ -37,8 +41,11 @@ class Search:
         #: How many runs collapse at each ratio visited.
         self.counts: dict[float, int] = {}
         self._known: dict[float, int] = {}
-        if nested and (scouts := min(runs // _RUNS_A_SCOUT, _MOST_SCOUTS)) >= _FEWEST_SCOUTS:
-            self._scout(runs, scouts)
+        if (
+            nested
+            and (pilot := min(runs // _RUNS_PER_PILOT_RUN, _LARGEST_PILOT)) >= _SMALLEST_PILOT
+        ):
+            self._run_pilot(runs, pilot)
 
     def bracket(self, allowed: int, tolerance: float = _TOLERANCE) -> tuple[float, float]:
         """Two close ratios: more than `allowed` runs collapse at the first, but not the second."""
@@ -58,19 +65,19 @@ class Search:
             self.counts[ratios[0]] = self._count(ratios)
 
     def _doublings(self, first: float) -> list[float]:
-        """Low ratios come first, since a run that collapses ends early."""
+        """`first` and its doublings. Low ratios come first, since a collapse ends a run early."""
         count = 1 + max(0, int(math.log2(_CHEAP_RATIO / first)))
         return [min(first * 2**n, self.highest) for n in range(count)]
 
     def _count(self, ratios: Sequence[float]) -> int:
-        """At the first ratio. The others are run along if it needs runs, and that is cheap."""
+        """How many runs collapse at the first ratio. With `looks_ahead`, runs the others too."""
         if ratios[0] not in self._known:
-            is_open = (self.collapsed_at < ratios[0]) & (ratios[0] < self.survived_at)
-            self._try(ratios if self.looks_ahead and is_open.any() else ratios[:1], is_open)
+            is_unknown = (self.collapsed_at < ratios[0]) & (ratios[0] < self.survived_at)
+            self._run(ratios if self.looks_ahead and is_unknown.any() else ratios[:1], is_unknown)
         return self._known[ratios[0]]
 
-    def _try(self, ratios: Sequence[float], runs: Mask) -> None:
-        """Settle the fate of some runs at these ratios."""
+    def _run(self, ratios: Sequence[float], runs: Mask) -> None:
+        """Run some of the runs at these ratios, wherever their outcome is not yet known."""
         tried = np.unique(ratios)
         unknown = (self.collapsed_at[:, None] < tried) & (tried < self.survived_at[:, None])
         wanted = unknown & runs[:, None]
@@ -81,31 +88,35 @@ class Search:
             self.collapsed_at = np.maximum(self.collapsed_at, highest)
             self.survived_at = np.minimum(self.survived_at, lowest)
         counts = (collapsed | (self.collapsed_at[:, None] >= tried)).sum(axis=0)
-        is_whole = (unknown == wanted).all(axis=0)
-        self._known.update(zip(tried[is_whole].tolist(), counts[is_whole].tolist(), strict=True))
+        is_complete = (unknown == wanted).all(axis=0)
+        self._known.update(
+            zip(tried[is_complete].tolist(), counts[is_complete].tolist(), strict=True)
+        )
 
-    def _scout(self, runs: int, few: int) -> None:
-        """Let a few runs find the range in which runs change their fate, and try all runs there.
+    def _run_pilot(self, runs: int, size: int) -> None:
+        """Find with a few runs the range of R in which collapses stop, and try all runs there.
 
-        That settles most of them for the wide first steps of the bisection, and changes no result.
+        Most outcomes in the wide first steps of the bisection are then known. No result changes.
         """
 
-        def few_collapse(ratios: Sequence[float], wanted: Mask) -> Mask:
-            return self.collapses(ratios, np.pad(wanted, ((0, runs - few), (0, 0))))[:few]
+        def pilot_collapses(ratios: Sequence[float], wanted: Mask) -> Mask:
+            return self.collapses(ratios, np.pad(wanted, ((0, runs - size), (0, 0))))[:size]
 
-        scouts = Search(few_collapse, few, self.highest, True, self.looks_ahead)
-        lower, upper = scouts.bracket(few - 1, 0.01)[0], scouts.bracket(0, 0.01)[1]
+        pilot = Bisection(pilot_collapses, size, self.highest, True, self.looks_ahead)
+        lower, upper = pilot.bracket(size - 1, 0.01)[0], pilot.bracket(0, 0.01)[1]
         if upper == math.inf:
             return
         if self.looks_ahead:
             # Multiples of a power of two are the ratios that bisection comes to.
-            spacing = 2.0 ** round(math.log2(_WIDER * (upper - lower) / RATIOS_AT_ONCE or 1))
+            spacing = 2.0 ** round(
+                math.log2(_RANGE_OVER_PILOT * (upper - lower) / RATIOS_AT_ONCE or 1)
+            )
             places = (
                 round((lower + upper) / 2 / spacing)
                 + np.arange(RATIOS_AT_ONCE)
                 - RATIOS_AT_ONCE // 2
             )
-            self._try(np.clip(places * spacing, 0, self.highest).tolist(), np.ones(runs, bool))
+            self._run(np.clip(places * spacing, 0, self.highest).tolist(), np.ones(runs, bool))
         else:
             for ratio in ((lower + upper) / 2, lower, upper):
                 self._count([ratio])

@@ -1,0 +1,116 @@
+"""How the analyses make jobs for the ensemble layer, run them, and describe their results."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcascade._errors import InputError
+from jaxcascade.engines import rates
+from jaxcascade.ensemble import Job, Point, provenance, run_some
+from jaxcascade.model import Model
+from jaxcascade.networks import nodes_of
+
+_ABOUT_RECORDING = (
+    "record",
+    "record_every",
+    "stop_at_collapse",
+    "final_state",
+    "time_failed",
+    "start",
+    "swept",
+)
+
+
+# Making jobs
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `simulate` that the analyses also take."""
+
+    seed: int
+    collapse_level: float | None
+    engine: str
+    devices: int | None
+    progress: bool
+
+    def job(self, points: list[Point], steps: int, realizations: int, **others: Any) -> Job:
+        """A job with this seed and collapse level. `others` are further fields of `Job`."""
+        return Job(
+            points, steps, realizations, self.seed, collapse_level=self.collapse_level, **others
+        )
+
+
+def with_free_ratio(model: Model) -> Model:
+    """The model with a ratio of 0, for an analysis that then sets ratios of its own."""
+    if isinstance(model.recovery_rate, float | np.ndarray):
+        raise InputError(
+            "recovery_rate fixes every node's repair, and this analysis varies it through the "
+            "ratio; leave recovery_rate out, or give it for some nodes only, as a mapping."
+        )
+    return replace(model, ratio=0)
+
+
+def at_ratios(job: Job, ratios: Sequence[float]) -> Job:
+    """A job of one point, turned into one with a point for each ratio."""
+    network, model = job.points[0].network, job.points[0].model
+    return replace(job, points=[Point(network, replace(model, ratio=ratio)) for ratio in ratios])
+
+
+# Running them
+
+
+def which_collapse(
+    job: Job, wanted: NDArray[np.bool_], engine: str, devices: int | None, progress: bool
+) -> NDArray[np.bool_]:
+    """Run only wanted[realization, point], and mark those that collapse."""
+    tally, _ = run_some(job, wanted.ravel(), engine, devices, progress)
+    return np.reshape(tally.rows["collapse_time"] >= 0, wanted.shape)
+
+
+class Outcomes(NamedTuple):
+    """What became of each run, as [realization, model]."""
+
+    downtime: NDArray[np.float64]
+    final_failed_fraction: NDArray[np.float64]
+    collapsed: NDArray[np.bool_]
+
+
+def outcomes(
+    job: Job, models: Sequence[Model], engine: str, devices: int | None, progress: bool
+) -> Outcomes:
+    """Run the network of a job with each model, to the last step even after a collapse."""
+    network = job.points[0].network
+    points = [Point(network, model) for model in models]
+    job = replace(job, points=points, record="summary", runs_to_end=True)
+    tally, _ = run_some(job, np.ones(job.runs, bool), engine, devices, progress)
+    rows = {name: values.reshape(job.realizations, -1) for name, values in tally.rows.items()}
+    return Outcomes(
+        rows["failed_sum"] / (job.steps * network.nodes),
+        rows["last_failed"] / network.nodes,
+        rows["collapse_time"] >= 0,
+    )
+
+
+# Describing the result
+
+
+def attributes(job: Job, engine: str, without: str = "") -> dict[str, Any]:
+    """The parameters that made a result, under the names that `simulate` gives them."""
+    kept = {k: v for k, v in job.parameters.items() if k not in (*_ABOUT_RECORDING, without)}
+    named = {"network": job.points[0].network.name, "realizations": job.realizations}
+    return kept | named | provenance(engine)
+
+
+def repair_time(point: Point) -> float:
+    """The mean steps that a repair takes, 1 / λ1. Each node counts as often as it is triggered."""
+    trigger, recovery = np.broadcast_arrays(*rates(nodes_of(point.network), point.model))
+    fails = trigger > 0
+    if not fails.any():
+        return math.nan
+    with np.errstate(divide="ignore"):
+        return float(np.average(1 / recovery[fails], weights=trigger[fails]))

@@ -145,7 +145,7 @@ def _copy_starter(
     """A function that starts a repeat's copies, given its number and their realizations."""
     if plan.engine == "onepass":
         graph = nodes_of(job.points[0].network)
-        adjacency = onepass.Adjacency([graph], system._tolerated[None, None])
+        adjacency = onepass.Adjacency([graph], np.asarray(system._tolerated)[None, None])
         scenario = onepass.Scenarios([system._rules], graph.nodes)
         return lambda _, numbers: onepass_copies(
             onepass.OnePass(adjacency, scenario, job.seed, numbers)

@@ -10,7 +10,7 @@ Changing anything here changes what a seed means, which stored results rely on.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,15 +22,18 @@ from jaxcascade.engines._loops import lockstep_while, take
 
 # Rates as integer tables, so that no draw depends on a device's floating point
 
+#: High and low words, from `_fixed_point`. They are NumPy's for `onepass`, and JAX's under `jit`.
+Probabilities: TypeAlias = tuple[Any, Any]
+
 
 class Rate(NamedTuple):
     """How many candidates a step draws, and which of them count."""
 
-    fewest: Any
-    survival: Any  # P(count > fewest + j), padded with zeros
-    stride: Any  # the first stride of a binary search through `survival`
-    everyone: Any  # the rate is 1: every node is a candidate
-    acceptance: Any  # each node's rate over the highest, or None if all are equal
+    fewest: Array | np.uint32
+    survival: Probabilities  # P(count > fewest + j), padded with zeros
+    stride: Array | np.uint32  # the first stride of a binary search through `survival`
+    everyone: Array | np.bool_  # the rate is 1: every node is a candidate
+    acceptance: Probabilities | None  # each node's rate over the highest, if they differ
 
     @property
     def median_count(self) -> int:
@@ -80,7 +83,9 @@ def _poisson_survival(mean: float) -> tuple[int, NDArray[np.float64]]:
     return fewest, tails[1:] / tails[0]
 
 
-def _fixed_point(probabilities: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _fixed_point(
+    probabilities: NDArray[np.float64],
+) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     """The high and low words of p·2⁶³. Accelerators may lack 64-bit integers."""
     scaled = np.ldexp(probabilities, 63).astype(np.uint64)
     return (scaled >> np.uint64(32)).astype(np.uint32), scaled.astype(np.uint32)
@@ -136,7 +141,7 @@ def candidate_counts(rate: Rate, keys: Array, steps: Array) -> Array:
         is_below = _is_below(words, rate.survival, passed + stride - 1)
         return jnp.where(is_below, passed + stride, passed), stride >> 1
 
-    start = (jnp.zeros_like(steps), rate.stride)
+    start = (jnp.zeros_like(steps), cast(Array, rate.stride))
     return rate.fewest + lockstep_while(lambda search: search[1] > 0, halve, start)[0]
 
 

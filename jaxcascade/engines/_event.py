@@ -6,7 +6,7 @@ an array uses only what it reads after the write; otherwise XLA copies the array
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -36,7 +36,10 @@ class _Scratch(NamedTuple):
     suspects: Array
 
 
-class Event(Queued):
+EventState: TypeAlias = QueueState[_Scratch]
+
+
+class Event(Queued[_Scratch]):
     overhang = 1
     while_loop = staticmethod(lax.while_loop)  # type: ignore[assignment]
 
@@ -49,11 +52,11 @@ class Event(Queued):
         return _Scratch(jnp.zeros(_BUFFER, np.uint32), weights, jnp.ones(_BUFFER, np.uint32))
 
     def change_candidates(
-        self, state: QueueState, candidates: Candidates, change: Change
-    ) -> QueueState:
+        self, state: EventState, candidates: Candidates, change: Change
+    ) -> EventState:
         width = self.draw_width
 
-        def batch(first: Array, state: QueueState) -> QueueState:
+        def batch(first: Array, state: EventState) -> EventState:
             count = jnp.minimum(candidates.count - first, _BUFFER - width)
 
             def draw(offset: Array, nodes: Array) -> Array:
@@ -65,17 +68,17 @@ class Event(Queued):
 
         return for_range(ZERO, candidates.count, _BUFFER - width, batch, state)
 
-    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
+    def change_queued(self, state: EventState, start: Array, change: Change) -> EventState:
         emptied = state._replace(end=start)
         return self.change_each(emptied, lambda b, at: get(b.queue, at), start, state.end, change)
 
-    def change_all(self, state: QueueState, wanted: Array, change: Change) -> QueueState:
+    def change_all(self, state: EventState, wanted: Array, change: Change) -> EventState:
         """This is seldom wanted, so it takes the loop that is quickest to compile."""
         return self.change_each(
             state, lambda _, at: at, ZERO, self.every_node(wanted).count, change
         )
 
-    def spread(self, state: QueueState, start: Array) -> QueueState:
+    def spread(self, state: EventState, start: Array) -> EventState:
         def load_group(first: Array, loop: tuple[Array, ...]) -> tuple[Array, ...]:
             words, suspects, count, *scratch = loop
             words = self.shift_slack(words, scratch, first, -1)
@@ -86,7 +89,7 @@ class Event(Queued):
             count += jnp.where(any_negative < 0, np.uint32(_GROUP), ZERO)
             return words, suspects, count, *scratch
 
-        def load(state: QueueState, count: Array) -> QueueState:
+        def load(state: EventState, count: Array) -> EventState:
             nodes, weights, suspects = state.scratch
             loop: tuple[Any, ...] = (state.words, suspects, ZERO, nodes, weights)
             words, suspects, count, *_ = for_range(ZERO, count, _GROUP, load_group, loop)
@@ -95,8 +98,8 @@ class Event(Queued):
 
         return self.for_dependants(state, start, load)
 
-    def relieve(self, state: QueueState, start: Array) -> QueueState:
-        def unload(state: QueueState, count: Array) -> QueueState:
+    def relieve(self, state: EventState, start: Array) -> EventState:
+        def unload(state: EventState, count: Array) -> EventState:
             def group(first: Array, words: Array) -> Array:
                 return self.shift_slack(words, state.scratch, first, 1)
 
@@ -112,8 +115,8 @@ class Event(Queued):
         return words
 
     def for_dependants(
-        self, state: QueueState, start: Array, visit: Callable[[QueueState, Array], QueueState]
-    ) -> QueueState:
+        self, state: EventState, start: Array, visit: Callable[[EventState, Array], EventState]
+    ) -> EventState:
         """List the queued nodes' dependants in scratch, and `visit` each bufferful.
 
         One long loop over that list is faster than a short loop for each node.
@@ -121,7 +124,7 @@ class Event(Queued):
         offsets, targets, all_weights, _ = self.edges
         stop = state.end
 
-        def bufferful(loop: tuple[Array, Array, QueueState]) -> tuple[Array, Array, QueueState]:
+        def bufferful(loop: tuple[Array, Array, EventState]) -> tuple[Array, Array, EventState]:
             head, done, state = loop
 
             def copy_run(loop: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -130,7 +133,7 @@ class Event(Queued):
                 edge = get(offsets, node) + done
                 left = get(offsets, node + 1) - edge
                 nodes = put_run(nodes, count, get_run(targets, edge, RUN))
-                if weights is not None:
+                if all_weights is not None:
                     weights = put_run(weights, count, get_run(all_weights, edge, RUN))
                 head += (left <= RUN).astype(np.uint32)
                 done = jnp.where(left <= RUN, ZERO, done + RUN)
@@ -150,7 +153,7 @@ class Event(Queued):
 
         return lax.while_loop(lambda loop: loop[0] < stop, bufferful, (start, ZERO, state))[2]
 
-    def change_suspects(self, state: QueueState, count: Array, change: Change) -> QueueState:
+    def change_suspects(self, state: EventState, count: Array, change: Change) -> EventState:
         """Sift out the suspects that a change cannot apply to, then change the rest."""
 
         def sift(first: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -167,21 +170,21 @@ class Event(Queued):
 
     def change_each(
         self,
-        state: QueueState,
-        node_at: Callable[[QueueState, Array], Array],
+        state: EventState,
+        node_at: Callable[[EventState, Array], Array],
         start: Any,
         stop: Any,
         change: Change,
-    ) -> QueueState:
+    ) -> EventState:
         """Change listed nodes one by one, so that a node listed twice changes once."""
 
-        def read(state: QueueState, position: Array) -> tuple[QueueState, Array, Array]:
+        def read(state: EventState, position: Array) -> tuple[EventState, Array, Array]:
             node = node_at(state, position)
             return state, node, get(state.words, node)
 
         def one(
-            position: Array, loop: tuple[QueueState, Array, Array]
-        ) -> tuple[QueueState, Array, Array]:
+            position: Array, loop: tuple[EventState, Array, Array]
+        ) -> tuple[EventState, Array, Array]:
             state, node, word = loop
             applies = change.applies(word)
             word_after = jnp.where(applies, with_status(word, change.status), word)
@@ -202,11 +205,11 @@ class Event(Queued):
         return self.tallied(changed._replace(end=state.end), changed.end, change)
 
 
-def _with(state: QueueState, **lists: Any) -> QueueState:
+def _with(state: EventState, **lists: Any) -> EventState:
     return state._replace(scratch=state.scratch._replace(**lists))
 
 
-_Loop = tuple[QueueState, Array, Array, Array]
+_Loop = tuple[EventState, Array, Array, Array]
 
 
 class Continuous(Event):
@@ -218,13 +221,13 @@ class Continuous(Event):
 
     def step(
         self,
-        state: QueueState,
+        state: EventState,
         number: Array,
         triggers: Candidates,
         recoveries: Candidates,
         runs: Array,
-    ) -> tuple[QueueState, Record]:
-        def offer(state: QueueState, node: Array, change: Change, wanted: Array) -> QueueState:
+    ) -> tuple[EventState, Record]:
+        def offer(state: EventState, node: Array, change: Change, wanted: Array) -> EventState:
             state = state._replace(end=ZERO)
             return self.change_each(state, lambda *_: node, ZERO, wanted, change)
 

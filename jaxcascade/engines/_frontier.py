@@ -5,6 +5,7 @@ edges of many small nodes or of part of a hub fill a tile alike.
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +18,10 @@ from jaxcascade.engines._queued import OVERLOAD, Change, Queued, QueueState
 from jaxcascade.engines._state import ACTIVE, SPONTANEOUS, status_of, with_status
 from jaxcascade.engines._system import System
 
+FrontierState: TypeAlias = QueueState[Array]
 
-class Frontier(Queued):
+
+class Frontier(Queued[Array]):
     overhang = 0
 
     def __init__(self, system: System) -> None:
@@ -34,34 +37,34 @@ class Frontier(Queued):
         return jnp.zeros(self.nodes + 1, np.int32)
 
     def change_candidates(
-        self, state: QueueState, candidates: Candidates, change: Change
-    ) -> QueueState:
-        def tile(state: QueueState, positions: Array) -> QueueState:
+        self, state: FrontierState, candidates: Candidates, change: Change
+    ) -> FrontierState:
+        def tile(state: FrontierState, positions: Array) -> FrontierState:
             return self.change(state, candidates.at(positions), change)
 
         return _in_tiles(ZERO, candidates.count, self.draw_width, tile, state)
 
-    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
-        def tile(current: QueueState, positions: Array) -> QueueState:
+    def change_queued(self, state: FrontierState, start: Array, change: Change) -> FrontierState:
+        def tile(current: FrontierState, positions: Array) -> FrontierState:
             return self.change(current, self.queued(current, positions, state.end), change)
 
         return _in_tiles(start, state.end, self.node_width, tile, state._replace(end=start))
 
-    def spread(self, state: QueueState, start: Array) -> QueueState:
+    def spread(self, state: FrontierState, start: Array) -> FrontierState:
         return self.shift_slack(state, start, -1)
 
-    def relieve(self, state: QueueState, start: Array) -> QueueState:
+    def relieve(self, state: FrontierState, start: Array) -> FrontierState:
         return self.shift_slack(state, start, 1)
 
-    def queued(self, state: QueueState, positions: Array, stop: Array) -> Array:
+    def queued(self, state: FrontierState, positions: Array, stop: Array) -> Array:
         return jnp.where(positions < stop, take(state.queue, positions), self.nodes)
 
-    def shift_slack(self, state: QueueState, start: Array, sign: int) -> QueueState:
+    def shift_slack(self, state: FrontierState, start: Array, sign: int) -> FrontierState:
         """Walk the edges of the queued nodes, a tile at a time."""
         offsets, targets, weights, _ = self.edges
         stop = state.end
 
-        def tile(loop: tuple[Array, Array, QueueState]) -> tuple[Array, Array, QueueState]:
+        def tile(loop: tuple[Array, Array, FrontierState]) -> tuple[Array, Array, FrontierState]:
             head, done, state = loop  # `done` edges of the node at `head` are behind us
             rows = self.queued(state, head + lax.iota(np.uint32, self.node_width), stop)
             row_ends = take(offsets, rows + 1)
@@ -84,7 +87,7 @@ class Frontier(Queued):
 
         return lockstep_while(lambda loop: loop[0] < stop, tile, (start, ZERO, state))[2]
 
-    def change(self, state: QueueState, nodes: Array, change: Change) -> QueueState:
+    def change(self, state: FrontierState, nodes: Array, change: Change) -> FrontierState:
         """Apply a change to a tile of nodes, once to each."""
         words, slots = take(state.words, nodes), lax.iota(np.int32, len(nodes))
         applies = change.applies(words) & (nodes < self.nodes)
@@ -114,10 +117,10 @@ def _in_tiles(
     start: Array,
     stop: Array,
     width: int,
-    tile: Callable[[QueueState, Array], QueueState],
-    state: QueueState,
-) -> QueueState:
-    def trip(loop: tuple[Array, QueueState]) -> tuple[Array, QueueState]:
+    tile: Callable[[FrontierState, Array], FrontierState],
+    state: FrontierState,
+) -> FrontierState:
+    def trip(loop: tuple[Array, FrontierState]) -> tuple[Array, FrontierState]:
         return loop[0] + width, tile(loop[1], loop[0] + lax.iota(np.uint32, width))
 
     return lockstep_while(lambda loop: loop[0] < stop, trip, (start, state))[1]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -46,7 +46,11 @@ CONFIRM = Change(lambda words: status_of(words) == JUST_TRIGGERED, SPONTANEOUS, 
 FORGET_CASCADE = Change(lambda words: status_of(words) == CASCADE, ACTIVE, -1)
 
 
-class QueueState(NamedTuple):
+#: The working arrays that an engine keeps between steps.
+Scratch = TypeVar("Scratch")
+
+
+class QueueState(NamedTuple, Generic[Scratch]):
     """One realization while it runs."""
 
     words: Array
@@ -57,10 +61,10 @@ class QueueState(NamedTuple):
     now: Array
     clock: Array | None  # for each node: its times of recovery, less its times of failure
     unsettled: Array  # other thresholds or edges have overloaded nodes that no change points to
-    scratch: Any
+    scratch: Scratch
 
 
-class Queued(ABC):
+class Queued(ABC, Generic[Scratch]):
     """An engine whose work follows the nodes that change. Subclasses supply four loops."""
 
     #: How far past the end of the queue a subclass reads.
@@ -74,35 +78,37 @@ class Queued(ABC):
 
     @abstractmethod
     def change_candidates(
-        self, state: QueueState, candidates: Candidates, change: Change
-    ) -> QueueState:
+        self, state: QueueState[Scratch], candidates: Candidates, change: Change
+    ) -> QueueState[Scratch]:
         """Apply a change among some nodes, and append those that changed to the queue."""
 
     @abstractmethod
-    def change_queued(self, state: QueueState, start: Array, change: Change) -> QueueState:
+    def change_queued(
+        self, state: QueueState[Scratch], start: Array, change: Change
+    ) -> QueueState[Scratch]:
         """Apply a change among the queued nodes from `start` on, and keep those that changed."""
 
     @abstractmethod
-    def spread(self, state: QueueState, start: Array) -> QueueState:
+    def spread(self, state: QueueState[Scratch], start: Array) -> QueueState[Scratch]:
         """Load the dependants of the queued nodes; fail and queue those that are overloaded."""
 
     @abstractmethod
-    def relieve(self, state: QueueState, start: Array) -> QueueState:
+    def relieve(self, state: QueueState[Scratch], start: Array) -> QueueState[Scratch]:
         """Take the load of the queued nodes off their dependants."""
 
     @abstractmethod
-    def new_scratch(self) -> Any: ...
+    def new_scratch(self) -> Scratch: ...
 
     while_loop = staticmethod(lockstep_while)
 
     def step(
         self,
-        state: QueueState,
+        state: QueueState[Scratch],
         number: Array,
         triggers: Candidates,
         recoveries: Candidates,
         runs: Array,
-    ) -> tuple[QueueState, Record]:
+    ) -> tuple[QueueState[Scratch], Record]:
         state = state._replace(now=number.astype(np.int32), end=ZERO)
         state = state._replace(unsettled=state.unsettled & runs)
         if self.scheme == "alternating":
@@ -125,22 +131,24 @@ class Queued(ABC):
             size = state.end - triggered
         return state, Record(state.failed, state.spontaneous, size.astype(np.int32))
 
-    def fail_unsettled(self, state: QueueState) -> QueueState:
+    def fail_unsettled(self, state: QueueState[Scratch]) -> QueueState[Scratch]:
         """Queue the nodes that were overloaded on entry and still are. Once is enough."""
         state = self.change_all(state, state.unsettled, OVERLOAD)
         return state._replace(unsettled=jnp.bool_(False))
 
-    def change_all(self, state: QueueState, wanted: Array, change: Change) -> QueueState:
+    def change_all(
+        self, state: QueueState[Scratch], wanted: Array, change: Change
+    ) -> QueueState[Scratch]:
         return self.change_candidates(state, self.every_node(wanted), change)
 
-    def after_recoveries(self, state: QueueState, start: Array) -> QueueState:
+    def after_recoveries(self, state: QueueState[Scratch], start: Array) -> QueueState[Scratch]:
         """Only nodes that have just recovered can be overloaded, so only they are checked."""
         return self.change_queued(self.relieve(state, start), start, OVERLOAD)
 
-    def cascade(self, state: QueueState, tick: int = 0) -> QueueState:
+    def cascade(self, state: QueueState[Scratch], tick: int = 0) -> QueueState[Scratch]:
         """Spread from the whole queue to the fixed point. Each round adds `tick` to the time."""
 
-        def one_round(loop: tuple[Array, QueueState]) -> tuple[Array, QueueState]:
+        def one_round(loop: tuple[Array, QueueState[Scratch]]) -> tuple[Array, QueueState[Scratch]]:
             start, state = loop
             return state.end, self.spread(state._replace(now=state.now + tick), start)
 
@@ -148,7 +156,7 @@ class Queued(ABC):
 
     def settle(self, status: Array, with_rounds: bool) -> Settled:
         """Fail the nodes that are not active in `status`, and cascade."""
-        state = self.enter(self.tolerated, 0 * status if with_rounds else None, ZERO)
+        state = self.enter(jnp.asarray(self.tolerated), 0 * status if with_rounds else None, ZERO)
         numbers = jnp.arange(self.nodes, dtype=np.uint32)
         chosen = jnp.pad(
             jnp.where(status != ACTIVE, numbers, self.nodes),
@@ -165,7 +173,9 @@ class Queued(ABC):
         count = jnp.where(wanted, np.uint32(self.nodes), ZERO)
         return Candidates(count, lambda at: jnp.where(at < count, at, np.uint32(self.nodes)))
 
-    def tallied(self, state: QueueState, end: Array, change: Change) -> QueueState:
+    def tallied(
+        self, state: QueueState[Scratch], end: Array, change: Change
+    ) -> QueueState[Scratch]:
         """Account for the nodes that a change appended to the queue, up to `end`."""
         changed = (end - state.end).astype(np.int32)
         return state._replace(
@@ -174,7 +184,7 @@ class Queued(ABC):
             spontaneous=state.spontaneous + int(change.status == SPONTANEOUS) * changed,
         )
 
-    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> QueueState:
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> QueueState[Scratch]:
         status, now = status_of(words), step.astype(np.int32)
         if steps_failed is not None:
             steps_failed = jnp.pad(steps_failed - jnp.where(status != ACTIVE, now + 1, 0), (0, 1))
@@ -193,7 +203,7 @@ class Queued(ABC):
             scratch=self.new_scratch(),
         )
 
-    def leave(self, state: QueueState, step: Array) -> tuple[Array, Array | None]:
+    def leave(self, state: QueueState[Scratch], step: Array) -> tuple[Array, Array | None]:
         words = state.words[:-1]
         if state.clock is None:
             return words, None

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,35 @@ from jax.custom_batching import sequential_vmap
 
 from jaxcascade.engines import _draws, cuda
 from jaxcascade.engines._dense import Dense
+from jaxcascade.engines._draws import Candidates
 from jaxcascade.engines._event import Continuous, Event
 from jaxcascade.engines._frontier import Frontier
 from jaxcascade.engines._loops import ZERO, as_one_kernel, get, lockstep_while, put
 from jaxcascade.engines._state import Record, Settled, State
 from jaxcascade.engines._system import System
 
-JAX_ENGINES: dict[str, Any] = {"event": Event, "frontier": Frontier, "dense": Dense}
+Inner = TypeVar("Inner")
+
+
+class JaxEngine(Protocol[Inner]):
+    """What the loop needs of an engine. `Inner` is a realization's state in the engine's form."""
+
+    def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Inner: ...
+
+    def step(
+        self, state: Inner, number: Array, triggers: Candidates, recoveries: Candidates, runs: Array
+    ) -> tuple[Inner, Record]: ...
+
+    def leave(self, state: Inner, step: Array) -> tuple[Array, Array | None]: ...
+
+    def settle(self, status: Array, with_rounds: bool) -> Settled: ...
+
+
+JAX_ENGINES: dict[str, Callable[[System], JaxEngine[Any]]] = {
+    "event": Event,
+    "frontier": Frontier,
+    "dense": Dense,
+}
 
 
 @functools.lru_cache(maxsize=256)

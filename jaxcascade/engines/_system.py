@@ -1,4 +1,8 @@
-"""A network and a model as arrays: all that the engines read and never change."""
+"""A network and a model as arrays: all that the engines read and never change.
+
+The arrays have the types that the engines see. They are NumPy's until `jit` or `device_put` moves
+them to a device.
+"""
 
 import hashlib
 import math
@@ -8,7 +12,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from jax import Array
+from numpy.typing import DTypeLike, NDArray
 
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import Seed, as_seed
@@ -25,10 +30,10 @@ _CACHE_LINE = 64
 class Edges(NamedTuple):
     """An edge list sorted by source. Entries from `offsets[-1]` on are padding."""
 
-    offsets: Any
-    targets: Any
-    weights: Any  # whole numbers, or None if all are 1
-    digest: Any = None  # tells graphs apart; None where a state never meets another graph
+    offsets: Array
+    targets: Array
+    weights: Array | None  # whole numbers, or None if all are 1
+    digest: Array | None = None  # tells graphs apart; None if a state never meets another
 
 
 @jax.tree_util.register_dataclass
@@ -38,8 +43,8 @@ class Rules:
 
     trigger: Rate
     recovery: Rate
-    collapse_count: Any
-    stop_at_collapse: Any
+    collapse_count: Array | np.int32
+    stop_at_collapse: Array | np.bool_
     scheme: str = field(metadata={"static": True})
 
 
@@ -54,7 +59,7 @@ class System:
     """
 
     _edges: Edges
-    _tolerated: Any
+    _tolerated: Array | NDArray[np.int32]
     _rules: Rules
 
     @property
@@ -179,14 +184,14 @@ def _digest(edges: Edges) -> Any:
     return np.frombuffer(hashed.digest()[:16], np.uint32)
 
 
-def _rows(arrays: Sequence[Any], length: int, dtype: Any) -> Any:
+def _rows(arrays: Sequence[Any], length: int, dtype: DTypeLike) -> Any:
     rows = aligned((len(arrays), length), dtype)
     for row, array in zip(rows, arrays, strict=True):
         row[: len(array)], row[len(array) :] = array, 0
     return rows
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Like `np.empty`, from the start of a cache line, which spares JAX a copy."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)

@@ -245,13 +245,10 @@ def _search(
     evaluator: RatioEvaluator, risk: float, downtime: float | None
 ) -> tuple[xr.Dataset, list[str]]:
     """Search on one network. Returns the result and its warnings."""
-    job, (name, target) = (
-        evaluator.job,
-        ("risk", risk) if downtime is None else ("downtime", downtime),
-    )
-    found, depends_on_horizon = (ratio_for_risk if downtime is None else ratio_for_downtime)(
-        evaluator, target
-    )
+    job = evaluator.job
+    name, target = ("risk", risk) if downtime is None else ("downtime", downtime)
+    least_ratio = ratio_for_risk if downtime is None else ratio_for_downtime
+    found, depends_on_horizon = least_ratio(evaluator, target)
     found.attrs = attributes(job, evaluator.engine, without="ratio")
     found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
 
@@ -329,12 +326,10 @@ def ratio_for_downtime(evaluator: RatioEvaluator, target: float) -> tuple[xr.Dat
     ]
     depends = False
     if lower := _horizon_test_ratio(evaluator, estimate):
-        depends = bool(
-            evaluator.outcomes([lower], evaluator.job.steps // 2).downtime.mean() <= target
-        )
-    found = _as_dataset(
-        estimate, interval, {ratio: collapsed[ratio] for ratio in search.counts}, runs
-    )
+        early = evaluator.outcomes([lower], evaluator.job.steps // 2)
+        depends = bool(early.downtime.mean() <= target)
+    visited = {ratio: collapsed[ratio] for ratio in search.counts}
+    found = _as_dataset(estimate, interval, visited, runs)
     curves = np.array([bands[ratio] for ratio in found.ratio.values.tolist()])
     found["downtime_curve"] = "ratio", curves[:, 1]
     found["downtime_interval"] = ("ratio", "bound"), curves[:, ::2]

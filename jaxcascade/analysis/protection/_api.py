@@ -101,8 +101,8 @@ def protect(
     The search is greedy, and then tries swaps. Its cost grows with N and hardly with the budget.
 
     >>> import networkx, jaxcascade as jc
-    >>> plan = protect(networkx.star_graph(5), jc.Model(ratio=4), 1, realizations=32)
-    >>> plan.protected.values.tolist(), bool(plan.downtime < plan.downtime_unprotected)
+    >>> best = protect(networkx.star_graph(5), jc.Model(ratio=4), 1, realizations=32)
+    >>> best.protected.values.tolist(), bool(best.downtime < best.downtime_unprotected)
     ([0], True)
     """
     model, graph = model_from(model, keywords), as_networks(network)

@@ -104,11 +104,11 @@ def attributed_downtime(
     """
     links = dependency_matrix(graph)
     pressure = links.T @ time_failed
-    own_fault = np.divide(alone, time_failed, out=np.ones(graph.nodes), where=time_failed > alone)
+    own_share = np.divide(alone, time_failed, out=np.ones(graph.nodes), where=time_failed > alone)
     total = passed = time_failed
     for _ in range(_LINKS_BACK):
-        owed = passed * (1 - own_fault) / np.where(pressure > 0, pressure, 1)
-        passed = time_failed * (links @ owed)
+        caused = passed * (1 - own_share) / np.where(pressure > 0, pressure, 1)
+        passed = time_failed * (links @ caused)
         total = total + passed
     return total
 

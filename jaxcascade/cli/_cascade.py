@@ -57,7 +57,7 @@ def cascade(
     sizes = None if trigger_size is None else parse_values("--trigger-size", trigger_size)
     if (plot and sizes is None) or (rounds and isinstance(sizes, list)):
         raise InputError("--plot needs --trigger-size, and --rounds needs one size or --fail.")
-    network = network_options.load()
+    network = model_options.load(network_options)
     names_nodes = fail is not None or (triggers == "degree" and not isinstance(sizes, list))
     result = ensemble.cascade(
         network,

@@ -67,7 +67,8 @@ def critical(
 
     configure_jax()
     check_outputs(None, plot, network_options.network, model_options.node_values)
-    network, tried = network_axes.load(network_options)
+    network_options, tried = network_axes.split(network_options)
+    network = model_options.load(network_options)
     model = replace(model_options, ratio=0).model(network_options, network)  # the search sets R
     swept: dict[str, Any] = dict(tried)  # each key is a keyword of critical_ratio
     found = critical_ratio(

@@ -4,8 +4,9 @@ To add an option, give `ModelOptions` a field, use it in `parameters` or `model_
 flag in a group of `_help.py`. Then `simulate`, `sweep`, `critical`, `protect` and `report` have it.
 """
 
+import difflib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,9 @@ from jaxcascade.cli._options import Ratio, RecoveryRate, Threshold, TriggerRate,
 from jaxcascade.cli._output import print_message
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from jaxcascade.model import Model
     from jaxcascade.networks import Network, RandomNetwork
 
@@ -51,9 +55,9 @@ class ModelOptions:
         Path | None,
         Option(
             metavar="FILE",
-            help="A CSV, Excel or Parquet table of values by label, in columns named threshold, "
-            "threshold_count, trigger_rate, recovery_rate or protected. "
-            "Other nodes follow the options.",
+            help="A CSV, Excel or Parquet table of nodes. Its columns become attributes, such as "
+            "names and coordinates. Those named threshold, threshold_count, trigger_rate, "
+            "recovery_rate or protected replace the options.",
         ),
     ] = None
     node_sheet: Annotated[
@@ -65,6 +69,24 @@ class ModelOptions:
             metavar="PARAMETER=NAME", help="Take one of those from a node attribute. Repeatable."
         ),
     ] = None
+
+    def load(self, network_options: NetworkOptions) -> "Network | RandomNetwork":
+        """Return a command's network. A file's has the columns of --node-values as attributes."""
+        network = network_options.load()
+        return network if network_options.is_random else self.nodes(network_options, network)
+
+    def nodes(
+        self, network_options: NetworkOptions, network: "Network | RandomNetwork"
+    ) -> "Network":
+        """Return a graph with the network's nodes, and the columns of --node-values on them."""
+        from jaxcascade.networks import nodes_of
+
+        graph = nodes_of(network)
+        if self.node_sheet is not None and self.node_values is None:
+            raise InputError("--node-sheet names a sheet of --node-values; give that file too.")
+        if self.node_values is None or graph._node_table is not None:
+            return graph
+        return _with_node_table(graph, self.node_values, self.node_sheet, network_options)
 
     def model(self, network_options: NetworkOptions, network: "Network | RandomNetwork") -> "Model":
         """Return the model that these options describe on a network."""
@@ -89,19 +111,18 @@ class ModelOptions:
         """
         import numpy as np
 
-        from jaxcascade.engines import node_mask, node_values
-        from jaxcascade.networks import nodes_of
+        from jaxcascade.engines import node_mask
 
-        graph = nodes_of(network)
+        graph = self.nodes(network_options, network)
         values: dict[str, Any] = {name: getattr(self, name, None) for name in names}
         if self.protected is not None:
             values["protected"] = parse_labels(self.protected)
-        for name, (holder, attribute) in self._attributes(network_options, graph, names).items():
+        for name, attribute in self._attributes(graph, names).items():
             if name in _NODE_SETS:
-                members = graph.labels[node_mask(holder, name, attribute)].tolist()
+                members = graph.labels[node_mask(graph, name, attribute)].tolist()
                 values[name] = (values[name] or []) + members
                 continue
-            own = node_values(holder, name, attribute, may_lack=True)
+            own = _numbers_by_node(graph, name, attribute)
             known = ~np.isnan(own)
             if values[name] is not None:
                 values[name] = np.where(known, own, values[name])
@@ -109,27 +130,24 @@ class ModelOptions:
                 values[name] = dict(zip(graph.labels[known].tolist(), own[known], strict=True))
         return values
 
-    def _attributes(
-        self, network_options: NetworkOptions, graph: "Network", names: Sequence[str]
-    ) -> dict[str, tuple["Network", str]]:
-        """For each parameter given by node, find the network that holds it, and its attribute."""
-        found, choices = {}, ", ".join(names)
-        if self.node_sheet is not None and self.node_values is None:
-            raise InputError("--node-sheet names a sheet of --node-values; give that file too.")
-        if self.node_values is not None:
-            table = _read_node_table(graph, self.node_values, self.node_sheet, network_options)
-            found = {name: (table, name) for name in names if name in table.attributes}
-            if not found:
-                raise InputError(f"{self.node_values} has no usable column; name one of {choices}.")
-            if unused := [name for name in table.attributes if name not in names]:
-                print_message(
-                    f"Warning: {self.node_values}: ignored the columns {', '.join(unused)}."
-                )
+    def _attributes(self, graph: "Network", names: Sequence[str]) -> dict[str, str]:
+        """Return the attribute of each parameter that is given by node."""
+        from jaxcascade.records import normal_name
+
+        columns = graph._node_table.columns if graph._node_table else ()
+        found, choices = {name: name for name in names if name in columns}, ", ".join(names)
         for pair in self.node_attribute or ():
             name, _, attribute = pair.partition("=")
             if (name := name.replace("-", "_")) not in names:
                 raise InputError(f"--node-attribute is {pair!r}; start it with one of {choices}.")
-            found[name] = (graph, attribute or name)
+            found[name] = attribute or name
+        used = {*found, *map(normal_name, found.values())}
+        for column in columns:
+            if column not in used and (meant := _resembled(column, names)):
+                print_message(
+                    f"Warning: {self.node_values}: the column {column} sets no parameter. "
+                    f"If it should, name it {meant}, or give --node-attribute {meant}={column}."
+                )
         return found
 
 
@@ -144,20 +162,51 @@ def check_ratio_or_rate(ratio: float | None, recovery_rate: object) -> None:
         raise InputError("--ratio and --recovery-rate say the same thing; give one of them.")
 
 
-def _read_node_table(
+def _resembled(column: str, names: Sequence[str]) -> str | None:
+    """Return the parameter of which a column's name may be a misspelling, or a part."""
+    if column in BY_NODE:
+        return None
+    close = difflib.get_close_matches(column, names, n=1, cutoff=0.8)
+    parts = [n for n in names if n in column or (len(column) > 4 and n.startswith(column))]
+    return next(iter(close + parts), None)
+
+
+def _with_node_table(
     graph: "Network", path: Path, sheet: str | None, network_options: NetworkOptions
 ) -> "Network":
-    """Return the graph with the columns of a table as its only attributes."""
+    """Return the graph with the columns of a table among its attributes."""
     try:
-        joined = graph.with_attributes(path, sheet=sheet)
+        return graph.with_attributes(path, sheet=sheet)
     except InputError:
         # The reading options are the network file's, but they also settle an ambiguous table.
-        joined = graph.with_attributes(
+        return graph.with_attributes(
             path,
             sheet=sheet,
             delimiter=network_options.delimiter,
             decimal=network_options.decimal,
             encoding=network_options.encoding,
         )
-    added = {k: v for k, v in joined.attributes.items() if v is not graph.attributes.get(k)}
-    return replace(joined, attributes=added)
+
+
+def _numbers_by_node(graph: "Network", name: str, attribute: str) -> "NDArray[np.float64]":
+    """Return an attribute as a parameter's values. A bad one from a table is named by its cell."""
+    import numpy as np
+
+    from jaxcascade.engines import node_values
+    from jaxcascade.model import checked
+    from jaxcascade.records import normal_name
+
+    try:
+        return np.asarray(node_values(graph, name, attribute, may_lack=True))
+    except InputError:
+        table, column = graph._node_table, normal_name(attribute)
+        if table is None or column not in table.columns:
+            raise
+        if column in table.faults:
+            raise InputError(table.faults[column]) from None
+        for line, value in zip(table.lines, graph.attributes[column].astype(float), strict=True):
+            try:
+                checked(name, 0 if np.isnan(value) else float(value))
+            except InputError as error:
+                raise InputError(f"{table.place} {line}, column {column}: {error}") from None
+        raise

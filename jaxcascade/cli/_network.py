@@ -117,14 +117,14 @@ class NetworkAxes:
     min_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMIN.")] = None
     max_degree: Annotated[str | None, Option(metavar="VALUES", help="Replaces KMAX.")] = None
 
-    def load(
+    def split(
         self, network_options: NetworkOptions
-    ) -> "tuple[Network | RandomNetwork, dict[str, float | list[float]]]":
-        """Return the network at its first size, and the values of these options and --nodes."""
+    ) -> tuple[NetworkOptions, dict[str, float | list[float]]]:
+        """Return the options of the first size, and the values of these options and --nodes."""
         values = parse_each(asdict(self) | {"nodes": network_options.nodes})
         if isinstance(sizes := values.get("nodes"), list):
             network_options = replace(network_options, nodes=str(sizes[0]))
-        return network_options.load(), values
+        return network_options, values
 
 
 def _parse_distribution(text: str) -> "Degrees":

@@ -74,7 +74,7 @@ def _load_problem(
             "realization, so no node is the same in two; give a file. In Python, "
             "RandomNetwork(...).sample().write_edges(path) writes one."
         )
-    network = network_options.read_file()
+    network = model_options.nodes(network_options, network_options.read_file())
     values = model_options.parameters(network_options, network, (*BY_NODE, "cost", "candidate"))
     costs, candidates = values.pop("cost"), values.pop("candidate")
     if plan_options.candidates is not None:

@@ -210,7 +210,7 @@ def simulate(
         run_options = replace(run_options, time_failed=True)
     if run_options.plot and run_options.record == "summary":
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
-    network = network_options.load()
+    network = model_options.load(network_options)
     model = model_options.model(network_options, network)
     curve_values = run_options.realizations * run_options.steps / max(1, run_options.record_every)
     # A stored run keeps one kind of record however far it is extended.
@@ -312,7 +312,8 @@ def _sweep_points(
     from jaxcascade.ensemble import grid
 
     values = parse_each(asdict(model_axes))
-    network, network_values = network_axes.load(network_options)
+    network_options, network_values = network_axes.split(network_options)
+    network = model_options.load(network_options)
     firsts = {name: np.ravel(value)[0] for name, value in values.items()}
     model = replace(model_options, **firsts).model(network_options, network)
 

@@ -12,6 +12,7 @@ from jaxcascade._responses import Response, tolerated_cdf
 from jaxcascade.engines._state import SLACK_LIMIT
 from jaxcascade.model import Model, is_keyed, is_labelled
 from jaxcascade.networks import Network
+from jaxcascade.records import normal_name
 
 
 def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -193,6 +194,8 @@ def check_unprotected(network: Network, failing: Any, protected: Any) -> None:
 
 def attribute(network: Network, name: str, attribute: str) -> NDArray[Any]:
     if attribute not in network.attributes:
+        if normal_name(attribute) in network.attributes:  # as a table's header spells it
+            return network.attributes[normal_name(attribute)]
         known = ", ".join(map(repr, network.attributes)) or "none"
         raise InputError(
             f"{name} is {attribute!r}, but {network.name} has no such node attribute "

@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade._writing import storable
-from jaxcascade.records import Reading, ReadOptions, Records, listed, normal_name, shown, tidy
+from jaxcascade.records import (
+    NodeTable,
+    Reading,
+    ReadOptions,
+    Records,
+    listed,
+    normal_name,
+    shown,
+    tidy,
+)
 
 if TYPE_CHECKING:
     import networkx
@@ -62,6 +71,7 @@ class Network:
     duplicates_merged: int = 0
     notes: tuple[str, ...] = ()
     _reading: Reading | None = None
+    _node_table: NodeTable | None = None  # the last that `with_attributes` read from a file
 
     def __post_init__(self) -> None:
         vars(self).update(name=storable(self.name))  # it goes into files and pictures
@@ -117,8 +127,8 @@ class Network:
         """Find nodes' positions in node order, which index `labels`, `degrees` and attributes.
 
         Args:
-            labels: the nodes' labels; 7 and "7" find the same node. A `label` or `name` attribute
-                finds a node too, if no other has it.
+            labels: the nodes' labels; 7 and "7" find the same node. An attribute such as
+                `label`, `name` or `bus_name` finds a node too, if no other has it.
 
         Returns:
             One position for each label. An unknown label raises `InputError`.
@@ -150,6 +160,7 @@ class Network:
         first column or a DataFrame's index. Each other column becomes an attribute, with its name
         normalised: `Trigger Rate` becomes `trigger_rate`. Numbers, true and false become floats.
         Empty cells and nodes that the table leaves out get NaN, or None in a column of text.
+        A table that lists every node may list others too, which are left out with a warning.
 
         Args:
             table: a DataFrame, or the path of a CSV, Excel or Parquet file.
@@ -169,10 +180,11 @@ class Network:
         """
         nodes = formats.KnownNodes(self.labels, self._node_index.find, self._unknown_label_message)
         options = ReadOptions(delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet)
-        values, notes = formats.read_node_values(nodes, table, options)
+        values, origin, notes = formats.read_node_values(nodes, table, options)
         if notes:
             warnings.warn(f"{'; '.join(notes)}.", ResultWarning, stacklevel=2)
-        return replace(self, attributes={**self.attributes, **values}, notes=(*self.notes, *notes))
+        attributes = {**self.attributes, **values}
+        return replace(self, attributes=attributes, notes=(*self.notes, *notes), _node_table=origin)
 
     def to_networkx(self) -> "networkx.Graph":
         """Convert to a NetworkX graph.
@@ -331,12 +343,17 @@ class NodeIndex:
 
     @cached_property
     def _name_columns(self) -> list[list[str]]:
-        return [
+        usual = [
             _texts(values)
             for wanted in _NAMING_ATTRIBUTES
             for key, values in self._attributes.items()
             if normal_name(key) == wanted
         ]
+        if usual:
+            return usual
+        # `bus_name` names a node, and `zone_name` a group of them.
+        others = [_texts(v) for k, v in self._attributes.items() if k.casefold().endswith("name")]
+        return [names for names in others if 2 * len(set(names)) > len(names)][:1]
 
     @cached_property
     def _first_names(self) -> list[str]:

@@ -45,8 +45,9 @@ def network(
 ) -> Axes:
     """Draw a graph, with each node coloured by a value.
 
-    Nodes stand at the attributes `longitude` and `latitude`, or `x` and `y`, if most have them.
-    Otherwise they are laid out so that distances follow the graph's.
+    Nodes stand at the attributes `longitude` and `latitude` (or `lng`, `lon`, `long` and `lat`), or
+    `x` and `y`, if most have them. Otherwise they are laid out so that distances follow the
+    graph's.
 
     Args:
         network: one graph: a `Network`, or anything that `as_network` takes.
@@ -160,7 +161,9 @@ def _layout(network: Network) -> tuple[_Coordinates, float]:
     adjacency = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (network.nodes,) * 2)
     adjacency = (adjacency + adjacency.T).astype(bool).astype(float)
     columns = {normal_name(name): values for name, values in network.attributes.items()}
-    for pair in (*_GEOGRAPHIC, ("x", "y")):
+    # `stop_lat` serves as `lat`, where there is no such column.
+    columns = {name.rpartition("_")[2]: values for name, values in columns.items()} | columns
+    for pair in (*_GEOGRAPHIC, ("x", "y"), ("easting", "northing")):
         if not set(pair) <= columns.keys():
             continue
         places = np.column_stack([_numbers(columns[name]) for name in pair])

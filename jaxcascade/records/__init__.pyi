@@ -17,6 +17,7 @@ from ._matrices import is_total as is_total
 from ._matrices import matrix_labels as matrix_labels
 from ._records import MAX_NESTING as MAX_NESTING
 from ._records import WEIGHT_NAMES as WEIGHT_NAMES
+from ._records import NodeTable as NodeTable
 from ._records import Reading as Reading
 from ._records import ReadOptions as ReadOptions
 from ._records import Records as Records

@@ -65,6 +65,23 @@ class Reading:
     weight: str | int | None = None
 
 
+@dataclass(frozen=True)
+class NodeTable:
+    """What a file of values for nodes gave, so that a bad value can be traced to its cell.
+
+    Attributes:
+        columns: the attributes that it gave.
+        faults: for each column of text, the error for whoever needs numbers of it.
+        place: the start of a row's place, such as `nodes.csv, line`.
+        lines: the number that ends it, for each node.
+    """
+
+    columns: tuple[str, ...]
+    faults: Mapping[str, str]
+    place: str
+    lines: NDArray[np.int64]
+
+
 @dataclass
 class Records:
     """Edges as their source lists them, loops and repeats included.

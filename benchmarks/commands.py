@@ -17,9 +17,9 @@ SWEEP = "sweep poisson:10 --ratio 5:8:16 --realizations 256 --steps 2000"
 
 
 def sweep_in_c() -> float:
-    """The same sweep's simulation alone, on one core."""
-    graphs = (jc.RandomNetwork(jc.poisson(10)).sample(0, number) for number in range(256))
-    return sum(
+    """The same sweep's simulation alone, on one core: timed on an eighth of the graphs."""
+    graphs = (jc.RandomNetwork(jc.poisson(10)).sample(0, number) for number in range(32))
+    return 8 * sum(
         seconds(baseline(graph, ratio, 2000, seed))
         for seed, graph in enumerate(graphs)
         for ratio in np.linspace(5, 8, 16)

@@ -1,4 +1,4 @@
-"""The engines beside baseline.c on the same graphs: warm, on one core, at R = 6."""
+"""The engines in JAX beside baseline.c on the same graphs: warm, on one core, at R = 6."""
 
 import sys
 from collections.abc import Callable
@@ -36,17 +36,17 @@ def event_row(name: str, nodes: int) -> None:
         baseline_run(graphs, STEPS),
         engine_run(graphs, "event", STEPS),
         lambda: all(ensemble.sample(0, number) for number in numbers),
-        repeats=9 if nodes < 10**6 else 3,
+        repeats=5,
     )
     each = [f"{time / (len(graphs) * nodes * STEPS) * 1e9:.2f}" for time in (in_c, event)]
     print_row(name, f"{nodes:,}", *each, f"{event / in_c:.2f}", f"{generating / event:.2f}")
 
 
-def lockstep_row(name: str, graphs: list[jc.Network], steps: int = 300) -> None:
+def lockstep_row(name: str, graphs: list[jc.Network], steps: int = 100) -> None:
     in_c, frontier, dense = medians(
         baseline_run(graphs, steps),
         *(engine_run(graphs, engine, steps) for engine in ("frontier", "dense")),
-        repeats=3,
+        repeats=1,
     )
     print_row(name, f"{frontier / in_c:.1f}", f"{dense / in_c:.0f}", f"{dense / frontier:.1f}")
 
@@ -57,7 +57,7 @@ def main(parts: list[str]) -> None:
         units = ("baseline.c, ns a node-step", "event, ns a node-step")
         print_header("network", "N", *units, "event / C", "generating / 2,000 steps")
         for name in NETWORKS:
-            for nodes in (10**3, 10**4, 10**5, 10**6):
+            for nodes in (10**3, 10**4, 10**5):
                 event_row(name, nodes)
     if "lockstep" in parts:
         print_header("8 graphs, N = 10,000", "frontier / C", "dense / C", "dense / frontier")

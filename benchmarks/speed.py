@@ -55,8 +55,8 @@ def ratios_of(case: Case, count: int) -> list[float]:
     return (case.ratio * np.linspace(5, 8, count) / 6).tolist() if count > 1 else [case.ratio]
 
 
-def runs_of(graph: jc.Network) -> int:
-    return max(1, min(1024, 400_000 // graph.nodes))
+def runs_of(case: Case, graph: jc.Network) -> int:
+    return max(1, min(3_200_000 // case.steps, 320_000 // graph.nodes))
 
 
 def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
@@ -65,7 +65,7 @@ def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
         ratio=ratios_of(case, count),
         trigger_rate=case.trigger_rate,
         steps=case.steps,
-        realizations=runs_of(graph),
+        realizations=runs_of(case, graph),
         record="mean",
         devices=1,
         progress=False,
@@ -75,7 +75,7 @@ def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
 def compare(case: Case, graph: jc.Network) -> list[str]:
     """For each number of ratios: µs a step for all of them, and how many times as fast as C."""
     # C repeats one cost for each run, so it is timed on fewer, at ratios from the whole range.
-    runs, fewer = runs_of(graph), max(1, runs_of(graph) // 4)
+    runs, fewer = runs_of(case, graph), max(1, runs_of(case, graph) // 4)
     in_c = partial(baseline, graph, steps=case.steps, trigger_rate=case.trigger_rate)
     alone = [in_c(case.ratio, seed=seed) for seed in range(fewer)]
     spread = [in_c(r, seed=seed) for seed, r in enumerate(ratios_of(case, max(3, fewer)))]
@@ -92,6 +92,21 @@ def compare(case: Case, graph: jc.Network) -> list[str]:
     return cells
 
 
+def waiting_for_memory() -> None:
+    """The work is the same for each node at any size, so what a node costs more is waiting."""
+    print_header("N", "ns a node-step", "share spent waiting", "in C", "share spent waiting")
+    in_cache = None
+    for nodes in (10**4, 10**5, 10**6):
+        graph = (case := Case(jc.poisson(10), nodes)).graph()
+        works = partial(sweep, case, graph, 1), baseline(graph, case.ratio, case.steps, 0)
+        each = 1e9 * medians(*works, repeats=3) / [runs_of(case, graph), 1] / (nodes * case.steps)
+        in_cache = each if in_cache is None else in_cache
+        cells = zip(each, 1 - in_cache / each, strict=True)
+        print_row(
+            f"{nodes:,}", *(text for t, share in cells for text in (f"{t:.2f}", f"{share:.0%}"))
+        )
+
+
 def main(wanted: list[str]) -> None:
     use_one_core()
     warnings.simplefilter("ignore", jc.ResultWarning)
@@ -100,6 +115,8 @@ def main(wanted: list[str]) -> None:
     for name, case in CASES.items():
         if any(part in name for part in wanted or [""]) and (graph := case.graph()):
             print_row(name, *compare(case, graph))
+    if not wanted:
+        waiting_for_memory()
 
 
 if __name__ == "__main__":

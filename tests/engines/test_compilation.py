@@ -125,7 +125,7 @@ def test_a_kernel_whose_arguments_are_all_constants():
 def test_results_do_not_need_the_one_kernel_attribute(monkeypatch):
     system = prepare(GRAPH, jc.Model(6))
     expected = runner("event")(system, 0)[1]
-    monkeypatch.setattr(_loops, "set_xla_metadata", lambda results, **_: results)
+    monkeypatch.delattr("jax.experimental.xla_metadata.set_xla_metadata")
     _advance.compiled.cache_clear()
     np.testing.assert_array_equal(runner("event")(system, 0)[1], expected)
     _advance.compiled.cache_clear()

@@ -59,8 +59,8 @@ class QueueState(NamedTuple, Generic[Scratch]):
     failed: Array
     spontaneous: Array
     now: Array
-    clock: Array | None  # for each node: its times of recovery, less its times of failure
-    unsettled: Array  # other thresholds or edges have overloaded nodes that no change points to
+    clock: Array | None  # for each node: steps of recovery minus steps of failure, or its time down
+    unsettled: Array  # new thresholds or edges have overloaded nodes, so all must be checked
     scratch: Scratch
 
 

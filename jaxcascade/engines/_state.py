@@ -45,9 +45,9 @@ class State:
     step: Array
     collapse_time: Array
     steps_failed: Array | None
-    _words: Array  # as if no node tolerated anything, so that they hold under any thresholds
+    _words: Array  # with the thresholds subtracted, so that they hold under any others
     _keys: Array
-    _graph: Array | None  # the digest of the edges along which their loads were counted
+    _graph: Array | None  # the digest of the edges over which failed neighbours were counted
 
     @property
     def node_states(self) -> Array:

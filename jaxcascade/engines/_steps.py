@@ -23,7 +23,12 @@ Inner = TypeVar("Inner")
 
 
 class JaxEngine(Protocol[Inner]):
-    """What the loop needs of an engine. `Inner` is a realization's state in the engine's form."""
+    """What the loop needs of an engine. `Inner` is a realization's state in the engine's form.
+
+    `enter` makes that form from the nodes' words (`_state.py`), and `leave` turns it back. `step`
+    runs one time step; its `runs` is false in a lane that has finished and must not change.
+    `settle` runs one cascade from given failures. `_dense.py` is the plainest example.
+    """
 
     def enter(self, words: Array, steps_failed: Array | None, step: Array) -> Inner: ...
 

@@ -1,4 +1,4 @@
-"""`simulate` and `sweep`."""
+"""`simulate` and `sweep`. Each describes its work as a `Job`, and hands that to `run_job`."""
 
 from os import PathLike
 from typing import Unpack, cast
@@ -90,7 +90,8 @@ def simulate(
         failed fraction, averaged over all steps and runs) and `steady_failed_fraction`, the last
         two with standard errors. docs/api.md lists all its variables.
 
-    The cost follows the nodes that change: about 2·N·λ0·z edge updates a step.
+    The cost follows the nodes that change: about 2·N·λ0·z edge updates a step, on N nodes of
+    mean degree z.
 
     >>> import jaxcascade as jc
     >>> network = jc.RandomNetwork(jc.poisson(10), nodes=1000)
@@ -165,7 +166,7 @@ def sweep(
         model: the model's parameters. Give a `Model`, or its keywords, or both.
         ratio: values of R.
         trigger_rate: values of λ0. A mapping from labels, or an attribute's name, is not swept:
-            it gives each node its own value, as in `Model`. So it does for the next two.
+            it gives each node its own value, as in `Model`. The same holds for the next two.
         threshold: values of θ.
         recovery_rate: values of λ1, in place of `ratio`.
         nodes: numbers of nodes, for a random network.

@@ -37,7 +37,11 @@ OPTIONAL_PARAMETERS = (
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Every realization at every point. Run number `realization · len(points) + point` is one."""
+    """The runs to make: every realization at every point.
+
+    A point is a network with a model. `simulate` has one, and `sweep` has one for each cell of its
+    grid. A run's number is `realization · len(points) + point`.
+    """
 
     points: list[Point]  # in the order of `axes`, the last axis varying fastest
     steps: int
@@ -55,7 +59,8 @@ class Job:
     time_failed: bool = False
     #: Go on after a collapse even for a summary, so that downtime is known. Not for stored jobs.
     runs_to_end: bool = False
-    #: Keep the failed nodes and the cascade's size at each step of the second half. Likewise.
+    #: Keep the failed nodes and the cascade's size at each step of the second half. Not for stored
+    #: jobs either.
     late_counts: bool = False
 
     def __post_init__(self) -> None:
@@ -140,7 +145,7 @@ class Job:
 
     @cached_property
     def first_step(self) -> int:
-        """That of the first record: 0, unless the job continues a run."""
+        """The step of the first record: 0, unless the job continues a run."""
         return self.origin.step
 
     @cached_property
@@ -160,6 +165,7 @@ class Job:
 
     @cached_property
     def origin(self) -> Start:
+        """The user's `start`, checked and turned into arrays."""
         first = self.points[0]
         if self.start is None:
             return Start(self.seed)
@@ -181,7 +187,7 @@ class Job:
 
     @property
     def rules(self) -> list[Rules]:
-        """Each point's, before any change."""
+        """Each point's tables of rates and its collapse rule, before any change."""
         return [setting.rules for setting in self.timeline.settings[0]]
 
     @cached_property

@@ -54,7 +54,7 @@ class Point:
         return values
 
     def _digest_of(self, response: Any) -> str:
-        """Of its values, rounded so that another processor's last bits hardly ever matter."""
+        """A digest of a response's values, rounded since processors differ in the last bits."""
         degrees = nodes_of(self.network).degrees
         if isinstance(self.network, RandomNetwork):
             degrees = np.asarray(self.network.degrees.support)
@@ -111,7 +111,7 @@ def is_user_defined(network: Network | RandomNetwork) -> bool:
 
 
 def realizations_on(network: Network | RandomNetwork, asked: Any) -> int:
-    """By default a list of graphs has a realization for each."""
+    """The checked number of realizations. For a list of graphs, the default is one for each."""
     graphs = network._family.count if isinstance(network, RandomNetwork) else None
     if graphs and asked is REALIZATIONS:
         return graphs

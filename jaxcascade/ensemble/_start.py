@@ -24,7 +24,7 @@ from jaxcascade.networks import Network, nodes_of
 
 @dataclass(frozen=True)
 class Start:
-    """Arrays are by [realization, point]. An axis of length 1 stands for all."""
+    """A job's first state. Arrays are by [realization, point]; an axis of length 1 is broadcast."""
 
     graph_seed: int  # of the graphs and the random thresholds, to which the states belong
     states: NDArray[np.int8] | None = None

@@ -1,6 +1,6 @@
 """What happens at given steps: parameters change, and shocks make nodes fail.
 
-These events cut a job's steps into eras. Within an era nothing happens but the model.
+These events cut a job's steps into eras. An era has one model and no shock after its first step.
 """
 
 import itertools
@@ -59,7 +59,7 @@ class Timeline:
 
     @cached_property
     def settings(self) -> list[list[Setting]]:
-        """As `models`. Making them checks every model against the network."""
+        """A `Setting` for each of `models`. Making them checks every model against the network."""
         graphs = {network: nodes_of(network) for network in self._networks}
         settings = []
         for step, models in zip((None, *self.changes), self.models, strict=True):

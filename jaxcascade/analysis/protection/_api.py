@@ -1,7 +1,8 @@
 """`protect`: which nodes a budget should keep from ever failing.
 
 It checks the budget (`_budget.py`) and searches for a set of nodes (`_search.py`). It then measures
-that set on draws that had no part in choosing it, and warns where noise hides the gain.
+that set on draws that had no part in choosing it, and warns where noise hides the gain. Every
+simulation goes through `SetEvaluator`, in `_evaluation.py`, which also says what a pass is.
 """
 
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ from jaxcascade.networks import Network, NetworkSource, as_networks
 
 _SEARCH_PASSES = 16  # for each realization of the measurement
 _BYTES_A_NODE = 400  # for the scores, values and links of the search
-_WITHOUT_SHARING = 8  # times as many, if a pass runs one set and not 64
+_WITHOUT_SHARING = 8  # times as many passes in continuous time, where each runs one set and not 64
 
 _MEANINGS = {
     "protected": "the chosen nodes, in the order chosen",
@@ -83,8 +84,8 @@ def protect(
         candidates: the nodes to choose from, as labels, a mask or an attribute's name.
         costs: an array in node order, a mapping from labels, or an attribute's name.
         steps: the time over which downtime is averaged.
-        realizations: how many measure the result. The search makes 16 passes for each, so this
-            sets its thoroughness too. By default from 512 on small graphs to 64 on large ones.
+        realizations: how many runs measure the result. The search's effort is in proportion, so
+            this sets its thoroughness too. By default from 512 on small graphs to 64 on large ones.
         seed: a whole number below 2⁶⁴, or a JAX key.
         devices: how many local devices to use, or cores of a CPU; by default all.
         progress: whether to show progress on a long run.
@@ -117,7 +118,7 @@ def protect(
         realizations = _default_realizations(graph.nodes, is_shared)
     runs = whole_number("realizations", realizations, 8, FIRST_SEARCH_REALIZATION // 2**10)
     job = Job([point], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
-    _ = job.rules  # for their checks
+    _ = job.rules  # computing them checks the model against the graph
     protected = job.node_parameters.get("protected", np.zeros(graph.nodes, bool))
     allowed = checked_budget(graph, protected, budget, candidates, costs)
 

@@ -3,6 +3,9 @@
 `SetEvaluator` runs many sets on the same draws, so that their differences have little noise.
 `SuccessiveHalving` decides how many runs each change deserves. Work is counted in passes: one pass
 runs one realization for as many sets as the engine takes at once.
+
+`SetEvaluator._run` is where the engine is called. It is `onepass`, with a scenario for each set
+(`ensemble/running/_passes.py`), or `event` in continuous time.
 """
 
 import itertools
@@ -102,7 +105,8 @@ class SetEvaluator:
     ) -> tuple[Group, NDArray[np.int64]]:
         """Run a group to its end. Returns it, and its failed nodes summed over the steps.
 
-        It is filled up to `points`: a narrower pass would be little quicker, and slow to compile.
+        The group is padded to `points` sets. A narrower one would be little quicker, and would need
+        a kernel of its own, which is slow to compile.
         """
         plain = self._job.timeline.settings[0][0]
         settings = [replace(plain, also_protected=tuple(nodes)) for nodes in sets]
@@ -175,7 +179,7 @@ class SuccessiveHalving:
         """Try moves on a set, for about that many passes.
 
         Returns every move's gain, and the indices of the moves in the last rung, which are `keep`
-        or more. They are in falling order of gain for their price.
+        or more. Those are sorted by gain over price, the best first.
         """
         gains, order = Gains(len(moves)), np.arange(len(moves))
         rungs = self._rung_sizes(len(moves), keep)

@@ -30,7 +30,7 @@ _SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.03, 0.25, 0.4, 0.26, 0
 _LINKS_BACK = 3  # how many edges back screening follows a node's downtime
 
 _MOST_GREEDY_ROUNDS = 12
-_MOST_PLACES = 12  # in the order, at which a node from a swap is tried
+_MOST_PLACES = 12  # positions in the order of picks at which a swapped-in node is tried
 _FIRST_RUNG = 8  # realizations for each move, in the first rung of a halving
 _GREEDY_HALVING = 2 / 3  # of a round's passes; the rest try its winners together
 
@@ -52,17 +52,17 @@ class SearchResult(NamedTuple):
 def search(
     evaluator: SetEvaluator,
     graph: Network,
-    alone: NDArray[np.float64],
+    without_spread: NDArray[np.float64],
     budget: Budget,
     passes: float,
 ) -> SearchResult:
     """Choose the nodes to protect, in about that many passes.
 
-    `alone` is each node's share of time failed if no failure spread.
+    `without_spread` is each node's share of time failed if no failure spread.
     """
     halving = SuccessiveHalving(evaluator)
     screened = evaluator.fresh_realizations(max(FEWEST_REALIZATIONS, int(_SCREENING * passes)))
-    scores = attributed_downtime(graph, evaluator.time_failed(screened)[0], alone)
+    scores = attributed_downtime(graph, evaluator.time_failed(screened)[0], without_spread)
     baselines = [by_degree(graph, budget), budget.filled([], budget.ranked(scores))]
     room = int(_VALUING * passes / FEWEST_REALIZATIONS) * evaluator.width
     likeliest = budget.ranked(scores)[: max(room, 2 * len(baselines[1]), halving.finalists)]
@@ -95,16 +95,19 @@ def by_degree(graph: Network, budget: Budget) -> list[int]:
 
 
 def attributed_downtime(
-    graph: Network, time_failed: NDArray[np.float64], alone: NDArray[np.float64]
+    graph: Network, time_failed: NDArray[np.float64], without_spread: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Each node's own downtime, plus the downtime that it probably causes in others.
 
-    What a node is down beyond its time `alone` is attributed to the nodes that it depends on, in
-    proportion to their own downtime. They in turn pass on the share that others caused in them.
+    A node's downtime beyond `without_spread` was caused by cascades. It is attributed to the nodes
+    that it depends on, in proportion to their own downtime. They in turn pass on the share that
+    others caused in them.
     """
     links = dependency_matrix(graph)
     pressure = links.T @ time_failed
-    own_share = np.divide(alone, time_failed, out=np.ones(graph.nodes), where=time_failed > alone)
+    own_share = np.divide(
+        without_spread, time_failed, out=np.ones(graph.nodes), where=time_failed > without_spread
+    )
     total = passed = time_failed
     for _ in range(_LINKS_BACK):
         caused = passed * (1 - own_share) / np.where(pressure > 0, pressure, 1)
@@ -180,9 +183,8 @@ class Swaps:
     shortlist: NDArray[np.int64]
     links: sparse.csr_array  # between neighbours, in both directions
     values: NDArray[np.float64]  # each node's gain when protected alone
-    upper_bounds: NDArray[
-        np.float64
-    ]  # its gain on top of the set when last measured, plus the error
+    # Each node's gain on top of the set when last measured, plus its error.
+    upper_bounds: NDArray[np.float64]
 
     def improve(
         self, node_set: list[int], baselines: Sequence[list[int]], passes: float

@@ -62,7 +62,7 @@ class Stream(NamedTuple):
 
 
 def tables_of(rates: Sequence[Rate], nodes: int, columns: int) -> RateTables:
-    """Of one `Rate` for each scenario."""
+    """Merge the scenarios' rates, one `Rate` for each, into the tables that the kernel reads."""
     distinct: dict[Hashable, list[int]] = {}
     keys = {
         id(rate): (int(rate.fewest), *(a.tobytes() for a in (*rate.survival, *acceptance)))
@@ -116,7 +116,7 @@ def new_stream(tables: RateTables, window: int, mask_type: type[np.unsignedinteg
 
 
 def keys_of(seed: int, realizations: NDArray[np.integer]) -> NDArray[np.uint32]:
-    """As [realization, purpose, word]."""
+    """The Threefry keys, as [realization, purpose, word]."""
     keys = np.empty((len(realizations), KEYS, 2), np.uint32)
     _fill_keys(np.array(divmod(seed, 2**32), np.uint32), realizations.astype(np.uint32), keys)
     return keys
@@ -136,7 +136,7 @@ def _fill_keys(
 def draw(
     stream: Stream, keys: NDArray[np.uint32], first: int, stop: int, live: int, nodes: int
 ) -> None:
-    """List the candidates of the steps from `first` up to `stop`. One of step `stop` ends them."""
+    """List the candidates of the steps from `first` up to `stop`, then a sentinel at `stop`."""
     tables, words, busy = stream.tables, stream.words, stream.offered
     highest = len(tables.scenarios) - 1
     while not tables.scenarios[highest] & live:
@@ -178,9 +178,10 @@ def offer(
     failed: Masks,
     flip: int,
 ) -> tuple[int, int]:
-    """List in `offered` the step's candidates that `failed ^ flip` lets change, with their masks.
+    """List in `offered` the candidates of step `now` that can change, with the scenarios of each.
 
-    They start at `cursor`, in the window that starts at step `first`. `flip` is 0 for recoveries.
+    `flip` is 0 for recoveries, which change failed nodes, and all ones for triggers, which change
+    active ones. The candidates start at `cursor`, in the window that starts at step `first`.
     Returns how many there are, and the next step's cursor.
     """
     tables, offered, kept = stream.tables, stream.offered, uint64(0)
@@ -216,7 +217,7 @@ def _uniform(key: NDArray[np.uint32], step: int, index: int) -> int:
 def _reaching(
     tables: RateTables, keys: NDArray[np.uint32], step: int, position: int, doubtful: int
 ) -> int:
-    """Those of some scenarios whose list reaches a position, where the bin leaves that open."""
+    """Which `doubtful` scenarios have a candidate at `position`, by all of u and not its bin."""
     uniform, mask = _uniform(keys[COUNT], step, 0), uint64(0)
     for rate in range(len(tables.scenarios)):
         is_asked = tables.scenarios[rate] & doubtful

@@ -1,6 +1,6 @@
 """Some realizations in up to 64 scenarios, from their start through any number of steps.
 
-Arrays are by [realization, scenario, ...], and an axis of length 1 stands for all.
+Arrays are by [realization, scenario, ...], and an axis of length 1 is broadcast.
 """
 
 from collections.abc import Hashable, Sequence
@@ -28,7 +28,10 @@ def columns_for(scenarios: int) -> int:
 
 
 def slack_type(reach: int, scenarios: int) -> type[np.signedinteger]:
-    """The narrowest is the quickest. But one kernel should serve most graphs for one scenario."""
+    """The narrowest type that holds `reach`, since that is the quickest.
+
+    A lone scenario gets at least 16 bits, so that one compiled kernel serves most graphs.
+    """
     kinds = (np.int8, np.int16, np.int32)[scenarios == 1 :]
     return next(kind for kind in kinds if reach <= np.iinfo(kind).max)
 
@@ -83,7 +86,7 @@ class Adjacency:
         self.is_mutual = self.targets.shape[1] >= RUN and not any(
             graph.directed or graph.weighted for graph in graphs
         )
-        #: The largest size that a slack can have.
+        #: The largest magnitude that a slack can have.
         self.reach = _state.SLACK_LIMIT
         if not graphs[0].weighted:
             for graph in graphs:
@@ -174,7 +177,7 @@ class OnePass:
         else:
             self.collapse_times[:] = collapse_times
         if steps_failed is not None:
-            # A node's clock lacks the end of the spell that it is in.
+            # A failed node's clock holds minus the step of its failure, until it recovers.
             clock = self._states.clock.swapaxes(1, 2)[:, : self._count]
             clock[:] = steps_failed
             if start is not None:
@@ -241,7 +244,10 @@ class OnePass:
         return clock + self._flags(self._states.failed) * ends
 
     def failure_rounds(self) -> NDArray[np.int32]:
-        """Of the start's cascade in a lone scenario, as `Settled.rounds` by [realization, node]."""
+        """The round of the start's cascade in which each node failed, in a lone scenario.
+
+        It is by [realization, node], and otherwise as `Settled.rounds`.
+        """
         return -self._states.clock[..., 0]
 
     def clone(self, parents: NDArray[np.intp]) -> None:

@@ -1,4 +1,13 @@
-"""The discrete update schemes, on masks of scenarios. `run` is the entry."""
+"""The kernel of `onepass`: the discrete update schemes, for all scenarios at once.
+
+`run` is the entry, and `_advance` is the loop over steps. `Dense.step`, in `engines/_dense.py`,
+states the same step plainly.
+
+A *mask* has a bit for each scenario. A node's *dependants* are the nodes that its failure loads:
+its neighbours, if the graph is undirected. A *candidate* is a node drawn for a trigger or a repair.
+`below`, `add_where` and `add_row` act on one row of an array. Their third argument is there only
+for its type, which tells the row's width (see `_vectors.py`).
+"""
 
 from typing import NamedTuple
 
@@ -40,7 +49,8 @@ class PassState(NamedTuple):
     failed: Masks  # [node]
     spontaneous: Masks  # [node]
     counts: NDArray[np.int32]  # [kind, scenario]
-    clock: NDArray[np.int32]  # [node, scenario]: times of recovery less those of failure, if wanted
+    # [node, scenario]: its steps of recovery minus its steps of failure, which sums its time down.
+    clock: NDArray[np.int32]  # empty if not wanted
     offsets: NDArray[np.uint32]
     targets: NDArray[np.uint32]
     weights: NDArray[np.int32]  # empty if all are 1
@@ -64,8 +74,8 @@ class Scheme(NamedTuple):
     alternates: bool  # triggers have a cascade of their own, before the recoveries
     restart_every: int  # steps after which all cascade failures recover; 0 for never
     collapse_count: int
-    retires: bool
-    is_mutual: bool  # dependants are also dependencies, of weight 1
+    retires: bool  # a run stops at its collapse
+    is_mutual: bool  # the graph is undirected and unweighted, and has at least `RUN` arcs
     window: int  # steps whose candidates are drawn at once
 
 
@@ -88,9 +98,10 @@ def run(
 ) -> None:
     """Run the steps from `first` up to `stop`, for one realization after another.
 
-    Realization i has its state at `places[i]`, and runs in the scenarios `live[i]`. A stack of one
-    serves all realizations. Each step's failed nodes are added to `sums[i]`, and its counts to
-    `curves[i, step - first]`, if that has any kinds.
+    Realization i has its state at `places[i]`, and runs in the scenarios `live[i]`. Each step's
+    failed nodes are added to `sums[i]`, and its counts to `curves[i, step - first]`, if that has
+    any kinds. If there is only one graph, or one row of `curves`, all realizations share it.
+    `is_settled` is false if some active nodes may be overloaded already, as after a shock.
     """
     for slot in range(len(places)):
         _advance(
@@ -114,7 +125,8 @@ def run(
 def load_dependants(states: PassState, space: Workspace, cascades: bool) -> None:
     """Count the nodes that are failed at the start, and load their dependants.
 
-    With `cascades`, those that are overloaded fail in turn, and a node's clock is less its round.
+    With `cascades`, those that are overloaded fail in turn, and a node's clock gets minus the
+    round in which it failed.
     """
     for slot in range(len(states.failed)):
         state, end = _state_at(states, slot), uint64(0)
@@ -226,7 +238,7 @@ def _advance(
 def _record(
     state: PassState, sums: NDArray[np.int64], curves: NDArray[np.int32], first: int, stop: int
 ) -> None:
-    """The counts have held from one step up to another."""
+    """Add the present counts to the sums and curves, for the steps from `first` up to `stop`."""
     add_row(sums, 0, state.failed, state.counts, FAILED, stop - first)
     kinds = curves.shape[1]
     if kinds:
@@ -268,7 +280,7 @@ def _trigger(state: PassState, space: Workspace, triggers: Stream, count: int, e
 
 @kernel
 def _fail_overloaded(state: PassState, space: Workspace, live: int, end: int) -> int:
-    """Other thresholds, or a shock, may have overloaded nodes that no change points to."""
+    """Check every node, and fail those that new thresholds or a shock have overloaded."""
     for node in range(uint64(len(state.failed))):
         is_active = live & space.exposed[node] & ~state.failed[node]
         mask = below(state.slack, node, state.failed, 0) & is_active
@@ -281,7 +293,7 @@ def _fail_overloaded(state: PassState, space: Workspace, live: int, end: int) ->
 def _repair(
     state: PassState, space: Workspace, recoveries: Stream, count: int, restarting: int
 ) -> int:
-    """Queue the offered nodes as active, and in some scenarios all that failed in a cascade."""
+    """Repair and queue the offered nodes; in the scenarios `restarting`, all cascade failures."""
     end = uint64(0)
     for place in range(count):
         node = recoveries.offered[place]
@@ -298,9 +310,10 @@ def _repair(
 
 @kernel
 def _hold_down(state: PassState, space: Workspace, is_mutual: bool, end: int) -> int:
-    """Undo the queued recoveries that no relief in this step can save. Returns the new end.
+    """Undo the repair of each queued node that is sure to fail again. Returns the queue's new end.
 
-    In a decayed network that is most of them, and it spares each two walks over its edges.
+    Such a node stays overloaded even if all its queued neighbours recover. In a decayed network
+    that is most of them, and leaving one failed spares two walks over its edges.
     """
     failed, pending, queue, suspects = state.failed, space.pending, space.queue, space.dependants
     if end == 1:
@@ -319,11 +332,12 @@ def _hold_down(state: PassState, space: Workspace, is_mutual: bool, end: int) ->
         node, relief = suspects[place], 0
         edge, stop = uint64(state.offsets[node]), state.offsets[uint64(node) + uint64(1)]
         while edge < stop:
-            # Whole runs leave no branch to mispredict. Strangers in them only raise the bound.
+            # A fixed count leaves no branch to mispredict. It may take in other nodes' edges, which
+            # is safe, since `relief` need only be an upper bound.
             for offset in range(_NEIGHBOURS_AT_ONCE):
                 relief += pending[state.targets[min(edge, last_run) + uint64(offset)]] != 0
             edge += uint64(_NEIGHBOURS_AT_ONCE)
-        fits = uint64(relief <= 128)  # in the narrowest row
+        fits = uint64(relief <= 128)  # so that −relief fits in 8-bit slack
         held = (pending[node] & below(state.slack, node, failed, -relief)) * fits
         failed[node] |= held
         pending[node] ^= held
@@ -336,7 +350,10 @@ def _hold_down(state: PassState, space: Workspace, is_mutual: bool, end: int) ->
 
 @kernel
 def _relieve(state: PassState, space: Workspace, now: int, end: int) -> int:
-    """Unload the dependants of the queued nodes. Those still overloaded fail, and stay queued."""
+    """Take the repaired nodes' load off their dependants. Returns the queue's new end.
+
+    A repaired node that is still overloaded fails again, and stays in the queue.
+    """
     _pass_on(state, space, now, end, 1, False, 0)
     again = uint64(0)
     for head in range(end):
@@ -405,7 +422,7 @@ def _list_edges(
             copy_run(space.dependants, place, state.targets, edge)
             if is_weighted:
                 copy_run(space.loads, place, state.weights, edge)
-        else:  # a whole run would pass the end of the graph
+        else:  # copying `RUN` entries would read past the end of the edge list
             for offset in range(stop - edge):
                 space.dependants[place + offset] = state.targets[edge + offset]
                 if is_weighted:

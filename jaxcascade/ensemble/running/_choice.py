@@ -18,8 +18,8 @@ from jaxcascade.networks import RandomNetwork
 
 _MOST_LANES = 4096  # on one accelerator
 _ONE_PASS = PassEngine()
-#: On a CPU `auto` takes the first of those that stay on the host which accepts the job. On an
-#: accelerator the others must first win a timing trial.
+#: On a CPU `auto` takes `onepass`, or `event` if that refuses the job or does not fit in memory.
+#: An engine on an accelerator comes before them only if it wins a timing trial.
 ENGINES: dict[str, Engine] = {
     engine.name: engine
     for engine in (
@@ -75,7 +75,7 @@ def is_cpu(devices: tuple[Device, ...]) -> bool:
 
 
 def lanes_for(nodes: int, devices: tuple[Device, ...]) -> int:
-    """The runs that one device is given at once. A pass's scenarios count as one."""
+    """How many runs a device is given at once. In `onepass`, a realization counts as one run."""
     if is_cpu(devices):
         return min(max(1, _CPU_BATCH_NODES // nodes), 256)
     return min(max(1, _ACCELERATOR_BATCH_NODES // nodes), _MOST_LANES)
@@ -106,7 +106,7 @@ def _on_the_host(engine: Engine, devices: int | None) -> Choice:
 
 
 def _work_of(job: Job, used: tuple[Device, ...]) -> choosing.Work:
-    """This process's share, as if each point were like the largest."""
+    """Describe this process's share of the job, as if each point were like the largest."""
     largest = max(range(len(job.points)), key=lambda point: job.points[point].network.nodes)
     network, rules = job.points[largest].network, job.rules[largest]
     kind = choosing.Kind(
@@ -146,6 +146,7 @@ def _some(available: tuple[Device, ...], devices: int | None) -> tuple[Device, .
 
 
 def _count(devices: int | None, available: int, most: int, kind: str) -> int:
+    """The user's `devices`, checked against `most`; by default all that are available."""
     count = available if devices is None else whole_number("devices", devices, 1)
     if count > most:
         raise InputError(f"devices is {count}, but there are {available} {kind}; ask for fewer.")

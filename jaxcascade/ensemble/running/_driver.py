@@ -35,7 +35,8 @@ _QUICKLY_PREPARED = 5000  # points; more take seconds, before there is progress 
 
 #: A batch that was under way, or the runs of a new one.
 Batch: TypeAlias = Tally | NDArray[np.int64]
-#: Takes a case, the graphs of successive realizations and the first one's number; gives triggers.
+#: Gives the triggers of one-off cascades, as [realization, node]. It takes the case (which trigger
+#: size or set), the graphs of successive realizations, and the first realization's number.
 Chooser: TypeAlias = Callable[[int, list[Network], int], NDArray[np.bool_]]
 
 
@@ -64,7 +65,7 @@ def run_job(
         platforms = set(_hosts.gather(plan.devices[0].platform.encode()))
         if engine == "auto" and len(platforms) > 1 and not is_cpu(plan.devices):
             plan = make_plan(job, host_choices(job, None)[0].engine.name, None, memory_gb)
-        _ = job.rules, job.parameters
+        _ = job.rules, job.parameters  # computing them checks the input, before a file is touched
         if jax.process_index() == 0:
             warn_if_out_of_reach(job.points, job.collapse_level)
         if out is not None:
@@ -147,7 +148,7 @@ def _share_out(job: Job, plan: Plan, whole: Tally, paused: list[Tally]) -> tuple
 
 
 def _agreed(plan: Plan, work: str) -> Plan:
-    """Check that all processes see the same work, and settle on the smallest batches."""
+    """Check that all processes have the same `work`, a digest, and take the smallest batches."""
     mine = json.dumps([work, len(plan.devices), plan.width, plan.splits])
     works, devices, widths, splits = zip(
         *map(json.loads, _hosts.gather(mine.encode())), strict=True

@@ -1,4 +1,4 @@
-"""What the driver asks of an engine. `_passes.py` and `_lanes.py` each answer it.
+"""What the driver asks of an engine. `_passes.py` implements it, and so does `_lanes.py`.
 
 An `Engine` says what it refuses and what memory it needs. For one job it makes a `Runner`, which
 starts `Group`s: some realizations at some points, which advance together. Arrays are by
@@ -52,8 +52,8 @@ class Position(NamedTuple):
     step: int = 0
     node_states: NDArray[np.int8] | None = None  # None if all nodes are active
     steps_failed: NDArray[np.int32] | None = None  # None if they are not counted
-    #: None at a fresh start, whose cascade runs at once. Other states are taken as they are, and
-    #: a node that is overloaded in them fails in the next step.
+    #: None means a fresh start: the cascade from `node_states` runs at once. Otherwise the runs are
+    #: resumed: the states are taken as they are, and an overloaded node fails in the next step.
     collapse_times: NDArray[np.int32] | None = None
 
 
@@ -63,9 +63,9 @@ class Counts(NamedTuple):
     #: Failed nodes, summed over the steps that ran in each of the job's `periods`.
     failed_sums: NDArray[np.int64]
     last_failed: NDArray[np.int32]
-    #: The first `job.counted_kinds` fields of a `Record`, as [..., kind, step]. After a run is
-    #: retired they mean nothing. Unless the job `needs_each_curve`, they may come already summed
-    #: over the realizations.
+    #: The first `job.counted_kinds` fields of a `Record`, as [..., kind, step]. They mean nothing
+    #: once a run is retired (stopped at its collapse). Unless the job `needs_each_curve`, they may
+    #: come already summed over the realizations.
     curves: NDArray[np.int32]
 
 
@@ -143,13 +143,13 @@ class Engine(ABC):
 
     @abstractmethod
     def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
-        """For groups of so many points, and calls of `chunk` steps."""
+        """The memory needed for groups of `points` points, and calls of `chunk` steps."""
 
     @abstractmethod
     def runner(self, job: Job, plan: Plan, stopwatch: "Stopwatch") -> Runner: ...
 
     def bundles(self, job: Job, most: int) -> list[NDArray[np.int64]]:
-        """The sets of points that share a group. Those on one network come in a row."""
+        """Split the points into bundles: sets of up to `most` that can run in one group."""
         if most == 1:
             return list(np.arange(len(job.points))[:, None])
         alike: dict[Hashable, list[int]] = {}
@@ -161,7 +161,7 @@ class Engine(ABC):
 
 
 def graph_memory(network: Network | RandomNetwork) -> Memory:
-    """For the graphs, and an engine's copy of them."""
+    """The memory for the graphs, and for an engine's copy of them."""
     arcs = network.nodes * network.mean_degree
     graph = 16 * network.nodes + arcs * (20 if nodes_of(network).weighted else 9)
     if isinstance(network, Network):

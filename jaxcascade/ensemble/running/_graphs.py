@@ -29,7 +29,7 @@ class Graphs:
         self._forms: dict[str, tuple[Hashable, Any]] = {}
 
     def of(self, realizations: Iterable[int], each: Map = map) -> list[Network]:
-        """One for each realization, or the given graph alone. Those drawn before are let go."""
+        """Each realization's graph, or the given graph alone. Drawing new ones frees the rest."""
         if isinstance(self.network, Network):
             return [self.network]
         numbers = [int(number) for number in realizations]
@@ -44,7 +44,10 @@ class Graphs:
     def tolerated(
         self, models: Sequence[Model], realizations: Iterable[int], each: Map = map
     ) -> NDArray[np.int32]:
-        """As [realization, model, node]. An axis along which nothing differs has length 1."""
+        """How many failed neighbours each node survives, as [realization, model, node].
+
+        An axis along which nothing differs has length 1.
+        """
         numbers = [int(number) for number in realizations]
         graphs, keys = self.of(numbers, each), _threshold_keys(models)
         distinct = dict(zip(keys, models, strict=False))
@@ -71,7 +74,7 @@ class Graphs:
         return numbers, _threshold_keys(models)
 
     def kept(self, name: str, key: Hashable, make: Callable[[], Form]) -> Form:
-        """An engine's own form of the graphs. Only the latest of each name is kept."""
+        """Cache an engine's own form of the graphs under `name`, until `key` changes."""
         if (entry := self._forms.get(name)) is None or entry[0] != key:
             entry = None
             self._forms.pop(name, None)  # before the next takes memory
@@ -80,7 +83,7 @@ class Graphs:
 
 
 def _threshold_keys(models: Sequence[Model]) -> tuple[Hashable, ...]:
-    """Equal for models that are known to tolerate the same. Only one, if all are."""
+    """A key for each model, equal where thresholds are known to be; just one if all are equal."""
     given = ((model.threshold, model.threshold_count, model.protected) for model in models)
     keys = tuple(tuple(map(_key_of, values)) for values in given)
     return keys if len(set(keys)) > 1 else keys[:1]

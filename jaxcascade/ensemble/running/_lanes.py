@@ -1,7 +1,8 @@
-"""The engines in JAX under the driver: each run is a lane of a `vmap`, sharded over the devices.
+"""Connects the driver to the engines in JAX: a run is a lane of a `vmap`, sharded over devices.
 
 The outer `vmap` is over realizations. For `cuda` an inner one is over points, which share their
-realization's graph, so that one launch holds them all.
+realization's graph, so that one launch holds them all. `_compile` builds both. Each lane calls
+`engines.advance`, whose loop over steps is in `engines/_steps.py`.
 """
 
 import functools
@@ -67,7 +68,7 @@ class LaneEngine(Engine):
     speed: float  # a cautious guess at the node-steps a second, of a whole group
     stays_on_host: bool = False
     group_sizes: tuple[int, ...] = (1,)
-    in_lockstep: bool = False  # so that an idle lane costs as much as any
+    in_lockstep: bool = False  # all lanes step together, so an idle one costs as much as any
     arc_bytes: int = 0  # of working memory in each lane
 
     def refuses(self, job: Job) -> str | None:
@@ -126,7 +127,7 @@ class LaneRunner:
         return self._width(live) < self._width(realizations)
 
     def _width(self, realizations: int) -> int:
-        """In lockstep a batch shrinks, by halves."""
+        """The number of lanes: the plan's width, which in lockstep is halved while all fit."""
         width, devices = self.plan.width, len(self.plan.devices)
         while self.engine.in_lockstep and realizations <= width // (2 * devices) * devices:
             width = width // (2 * devices) * devices
@@ -229,7 +230,8 @@ class LaneGroup:
         return values[: self._shape[0], : self._shape[1]]
 
 
-# What one lane does. Each takes its static options, then (system, common, lane).
+# What one lane does. Each function takes its static options, then the system, the arguments that
+# are common to all lanes, and the lane's own.
 
 
 def _init(
@@ -241,7 +243,7 @@ def _init(
 ) -> tuple[State, Array]:
     (seed, is_fresh), (realization, start) = common, lane
     if start is not None:
-        # Where nodes tolerate any load, a start sets off no cascade.
+        # A resumed run must not cascade yet, so for `init` its nodes tolerate any load.
         system = replace(system, _tolerated=jnp.where(is_fresh, system._tolerated, SLACK_LIMIT - 1))
     state = init(system, seed, realization, start=start, steps_failed=time_failed, engine=engine)
     kinds = jnp.stack([state.node_states != ACTIVE, state.node_states == SPONTANEOUS])
@@ -269,7 +271,7 @@ class Launcher:
 
     def __init__(self, devices: tuple[Device, ...], stopwatch: Stopwatch) -> None:
         self.mesh, self.timing = Mesh(np.array(devices), ("realizations",)), stopwatch.timing
-        # A CPU's cores all have batches of their own. An accelerator's host has them to spare.
+        # On a CPU every core has its own batch. Beside an accelerator they are free to draw graphs.
         self._each: Map = map if devices[0].platform == "cpu" else _on_all_cores
 
     def place(self, arrays: Tree, by_lane: bool) -> Tree:
@@ -283,7 +285,7 @@ class Launcher:
         rules: Rules,
         room: int,
     ) -> System:
-        """The lanes' graphs on the devices, for placed rules. What lanes share is stored once."""
+        """Put the graphs on the devices, where `rules` are already. Shared arrays go once."""
 
         def edges() -> Edges:
             lists = edges_of(graphs.of(realizations, self._each), graphs.is_random, room)
@@ -323,6 +325,7 @@ class Launcher:
 def _compile(
     function: Callable[..., Any], options: Any, mesh: Mesh, tree: Any, shapes: Any, _x64: bool
 ) -> Callable[..., Any]:
+    """`jit(vmap(function))` over realizations, sharded over the mesh, for these shapes."""
     arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
     system, one_realization = arguments[0], functools.partial(function, *options)
     point_axes = system._rules.collapse_count.ndim
@@ -349,7 +352,7 @@ def _compile(
 def _at_each_point(
     function: Callable[..., Tree], system: System, common: object, lanes: object
 ) -> Tree:
-    """The points share the edges, and the thresholds too if those have one row."""
+    """`vmap` over points. They share the edges, and the thresholds if those have one row."""
     in_axes: Any = System(*(None, 0, 0))  # type: ignore[arg-type]
     if len(system._tolerated) == 1:
         system = replace(system, _tolerated=system._tolerated[0])

@@ -1,4 +1,7 @@
-"""The `onepass` engine under the driver: a group's points are the scenarios of a pass."""
+"""Connects the driver to `engines/onepass`, where each point of a group is one scenario.
+
+`PassGroup.advance` calls `OnePass.advance`, which calls the kernel, `run` in `onepass/_steps.py`.
+"""
 
 import functools
 from collections.abc import Hashable, Sequence
@@ -56,7 +59,7 @@ class PassEngine(Engine):
 
     @staticmethod
     def speedup(points: float) -> float:
-        """Over `event`, for a group of so many points. Fitted to benchmarks/speed.py."""
+        """The speed-up over `event`, for so many points. Fitted to benchmarks/speed.py."""
         return 1.6 * points / onepass.columns_for(round(points)) ** 0.28
 
 

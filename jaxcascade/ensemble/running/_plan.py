@@ -43,7 +43,7 @@ def make_plan(
 ) -> Plan:
     """The quickest plan that fits in memory.
 
-    `results` and `work` say how the caller differs from `simulate`, the second as for `choices`.
+    A caller other than `simulate` gives the size of its `results`, and `work` as for `choices`.
     """
     # Choosing an engine makes every point's tables of rates, which may not fit themselves.
     _check_counts(job, memory_gb)
@@ -55,7 +55,7 @@ def make_plan(
 
 
 def plan_variants(job: Job, devices: int | None, results: Results) -> Plan:
-    """For `protect`, which runs the job's one point in any number of variants, on the host."""
+    """For `protect`, which runs the job's one point with many sets of nodes, on the host."""
     return _first_that_fits(
         partial(_fitted, job, choice, [most], None, results)
         for choice in host_choices(job, devices)
@@ -64,7 +64,7 @@ def plan_variants(job: Job, devices: int | None, results: Results) -> Plan:
 
 
 def plan_copies(job: Job, engine: str, devices: int | None, copies: int, leg: int) -> Plan:
-    """For `lifetime`, where a realization is many copies of a run, which pause after each leg."""
+    """For `lifetime`, where a realization is many copies of a run that pause every `leg` steps."""
 
     def fitted(choice: Choice) -> Plan:
         memory = choice.engine.memory(job, job.points[0].network, 1, leg)
@@ -80,7 +80,7 @@ def plan_copies(job: Job, engine: str, devices: int | None, copies: int, leg: in
 
 
 def plan_cascades(job: Job, engine: str, devices: int | None, cases: int, results: Results) -> Plan:
-    """For `cascade`, where each realization has some cases and no steps."""
+    """For `cascade`, which has no steps, and runs `cases` trigger sets in each realization."""
     plan = make_plan(job, engine, devices, None, results, runs=cases * job.realizations, steps=0)
     if is_cpu(plan.devices):
         return plan
@@ -101,7 +101,7 @@ def batches(job: Job, plan: Plan, wanted: NDArray[np.bool_]) -> Iterator[NDArray
 
 
 def _first_that_fits(options: Iterable[Callable[[], Plan]]) -> Plan:
-    """If none does, the error is that of the last, which needs about the least memory."""
+    """The first plan that fits in memory; or the error of the last, which needs about the least."""
     *others, last = options
     for option in others:
         with suppress(InputError):
@@ -110,7 +110,7 @@ def _first_that_fits(options: Iterable[Callable[[], Plan]]) -> Plan:
 
 
 def _group_sizes(job: Job, choice: Choice, most: int) -> list[int]:
-    """The points in each of the groups that take one realization through all points."""
+    """How many points each bundle has, when a group holds up to `most`."""
     if not choice.engine.shares_work:
         most = min(most, lanes_for(max(p.network.nodes for p in job.points), choice.devices))
     return [len(bundle) for bundle in choice.engine.bundles(job, most)]
@@ -119,6 +119,7 @@ def _group_sizes(job: Job, choice: Choice, most: int) -> list[int]:
 def _fitted(
     job: Job, choice: Choice, groups: list[int], memory_gb: float | None, results: Results | None
 ) -> Plan:
+    """The widest batches and the most threads that fit in memory, for one choice of engine."""
     engine, used, workers = choice
     points = max(groups)
     chunk = 2**8 if job.steps <= 2**8 else 2**11 if job.steps <= 2**15 else 2**14
@@ -159,7 +160,7 @@ def _fitted(
     return Plan(engine.name, used, min(workers, len(groups) * blocks), width, chunk, points, splits)
 
 
-# The budget
+# The memory budget
 
 
 def check_points(points: float, nodes: int) -> None:

@@ -1,4 +1,8 @@
-"""Takes batches of runs to their end on a pool of threads, in short calls, and saves between."""
+"""Runs batches to their end on a pool of threads.
+
+The engine is called for a few steps at a time, so that a checkpoint or Ctrl-C need not wait long.
+`_Batch._run_group` is the loop that makes those calls.
+"""
 
 import itertools
 import threading
@@ -24,10 +28,11 @@ from jaxcascade.ensemble.storing._checkpoints import Store
 from jaxcascade.ensemble.storing._tally import Pause, Rows, Stretch, Tally
 from jaxcascade.networks import Network
 
-#: A kill loses at most one call, and twice this wait: once in a worker, once in the pool.
+#: The time between checkpoints. A kill loses at most one call plus twice this time, since a batch
+#: waits for its checkpoint while it runs, and again once it has finished.
 SAVE_SECONDS = 1.5
 _CALL_SECONDS = 0.5
-_USUAL_DEGREE = 30  # up to which a runner keeps the speed that it states
+_USUAL_DEGREE = 30  # above this mean degree, a runner is assumed slower in proportion
 _WORK_A_SAVE = 4  # where saving is slow, at least this many times as long goes into work
 
 
@@ -39,12 +44,12 @@ class Worker:
         self.stopwatch, self.stopping = Stopwatch(), threading.Event()
         engine = ENGINES[plan.engine]
         self.runner = engine.runner(job, plan, self.stopwatch)
-        #: For each point, the number of the set of points with which it shares a group.
+        #: For each point, the number of its bundle: the points that run in one group.
         self.bundle_of = np.empty(len(job.points), np.int64)
         for number, points in enumerate(engine.bundles(job, plan.scenarios)):
             self.bundle_of[points] = number
         first = Graphs(job.points[0].network, job.origin.graph_seed)
-        self.given = None if first.is_random else first  # which all threads share
+        self.given = None if first.is_random else first  # a given graph, shared by all threads
         # Steps in a call, for each point: a cautious guess, then what takes _CALL_SECONDS.
         sizes = (
             p.network.nodes * max(1, p.network.mean_degree / _USUAL_DEGREE) for p in job.points
@@ -110,21 +115,21 @@ class _Cells:
         self.index = down, across
 
     def filled(self, values: NDArray[Any]) -> NDArray[Any]:
-        """From a value for each row. Cells of no row are 0."""
+        """Scatter a value for each row into [realization, point]. Other cells are 0."""
         shape = len(self.realizations), len(self.points), *values.shape[1:]
         cells = np.zeros(shape, values.dtype)
         cells[self.index] = values
         return cells
 
     def picked(self, values: NDArray[Any] | None) -> NDArray[Any] | None:
-        """From values for all of the job's realizations and points, or one for all of either."""
+        """Cut the group's part from the job's [realization, point]. Axes of 1 are broadcast."""
         if values is None:
             return None
         return values[np.ix_(self.realizations % len(values), self.points % values.shape[1])]
 
 
 class _Batch:
-    """One tally, as one thread fills it."""
+    """A batch while a thread runs it, group by group, and writes the results into its tally."""
 
     def __init__(self, worker: Worker, tally: Tally) -> None:
         self.worker, self.job, self.tally = worker, worker.job, tally
@@ -149,7 +154,10 @@ class _Batch:
         return np.split(rows[order], np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)
 
     def _run_group(self, cells: _Cells) -> Rows:
-        """Advance some runs to the next event, or while that pays. Returns the unfinished."""
+        """Advance some runs up to the next change or shock. Returns the unfinished rows.
+
+        It stops early if so many have finished that a smaller group would be quicker.
+        """
         job, tally, runner, rows = self.job, self.tally, self.worker.runner, cells.rows
         network = job.points[cells.points[0]].network
         if self.graphs is None or self.graphs.network is not network:
@@ -204,6 +212,7 @@ class _Batch:
         return None if so_far is None else cells.filled(so_far[cells.rows])
 
     def _advance(self, cells: _Cells, group: Group, step: int, end: int) -> int:
+        """Make one call of the engine. Returns how many steps it ran."""
         worker, point = self.worker, cells.points[0]
         stride = worker.strides[point]
         steps = int(min(max(1, stride), worker.plan.chunk, end - step))
@@ -213,6 +222,7 @@ class _Batch:
         return steps
 
     def _note(self, cells: _Cells, group: Group, first: int, last: int, counts: Counts) -> None:
+        """Write the counts of the steps `first` to `last` into the tally."""
         job, index = self.job, cells.index
         sums = counts.curves.sum(axis=0, dtype=np.int64) if job.record == "mean" else ()
         stretch = Stretch(
@@ -228,6 +238,8 @@ class _Batch:
         self.tally.note_stretch(job, stretch)
 
     def _pause(self, cells: _Cells, group: Group, graphs: Graphs) -> None:
+        """Write the node states into the tally, so that the runs can be saved or resumed."""
+
         def graph_digests() -> NDArray[np.int64]:
             digests = [graph_digest(graph) for graph in graphs.of(cells.realizations)]
             return np.array(digests, np.int64)[cells.index[0]]
@@ -248,7 +260,7 @@ class _Batch:
 
 
 def _next_stride(stride: float, steps: int, seconds: float) -> float:
-    """Aim for calls of _CALL_SECONDS. A quick, short call is no reason to shorten the next."""
+    """The steps for a call of _CALL_SECONDS. Only a call that took longer lowers them."""
     estimate = steps * _CALL_SECONDS / max(seconds, _CALL_SECONDS / 4)
     return estimate if seconds > _CALL_SECONDS else max(stride, estimate)
 

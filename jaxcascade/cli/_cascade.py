@@ -11,7 +11,7 @@ from jaxcascade.cli._command import Only
 from jaxcascade.cli._model import NODE_OPTIONS, THRESHOLD_PARAMETERS, ModelOptions
 from jaxcascade.cli._network import NetworkOptions
 from jaxcascade.cli._options import Devices, Engine, Json, Plot, Seed, parse_labels, parse_values
-from jaxcascade.cli._output import check_outputs, print_json, print_table, with_error
+from jaxcascade.cli._output import check_outputs, print_json, print_message, print_table, with_error
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,6 +48,8 @@ def cascade(
     json: Json = False,
 ) -> None:
     """Fail some nodes once, and see how far the failure spreads."""
+    import numpy as np
+
     from jaxcascade import ensemble
 
     keep_compiled_programs()
@@ -59,6 +61,7 @@ def cascade(
         raise InputError("--plot needs --trigger-size, and --rounds needs one size or --fail.")
     network = model_options.load(network_options)
     names_nodes = fail is not None or (triggers == "degree" and not isinstance(sizes, list))
+    thresholds = model_options.parameters(network_options, network, THRESHOLD_PARAMETERS)
     result = ensemble.cascade(
         network,
         trigger_size=sizes,
@@ -70,8 +73,13 @@ def cascade(
         rounds=rounds,
         engine=engine,
         devices=devices,
-        **model_options.parameters(network_options, network, THRESHOLD_PARAMETERS),
+        **thresholds,
     )
+    if thresholds["threshold_count"] is None and np.any(np.equal(thresholds["threshold"], 1)):
+        print_message(
+            "Note: nothing can spread to a node whose threshold is 1, since more than that share "
+            'of its neighbours must fail. For "when all of them have failed", give 0.999.'
+        )
     summary = _cascade_as_json(result)
     if json:
         print_json(summary)

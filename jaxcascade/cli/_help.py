@@ -19,8 +19,8 @@ _GROUPS = {
         "--final-state --time-failed"
     ),
     "Reading a network file": (
-        "--directed --weighted --weight --format --columns --header --sheet --delimiter --decimal "
-        "--encoding --missing"
+        "--directed --reverse --weighted --weight --where --format --columns --header --sheet "
+        "--delimiter --decimal --encoding --missing"
     ),
     "The machine": "--engine --devices --memory-gb",
     "Many hosts": "--distributed --coordinator --processes --process-id",

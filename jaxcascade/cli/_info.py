@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxcascade.cli._network import NetworkOptions, reading_in_words
+from jaxcascade.cli._network import NetworkOptions, dependence_in_words, reading_in_words
 from jaxcascade.cli._options import Json, Seed
 from jaxcascade.cli._output import print_json, print_table
 
@@ -17,14 +17,17 @@ def info(network_options: NetworkOptions, seed: Seed = 0, json: Json = False) ->
     """
     from jaxcascade.networks import Network
 
-    network = network_options.load()
+    network = (
+        network_options.load() if network_options.is_random else network_options.read_quietly()
+    )
     graph = network if isinstance(network, Network) else network.sample(seed=seed)
     counts, reading = _counts(graph), _reading_as_json(graph)
     if json:
         print_json(counts | reading)
     else:
         rows = [(key.replace("_", " "), _cell(value)) for key, value in counts.items()]
-        print_table([*reading_in_words(graph), ("dependence", reading["dependence"]), *rows])
+        how = dict(reading_in_words(graph)) | {"dependence": reading["dependence"]}
+        print_table([*how.items(), *rows])
 
 
 def _counts(network: "Network") -> dict[str, object]:
@@ -51,26 +54,8 @@ def _reading_as_json(network: "Network") -> dict[str, Any]:
         "format": reading and reading.format,
         "columns": reading and reading.ends,
         "weight_column": reading and reading.weight,
-        "dependence": _dependence(network),
+        "dependence": dependence_in_words(network),
     }
-
-
-def _dependence(network: "Network") -> str:
-    """Say who depends on whom, with one of the network's own edges as the example."""
-    if not network.directed:
-        return "both ends of an edge depend on each other"
-    reading = network._reading
-    if reading and reading.ends:
-        rule = "column {1!r} depends on column {0!r}".format(*reading.ends)
-    elif reading and reading.format in ("matrix", "bipartite", "mtx"):
-        rule = "an entry's column depends on its row"
-    else:
-        rule = "an edge's target depends on its source"
-    if not network.edges:
-        return rule
-    source = network._offsets.searchsorted(0, side="right") - 1
-    supplier, dependant = network.labels[[source, network._targets[0]]].tolist()
-    return f"{rule}: {dependant!r} can fail when {supplier!r} does"
 
 
 def _cell(value: object) -> str:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from jaxcascade import networks
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.cli._options import parse_each
+from jaxcascade.cli._output import print_message
 from jaxcascade.networks import random
 
 if TYPE_CHECKING:
@@ -31,6 +32,9 @@ class NetworkOptions:
     directed: Annotated[
         bool, Option("--directed", help="Read an edge u → v as: v depends on u.")
     ] = False
+    reverse: Annotated[
+        bool, Option("--reverse", help="Read u → v as: u depends on v. Implies --directed.")
+    ] = False
     weighted: Annotated[bool, Option("--weighted", help="Read the edges' weights.")] = False
     weight: Annotated[
         str | None,
@@ -43,12 +47,24 @@ class NetworkOptions:
         Option(
             metavar="NAME",
             help="edges, matrix, bipartite, adjlist, metis, json, mtx, gml, graphml, gexf, pajek, "
-            "gdf, tgf, sif, dimacs, tntp or multiline-adjlist. [default: detected]",
+            "gdf, tgf, sif, dimacs, tntp, multiline-adjlist or input-output. "
+            "[default: detected]",
         ),
     ] = None
     columns: Annotated[
         str | None,
-        Option(metavar="A,B", help="The source and target columns, by name or number from 1."),
+        Option(
+            metavar="A,B",
+            help="The source and target columns, by name or number from 1. "
+            "LAYER+ID joins two into a label.",
+        ),
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUE",
+            help="Keep only the edges with this value, or with one of A,B. Repeatable.",
+        ),
     ] = None
     header: Annotated[
         bool | None,
@@ -98,7 +114,17 @@ class NetworkOptions:
             raise InputError(f"{self.network} is no file; leave out the options that read one.")
 
     def read_file(self) -> "Network":
-        """Read NETWORK as a file."""
+        """Read NETWORK as a file. If it is directed, say who depends on whom."""
+        network = self.read_quietly()
+        if network.directed:
+            print_message(
+                f"Note: in {network.name}, {dependence_in_words(network)}. If it is the other way "
+                f"round, {'replace --reverse by --directed' if self.reverse else 'give --reverse'}."
+            )
+        return network
+
+    def read_quietly(self) -> "Network":
+        """Read NETWORK as a file, with no note on its direction."""
         if "://" in self.network:
             raise InputError(f"{self.network} is an address; download it, and give the file.")
         _refuse_mistyped_family(self.network)
@@ -171,4 +197,23 @@ def reading_in_words(network: "Network") -> list[tuple[str, str]]:
     if reading.ends is not None:
         roles = zip(("source", "target", "weight"), (*reading.ends, reading.weight), strict=True)
         rows.append(("columns", ", ".join(f"{role} = {c!r}" for role, c in roles if c is not None)))
-    return rows
+    return [*rows, ("dependence", dependence_in_words(network))] if network.directed else rows
+
+
+def dependence_in_words(network: "Network") -> str:
+    """Say who depends on whom, with one of the network's own edges as the example."""
+    if not network.directed:
+        return "both ends of an edge depend on each other"
+    reading = network._reading
+    order = -1 if reading and reading.is_reversed else 1
+    if reading and reading.ends:
+        rule = "column {1!r} depends on column {0!r}".format(*reading.ends)
+    elif reading and reading.format in ("matrix", "bipartite", "input-output", "mtx"):
+        rule = "an entry's {} depends on its {}".format(*("column", "row")[::order])
+    else:
+        rule = "an edge's {} depends on its {}".format(*("target", "source")[::order])
+    if not network.edges:
+        return rule
+    source = network._offsets.searchsorted(0, side="right") - 1
+    supplier, dependant = network.labels[[source, network._targets[0]]].tolist()
+    return f"{rule}: {dependant!r} can fail when {supplier!r} does"

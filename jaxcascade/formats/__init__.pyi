@@ -3,8 +3,9 @@ from ._files import read_records as read_records
 from .tables import SAMPLE_ROWS as SAMPLE_ROWS
 from .tables import KnownNodes as KnownNodes
 from .tables import TableSample as TableSample
-from .tables import chosen_ends as chosen_ends
 from .tables import dependence_notes as dependence_notes
+from .tables import end_columns as end_columns
+from .tables import find_column as find_column
 from .tables import find_ends as find_ends
 from .tables import needs_more_rows as needs_more_rows
 from .tables import read_node_values as read_node_values

@@ -1,9 +1,11 @@
 """Reads a network file: detects its format, and imports only the reader that it needs."""
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from jaxcascade.formats.tables import (
     read_network_table,
     with_node_table,
 )
-from jaxcascade.formats.text import SheetChoice, Text, read_text, refuse_unsupported
+from jaxcascade.formats.text import NO_VALUE, SheetChoice, Text, read_text, refuse_unsupported
 from jaxcascade.records import Reading, ReadOptions, Records, listed, normal_name, sort_nodes
 
 # The names of the file in an archive that holds its network, the likeliest first.
@@ -41,19 +43,16 @@ def read_records(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Re
         return read_exported(text, options)
 
     if text.container is not None:
-        usable = "nodes", "format", "columns", "weight", "decimal", "missing"
+        usable = "nodes", "format", "columns", "weight", "decimal", "missing", "where"
         of_workbooks = () if text.has_header else ("sheet", "header")
         options.allow_only(text.container, *usable, *of_workbooks)
     format = options.format or (None if text.container else _detect_format(text))
     others = list(text.others)
-    if format in GRAPHS:
-        records = _read_graph(format, text, options)
-    else:
-        records = read_network_table(text, options)
-        if options.nodes is None and (table := _node_table(others)):
-            others.remove(table)
-            nodes = read_text(path, encoding=options.encoding, choose=lambda _: [table])
-            records = with_node_table(records, nodes)
+    records = _read(format, text, options)
+    if format not in GRAPHS and options.nodes is None and (table := _node_table(others)):
+        others.remove(table)
+        nodes = read_text(path, encoding=options.encoding, choose=lambda _: [table])
+        records = with_node_table(records, nodes)
     if others:
         records.notes.append(f"ignored {listed(others)} in the archive")
     records.reading = replace(records.reading or Reading(str(format)), container=text.container)
@@ -63,6 +62,22 @@ def read_records(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Re
 def format_title(format: str) -> str:
     """A format's name in words, for messages."""
     return TABLES.get(format) or GRAPHS[format].title
+
+
+def _read(format: str | None, text: Text, options: ReadOptions) -> Records:
+    """Read a graph or a table. A sheet's formulas may lack values only in ignored columns."""
+    read = partial(_read_graph, format) if format in GRAPHS else read_network_table
+    if text.container is None or (first := text.data.find(NO_VALUE.encode())) < 0:
+        return read(text, options)
+    with contextlib.suppress(InputError):
+        records = read(text, options)
+        ends = records.reading and records.reading.ends
+        if ends and isinstance(ends[0], str) and NO_VALUE not in [*ends, *records.labels.tolist()]:
+            return records
+    line = text.data.count(b"\n", 0, first) + 1
+    raise InputError(
+        f"{text.at(line)} has a formula with no stored value; open the workbook and save it first."
+    )
 
 
 def _read_graph(format: str, text: Text, options: ReadOptions) -> Records:
@@ -99,7 +114,9 @@ TABLES = {
     "edges": "an edge list",
     "matrix": "an adjacency matrix",
     "bipartite": "a bipartite matrix",
+    "input-output": "an input-output table",
 }
+_OF_EDGES = ("weight", "where")  # the options that name an attribute of the edges
 
 
 class GraphFormat(NamedTuple):
@@ -145,17 +162,17 @@ def _is_multiline(text: Text) -> bool:
 
 GRAPHS = {
     "mtx": GraphFormat("Matrix Market", rb"(?i)\A\s*%+ ?MatrixMarket"),
-    "graphml": GraphFormat("GraphML", rb"(?s)\A\s*<.*?(?<=[<:])graphml[\s>]", options=("weight",)),
-    "gexf": GraphFormat("GEXF", rb"(?s)\A\s*<.*?(?<=[<:])gexf[\s>]", options=("weight",)),
+    "graphml": GraphFormat("GraphML", rb"(?s)\A\s*<.*?(?<=[<:])graphml[\s>]", options=_OF_EDGES),
+    "gexf": GraphFormat("GEXF", rb"(?s)\A\s*<.*?(?<=[<:])gexf[\s>]", options=_OF_EDGES),
     "json": GraphFormat(
-        "node-link JSON", rb"\A\s*(?:\{\s*[\"}]|\[\s*[\[{\]])", options=("weight",)
+        "node-link JSON", rb"\A\s*(?:\{\s*[\"}]|\[\s*[\[{\]])", options=(*_OF_EDGES, "columns")
     ),
-    "pajek": GraphFormat("Pajek", rb"(?im)^[ \t]*\*vertices[ \t]+\d"),
-    "gml": GraphFormat("GML", rb"(?im)(?:^|[\d\"][ \t])[ \t]*graph\s*\[", options=("weight",)),
-    "gdf": GraphFormat("GDF", rb"(?i)\A\s*(?:#.*\s*)*+(?:node|edge)def>", options=("weight",)),
+    "pajek": GraphFormat("Pajek", rb"(?im)^[ \t]*\*vertices[ \t]+\d", options=("where",)),
+    "gml": GraphFormat("GML", rb"(?im)(?:^|[\d\"][ \t])[ \t]*graph\s*\[", options=_OF_EDGES),
+    "gdf": GraphFormat("GDF", rb"(?i)\A\s*(?:#.*\s*)*+(?:node|edge)def>", options=_OF_EDGES),
     "dimacs": GraphFormat("DIMACS", rb"\A\s*(?:c\b.*\s*)*+p[ \t]+[a-z]{2,}[ \t]+\d+[ \t]+\d+\s*\n"),
-    "tntp": GraphFormat("TNTP", rb"(?i)\A\s*<NUMBER OF (?:ZONES|NODES)>", options=("weight",)),
-    "tgf": GraphFormat("TGF", suffixes=(".tgf",), fits=_is_tgf),
+    "tntp": GraphFormat("TNTP", rb"(?i)\A\s*<NUMBER OF (?:ZONES|NODES)>", options=_OF_EDGES),
+    "tgf": GraphFormat("TGF", suffixes=(".tgf",), fits=_is_tgf, options=("where",)),
     "metis": GraphFormat("METIS", suffixes=(".metis",), fits=_is_metis),
     "multiline-adjlist": GraphFormat(
         "a multiline adjacency list", fits=_is_multiline, options=("weight", "delimiter")
@@ -165,9 +182,9 @@ GRAPHS = {
         # NetworkX's second comment, or lines such as `a: b c`.
         rb"\A#.*\n# GMT .*\n# |\A\s*(?:#.*\s*)*+(?:[^\s:,;]+:(?:[ \t][^:\n]*)?(?:\n+|\Z)){3}",
         (".adjlist", ".adj"),
-        options=("delimiter",),
+        options=("delimiter", "header", "missing"),
     ),
-    "sif": GraphFormat("SIF", suffixes=(".sif",)),
+    "sif": GraphFormat("SIF", suffixes=(".sif",), options=("where",)),
 }
 
 

@@ -6,6 +6,7 @@ Files are read by the package `formats`, and Python objects by `_objects.py`.
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -16,7 +17,7 @@ from jaxcascade import formats
 from jaxcascade._errors import InputError, ResultWarning
 from jaxcascade.networks._network import MAX_INDEX, Network
 from jaxcascade.networks._objects import read_object
-from jaxcascade.records import ReadOptions, Records, counted, shown
+from jaxcascade.records import ReadOptions, Records, Where, counted, parse_where, shown
 
 
 # Other libraries' objects are described by shape, so that none of them need be installed.
@@ -60,6 +61,8 @@ def as_network(
     encoding: str | None = None,
     sheet: str | int | None = None,
     missing: str | Iterable[str] | None = None,
+    reverse: bool = False,
+    where: Where | None = None,
 ) -> Network:
     """Convert a graph or read a file, once, into the simple graph that the engines run.
 
@@ -67,7 +70,8 @@ def as_network(
     listed in the network's `notes` and in one `ResultWarning`. Graphs and matrices keep their
     node order; files and edge lists are sorted by label. The cost is O(E log E).
 
-    The options from `format` on are detected from the file. Give one when a message asks for it.
+    The options from `format` to `missing` are detected from the file. Give one when a message asks
+    for it.
 
     Args:
         source: a `Network`; a path; a NetworkX or igraph graph; a SciPy sparse or square NumPy
@@ -80,17 +84,22 @@ def as_network(
         nodes: all labels in node order, or a count N for 0 to N − 1. It keeps an edge list's
             isolated nodes, and labels a matrix's rows.
         format: `edges`, `matrix`, `mtx`, `gml`, `graphml`, `gexf`, `pajek`, `json`, `adjlist`,
-            `multiline-adjlist`, `metis`, `dimacs`, `gdf`, `tgf`, `sif`, `tntp` or `bipartite`.
-        columns: a table's source and target columns, by name or by number from 1.
+            `multiline-adjlist`, `metis`, `dimacs`, `gdf`, `tgf`, `sif`, `tntp`,
+            `bipartite` or `input-output`.
+        columns: a table's source and target columns, by name or by number from 1. `layer+id`
+            joins two columns into one label.
         header: whether a table's first row names its columns.
         delimiter: the character between a table's cells, or `tab` or `space`.
         decimal: the decimal mark of a table's weights, `.` or `,`.
         encoding: a file's text encoding.
         sheet: a workbook's sheet, by name or by number from 1.
         missing: the cells of an edge list file that stand for no node, such as `NULL` or `""`.
+        reverse: turn every edge round, so that u → v means "u depends on v". It implies `directed`.
+        where: keep only the edges with these values in their columns or attributes, as in
+            `{"in_service": True, "layer": ["road", "rail"]}` or `"layer=road,rail"`.
 
     Returns:
-        The `Network`. One that is given as `source` is returned as it is.
+        The `Network`. One that is given as `source` is returned as it is, unless it is reversed.
 
     >>> network = as_network([("a", "b"), ("b", "c")], nodes=["a", "b", "c", "d"])
     >>> network.degrees.tolist()
@@ -104,7 +113,7 @@ def as_network(
         missing = [str(cell).strip() for cell in cells]
     weighted = weighted or weight is not None
     options = ReadOptions(
-        directed,
+        directed or reverse,
         weighted,
         weight,
         nodes,
@@ -116,9 +125,11 @@ def as_network(
         encoding,
         sheet,
         missing,
+        reverse,
+        parse_where(where),
     )
     network = convert(source, options)
-    if network.notes and network is not source:
+    if network.notes and not isinstance(source, Network):
         warnings.warn(f"{network.name}: {'; '.join(network.notes)}.", ResultWarning, stacklevel=2)
     return network
 
@@ -126,11 +137,29 @@ def as_network(
 def convert(source: NetworkSource, options: ReadOptions) -> Network:
     """Do the work of `as_network`, without giving its warning."""
     if isinstance(source, Network):
-        return _check_options_fit(source, options)
-    if isinstance(source, str | os.PathLike):
+        network = _check_options_fit(source, options)
+    elif isinstance(source, str | os.PathLike):
         records, directed = formats.read_records(source, options)
-        return simplify(records, Path(source).name, directed)
-    return simplify(*read_object(source, options), options.directed)
+        network = simplify(records, Path(source).name, directed)
+    else:
+        network = simplify(*read_object(source, options), options.directed)
+    return _reversed(network) if options.reverse else network
+
+
+def _reversed(network: Network) -> Network:
+    """A directed network with every edge turned round."""
+    sources, targets, weights = network._edge_arrays()
+    turned = simplify(Records(network.labels, targets, sources, weights), network.name, True)
+    if (reading := network._reading) is not None:
+        ends = reading.ends and (reading.ends[1], reading.ends[0])
+        reading = replace(reading, ends=ends, is_reversed=not reading.is_reversed)
+    return replace(
+        network,
+        _offsets=turned._offsets,
+        _targets=turned._targets,
+        _weights=turned._weights,
+        _reading=reading,
+    )
 
 
 def _check_options_fit(network: Network, options: ReadOptions) -> Network:

@@ -13,18 +13,20 @@ from jaxcascade._errors import InputError, one_of
 from jaxcascade.records import (
     ReadOptions,
     Records,
+    apply_edge_columns,
     factorize,
-    find_weights,
     from_dense,
     from_sparse,
     given_labels,
     label_array,
     listed,
+    matching_rows,
     matrix_labels,
     node_attributes,
     reindex_nodes,
     repeated,
     rows_to_columns,
+    select_rows,
     shown,
     weight_name,
 )
@@ -75,7 +77,7 @@ def _is_instance(value: Any, module: str, *classes: str) -> bool:
 
 def from_networkx(graph: "networkx.Graph", options: ReadOptions, name: str) -> Records:
     """The records of a NetworkX graph, in its node order and with its attributes."""
-    options.allow_only("a NetworkX graph", "weight")
+    options.allow_only("a NetworkX graph", "weight", "where")
     _refuse_nan(graph, name)
     position = {node: index for index, node in enumerate(graph)}
     sources, targets, data = [], [], []
@@ -90,12 +92,12 @@ def from_networkx(graph: "networkx.Graph", options: ReadOptions, name: str) -> R
         one_way=graph.is_directed(),
         attributes=node_attributes(rows_to_columns(list(graph.nodes.values()))),
     )
-    return find_weights(records, rows_to_columns(data), options, name)
+    return apply_edge_columns(records, rows_to_columns(data), options, name)
 
 
 def from_igraph(graph: "igraph.Graph", options: ReadOptions, name: str) -> Records:
     """The records of an igraph graph, labelled by `name` if that is complete and distinct."""
-    options.allow_only("an igraph graph", "weight")
+    options.allow_only("an igraph graph", "weight", "where")
     columns = {key: graph.vs[key] for key in graph.vs.attributes()}
     labels, notes = np.arange(graph.vcount()), []
     # `Graph.from_networkx` leaves the labels in _nx_name.
@@ -115,7 +117,7 @@ def from_igraph(graph: "igraph.Graph", options: ReadOptions, name: str) -> Recor
         notes=notes,
     )
     edge_columns = {key: graph.es[key] for key in graph.es.attributes()}
-    return find_weights(records, edge_columns, options, name)
+    return apply_edge_columns(records, edge_columns, options, name)
 
 
 def _refuse_nan(nodes: Iterable[object], name: str) -> None:
@@ -150,7 +152,7 @@ def from_array(array: NDArray[Any], options: ReadOptions, name: str) -> Records:
 
 def from_rows(edges: Iterable[Any], options: ReadOptions, name: str) -> Records:
     """The records of pairs, or of triples that end in a weight or a mapping of attributes."""
-    options.allow_only("a list of edges", "nodes", "format", "weight")
+    options.allow_only("a list of edges", "nodes", "format", "weight", "where")
     rows: list[tuple[Any, ...]] = []
     for row in edges:
         if isinstance(row, str | bytes | Mapping) or not isinstance(row, Iterable):
@@ -160,6 +162,7 @@ def from_rows(edges: Iterable[Any], options: ReadOptions, name: str) -> Records:
     if options.format == "matrix" and not square:
         raise InputError(f"{name} is not square; give a row and a column for each node.")
     if square and _is_matrix(matrix := np.array(rows, dtype=object), options, name):
+        options.allow_only("a matrix", "nodes", "format", "weight")
         return from_dense(matrix, matrix_labels(matrix.shape, options.nodes, name), options, name)
     for index, row in enumerate(rows):
         if len(row) not in (2, 3):
@@ -169,7 +172,11 @@ def from_rows(edges: Iterable[Any], options: ReadOptions, name: str) -> Records:
         for row in rows
     ]
     sources, targets = (label_array(row[end] for row in rows) for end in (0, 1))
-    return from_ends(sources, targets, rows_to_columns(data), options, name)
+    values: Mapping[Any, Any] = rows_to_columns(data)
+    if options.where:
+        kept = np.flatnonzero(matching_rows(values, options, name))
+        sources, targets, values = sources[kept], targets[kept], select_rows(values, kept)
+    return from_ends(sources, targets, values, options, name)
 
 
 def _is_matrix(array: NDArray[Any], options: ReadOptions, name: str) -> bool:
@@ -209,7 +216,7 @@ def from_ends(
     records = Records(labels, ranks[: len(sources)], ranks[len(sources) :])
     if options.nodes is not None:
         reindex_nodes(records, options.nodes, name)
-    return find_weights(records, values, options, name)
+    return apply_edge_columns(records, values, options, name)
 
 
 def _as_labels(ends: NDArray[Any], name: str) -> NDArray[Any]:
@@ -235,7 +242,7 @@ _FIRST_ROWS = 200
 
 def from_frame(frame: "pandas.DataFrame", options: ReadOptions, name: str) -> Records:
     """The records of a DataFrame of edges, or of one whose index and columns match."""
-    options.allow_only("a DataFrame", "nodes", "format", "columns", "weight")
+    options.allow_only("a DataFrame", "nodes", "format", "columns", "weight", "where")
     names = list(frame.columns)
     labelled = len(names) == len(frame) and set(names) == set(frame.index)
     numbered = names == list(range(len(names)))
@@ -248,24 +255,39 @@ def from_frame(frame: "pandas.DataFrame", options: ReadOptions, name: str) -> Re
 
     notes: list[str] = []
     if options.columns is not None:
-        ends = formats.chosen_ends(options.columns, names, name)
+        parts = formats.end_columns(options.columns, names, name)
     else:
-        ends, notes = _find_frame_ends(frame, options, name)
-    others = {key: frame.iloc[:, i].to_numpy() for i, key in enumerate(names) if i not in ends}
-    if numbered and len(names) == 3 and options.weight is None:
+        (source, target), notes = _find_frame_ends(frame, options, name)
+        parts = [source], [target]
+    used = parts[0] + parts[1]
+    if options.where:
+        columns = {key: frame.iloc[:, i].to_numpy() for i, key in enumerate(names)}
+        frame = frame[matching_rows(columns, options, name)]
+        used += [formats.find_column(column, names, name) for column in options.where]
+        used = [i for i in used if names[i] != options.weight]
+        options = replace(options, where=None)
+    others = {key: frame.iloc[:, i].to_numpy() for i, key in enumerate(names) if i not in used}
+    if numbered and len(names) == 3 and others and options.weight is None:
         others = {"weight": others.popitem()[1]}
-    pair = frame.iloc[:, list(ends)]
+    pair = frame.iloc[:, parts[0] + parts[1]]
     if (missing := pair.isna().any(axis=1)).any():
         raise InputError(
             f"{name} lacks a source or target in row {shown(missing.idxmax())}; drop the row, and "
             "list isolated nodes in nodes. If the label is NA, read with keep_default_na=False."
         )
-    sources, targets = (pair.iloc[:, end].to_numpy() for end in (0, 1))
+    sources, targets = (_labels_in(frame, columns) for columns in parts)
     records = from_ends(sources, targets, others, options, name)
     records.notes[:0] = notes
     if len(frame) and (unused := [k for k in others if k != weight_name(others, options, name)]):
         records.notes.append(f"ignored the columns {listed(unused)}")
     return records
+
+
+def _labels_in(frame: "pandas.DataFrame", columns: list[int]) -> NDArray[Any]:
+    """The labels in one column, or those that several make together, such as `water:7`."""
+    if len(columns) == 1:
+        return np.asarray(frame.iloc[:, columns[0]].to_numpy())
+    return label_array(map(":".join, _as_text(frame.iloc[:, columns])))
 
 
 def _find_frame_ends(

@@ -24,7 +24,6 @@ from ._records import Records as Records
 from ._records import attribute_array as attribute_array
 from ._records import check_declared_nodes as check_declared_nodes
 from ._records import counted as counted
-from ._records import find_weights as find_weights
 from ._records import ignored_weights_notes as ignored_weights_notes
 from ._records import listed as listed
 from ._records import node_attributes as node_attributes
@@ -34,3 +33,11 @@ from ._records import set_weights as set_weights
 from ._records import shown as shown
 from ._records import tidy as tidy
 from ._records import weight_name as weight_name
+from ._selection import Where as Where
+from ._selection import apply_edge_columns as apply_edge_columns
+from ._selection import is_kind_name as is_kind_name
+from ._selection import keep_where as keep_where
+from ._selection import matching_rows as matching_rows
+from ._selection import mixed_kind_notes as mixed_kind_notes
+from ._selection import parse_where as parse_where
+from ._selection import select_rows as select_rows

@@ -34,11 +34,13 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     missing: Collection[str] | None = None
+    reverse: bool = False
+    where: Mapping[Hashable, Sequence[object]] | None = None
 
     def allow_only(self, kind: str, *allowed: str) -> None:
         """Refuse an option that this kind of source would otherwise ignore."""
         for option in fields(self):
-            applies = option.name in ("directed", "weighted", *allowed)
+            applies = option.name in ("directed", "weighted", "reverse", *allowed)
             if not applies and getattr(self, option.name) is not None:
                 raise InputError(f"The option {option.name} does not apply to {kind}; omit it.")
 
@@ -57,12 +59,14 @@ class Reading:
         container: what held the table, if not text.
         ends: a table's source and target columns, by name or by number from 1.
         weight: its column of weights, if they were read.
+        is_reversed: whether every edge was turned round. `ends` already allows for that.
     """
 
     format: str
     container: str | None = None
     ends: tuple[str | int, str | int] | None = None
     weight: str | int | None = None
+    is_reversed: bool = False
 
 
 @dataclass(frozen=True)

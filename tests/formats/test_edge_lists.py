@@ -216,7 +216,7 @@ def test_a_number_that_reads_two_ways_needs_its_decimal_mark(read, edges, decima
         ("source\n", {"header": True}, "one cell"),
         ("1 {}\n2 {}\n", {}, "one cell"),
         ("1 2\n2 3\n4\n", {}, "line 3 lacks"),
-        (CLEAN + "Total,,3.75\n", {}, "line 5 lacks"),
+        (CLEAN + "Dee,,3.75\n", {}, "line 5 lacks"),
         ("from,to\na,b\nLee, A,c\n", {}, "line 3 has 3 cells"),
         ('from,to,note\na,b,"open\nb,c,x\n', {}, "line 2 opens a quote"),
         ('from,to\n"a,b\nb,c\n"c,d\n', {}, "line 2 opens a quote"),

@@ -177,7 +177,7 @@ BANNER = "%%MatrixMarket matrix coordinate real general\n"
         ("*Vertices 2\n*Edges\n1 3\n", "line 3 has the vertex '3'"),
         ("*Vertices 2\n*Edges\n1 2\n*Vertices 2\n", "line 4 starts a second network"),
         ("*Vertices 2\n*Matrix\n0 1\n", "matrix"),
-        ("graph [\nnode [ id 1 ]\nnode [ id 1 ] ]", "line 3 repeats the node id '1'"),
+        ("graph [\nnode [ id 1 x 1 ]\nnode [ id 1 x 2 ] ]", "line 3 repeats the node id '1'"),
         ("graph [ node [ id 1 ]\nedge [ source 1 target 2 ] ]", "line 2 has an edge at '2'"),
         ("graph [\nnode [ id 1 ]\n", r"line 1 opens a \["),
         ('graph [\nnode [ id 1 label "x ] ]', "line 2 opens a quote"),
@@ -263,10 +263,10 @@ def test_gexf_weights_default_to_one_and_may_change_in_time(read, edges):
     assert "dynamic graph" in network.notes[0]
 
 
-def test_only_a_dynamic_gexf_node_may_be_listed_twice(read):
+def test_only_a_dynamic_gexf_node_may_be_listed_twice_with_other_values(read):
     assert read(gexf("", '<node id="a" end="2"/><node id="b"/><node id="a" start="4"/>')).nodes == 2
     with pytest.raises(jc.InputError, match="repeats the node id 'a'"):
-        read(gexf("", '<node id="a"/><node id="a"/>'))
+        read(gexf("", '<node id="a" label="x"/><node id="a" label="y"/>'))
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_values_of_gdf_tntp_and_json(read, edges):
     [
         ('{"nodes": [1], "links": [{"source": 1, "target": 7}]}', {}, "link 1 has an edge at '7'"),
         ('{"nodes": [1], "links": [{"source": 1, "target": NaN}]}', {}, "link 1 .* both ends"),
-        ('{"nodes": [1, 1], "links": []}', {}, "node 2 repeats"),
+        ('{"nodes": [{"id": 1, "x": 1}, {"id": 1, "x": 2}], "links": []}', {}, "node 2 repeats"),
         ('{"nodes": 3, "links": []}', {}, "no lists"),
         ('{"nodes": [1],\n"links": [}', {}, "line 2 is not valid JSON"),
         ('{"a": "[[", "b": ' + "[" * 10**5, {}, "nests over 64 deep"),

@@ -71,6 +71,7 @@ CONVERTIBLE = {
             + rows("{} {} 0 |{{1}}|", 1)
         ),
     ),
+    "Graphs.jl": ("g.lg", text("7,9,u,graph,2,Int64,simplegraph\n" + rows("{},{}", 1))),
     "UCINET": ("g", text("DL n=7\nformat = edgelist1\ndata:\n" + rows("{} {}", 1))),
     "DOT": (
         "g",
@@ -114,6 +115,7 @@ def test_the_conversion_in_a_refusal_gives_the_graph(convert, tmp_path, monkeypa
         ('<graph xmlns="x:XGMML">\n<node id="1"/>', "XGMML"),
         ("<gxl>\n<graph>\n", "neither GraphML nor GEXF"),
         ('{"type": "FeatureCollection", "features": []}', "GeoJSON"),
+        ('{"incidences": [{"edge": "g", "node": "a"}], "edges": [{"edge": "g"}]}', "hypergraph"),
         ("NAME : att48\nCOMMENT : capitals\nTYPE : TSP\n", "TSPLIB"),
         (b"RDX3\nX\n\x00\x00\x00\x03", "R data"),
         (b"%PDF-1.4\n1 0 obj\n", "PDF"),

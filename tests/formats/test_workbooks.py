@@ -118,7 +118,7 @@ def test_faults_are_placed_by_row(read):
 
 
 def test_a_formula_without_a_stored_value_is_not_run(read):
-    with pytest.raises(jc.InputError, match="row 3 lacks a source or a target"):
+    with pytest.raises(jc.InputError, match="row 3 has a formula with no stored value"):
         read(workbook({"S": pd.DataFrame({"from": [1, 2], "to": [2, "=1+2"]})}))
 
 

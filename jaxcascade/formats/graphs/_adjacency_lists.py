@@ -9,13 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.text import SPACE, Table, Text, dictionary_value_pattern, given_delimiter
+from jaxcascade.formats.text import (
+    SPACE,
+    Table,
+    Text,
+    dictionary_value_pattern,
+    given_delimiter,
+    is_missing,
+    is_number,
+)
 from jaxcascade.records import (
     ReadOptions,
     Records,
     check_declared_nodes,
     counted,
     factorize,
+    listed,
+    matching_rows,
+    mixed_kind_notes,
     parse_labels,
     set_weights,
 )
@@ -39,12 +50,42 @@ def read_adjlist(text: Text, options: ReadOptions) -> Records:
         )
     if rows and all(row[0].split()[0].endswith(":") for row in rows if row[0].strip()):
         rows = list(_without_colons(rows))
-    return _from_neighbours(rows, text, options)
+    rows, notes = _only_nodes(rows, text, options)
+    return _from_neighbours(rows, text, options, notes)
+
+
+def _only_nodes(
+    rows: list[list[str]], text: Text, options: ReadOptions
+) -> tuple[list[list[str]], list[str]]:
+    """The rows without a header and missing values, as a survey's nominations have, and notes."""
+    below = {cell.strip() for row in rows[1:] for cell in row}
+    absent = set(filter(is_missing, below))
+    numbered = len(below) > len(absent) and all(map(is_number, below - absent))
+    notes = []
+    if options.header or text.has_header:
+        rows = rows[1:]
+    elif options.header is None and numbered and rows[0][1:] and not any(map(is_number, rows[0])):
+        notes.append(f"skipped {listed(rows[0])} as a header (--no-header keeps it)")
+        rows = rows[1:]
+    absent |= {cell.strip() for row in rows[:1] for cell in row if is_missing(cell)}
+    if options.missing is None and not numbered:
+        if marks := sorted(absent - {""}):
+            notes.append(f"kept {listed(marks)} as a node (--missing {marks[0]} reads it as none)")
+        return rows, notes
+    absent = absent if options.missing is None else set(options.missing)
+    if marks := sorted({cell.strip() for row in rows for cell in row} & absent - {""}):
+        notes.append(f"read {listed(marks)} as no node")
+    kept = []
+    for row in rows:
+        cells = [cell for cell in row if cell.strip() and cell.strip() not in marks]
+        # Without their node, its neighbours are joined to nothing.
+        kept += [[cell] for cell in cells] if row[0].strip() in marks else [cells]
+    return kept, notes
 
 
 def read_sif(text: Text, options: ReadOptions) -> Records:
     """Read Cytoscape's SIF, in which each line is a node, a relation and its targets."""
-    rows = []
+    rows, relations = [], []
     for line, cells in Table(text, "\t" if b"\t" in text.data else SPACE).rows():
         cells = [cell for cell in cells if cell.strip()]
         if len(cells) == 2:
@@ -53,7 +94,11 @@ def read_sif(text: Text, options: ReadOptions) -> Records:
                 "source and a target, give --format edges."
             )
         rows.append(cells[:1] + cells[2:])
-    return _from_neighbours(rows, text, options)
+        relations += cells[1:2]
+    if options.where:
+        kept = iter(matching_rows({"relation": relations}, options, text.name))
+        rows = [row for row in rows if len(row) == 1 or next(kept)]
+    return _from_neighbours(rows, text, options, mixed_kind_notes({"relation": relations}, options))
 
 
 def _find_list_delimiter(text: Text, options: ReadOptions) -> str:
@@ -72,7 +117,9 @@ def _find_list_delimiter(text: Text, options: ReadOptions) -> str:
     return next((mark for mark in "\t;,|" if mark.encode() in bare), SPACE)
 
 
-def _from_neighbours(rows: Iterable[list[str]], text: Text, options: ReadOptions) -> Records:
+def _from_neighbours(
+    rows: Iterable[list[str]], text: Text, options: ReadOptions, notes: list[str]
+) -> Records:
     """The records of rows that each hold a node and then its neighbours."""
     options.refuse_weighted(text.name)
     position: dict[str, int] = {}
@@ -82,7 +129,9 @@ def _from_neighbours(rows: Iterable[list[str]], text: Text, options: ReadOptions
         sources += [node] * len(neighbours)
         targets += neighbours
     labels, ranks = factorize(parse_labels(list(position)))
-    return Records(labels, ranks[np.array(sources, int)], ranks[np.array(targets, int)])
+    return Records(
+        labels, ranks[np.array(sources, int)], ranks[np.array(targets, int)], notes=notes
+    )
 
 
 def _without_colons(rows: list[list[str]]) -> Iterator[list[str]]:

@@ -11,8 +11,8 @@ from jaxcascade.formats.text import Text
 from jaxcascade.records import (
     ReadOptions,
     Records,
+    apply_edge_columns,
     attribute_array,
-    find_weights,
     node_attributes,
     parse_distinct_labels,
     repeated,
@@ -22,6 +22,7 @@ from jaxcascade.records import (
 )
 
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+REPEATED_NODES = "read each node that is declared twice as one"
 
 
 class GraphBuilder:
@@ -45,7 +46,12 @@ class GraphBuilder:
         if id is None:
             raise InputError(f"{self.at(line)} has a node without an id; give it one.")
         if (id := tidy(str(id))) in self.nodes and not may_repeat:
-            raise InputError(f"{self.at(line)} repeats the node id {shown(id)}; rename one.")
+            if any(self.nodes[id].get(name, value) != value for name, value in values.items()):
+                raise InputError(
+                    f"{self.at(line)} repeats the node id {shown(id)} with other values; remove "
+                    "one, or rename it if it is another node."
+                )
+            self.note(REPEATED_NODES)
         self.nodes[id] = self.nodes.get(id, {}) | values
 
     def add_edge(
@@ -98,7 +104,7 @@ class GraphBuilder:
             notes=self.notes,
             where=lambda index: self.at(self._links[index][3]),
         )
-        return find_weights(records, rows_to_columns(self.edges), options, self.text.name)
+        return apply_edge_columns(records, rows_to_columns(self.edges), options, self.text.name)
 
 
 def names_as_labels(names: Sequence[object], notes: list[str]) -> NDArray[Any] | None:
@@ -116,10 +122,12 @@ def parse_typed(value: str, kind: str) -> bool | int | float | str | None:
     if kind == "boolean":
         return _BOOLEANS.get(value.lower(), value or None)
     if kind in ("int", "integer", "long", "short", "byte", "float", "double", "bigdecimal"):
-        for number in (float,) if kind in ("float", "double") else (int, float):
+        # graph-tool writes floats in hexadecimal.
+        real = float.fromhex if "0x" in value.lower() else float
+        for number in (real,) if kind in ("float", "double") else (int, real):
             try:
                 return number(value)
-            except ValueError:
+            except (ValueError, OverflowError):
                 continue
         return value or None
     return value

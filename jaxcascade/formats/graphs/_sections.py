@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.graphs._builder import GraphBuilder, names_as_labels, parse_typed
+from jaxcascade.formats.graphs._builder import (
+    REPEATED_NODES,
+    GraphBuilder,
+    names_as_labels,
+    parse_typed,
+)
 from jaxcascade.formats.text import Text, is_number, parse_numbers
 from jaxcascade.records import (
     ReadOptions,
     Records,
     check_declared_nodes,
     counted,
+    keep_where,
     set_weights,
     shown,
 )
@@ -43,7 +49,8 @@ def read_tgf(text: Text, options: ReadOptions) -> Records:
         if words == ["#"]:
             in_edges = True
         elif words and in_edges:
-            builder.add_edge(line, words[0], words[1] if words[1:] else None, None, {})
+            relation = {"relation": words[2].strip()} if words[2:] else {}
+            builder.add_edge(line, words[0], words[1] if words[1:] else None, None, relation)
         elif words:
             builder.add_node(line, words[0], {"label": words[1].strip()} if words[1:] else {})
     if not in_edges:
@@ -131,6 +138,8 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
     links: list[tuple[int, int, bool, int]] = []
     weights: list[str | None] = []
     notes: list[str] = []
+    relations: dict[int, str] = {}  # by line
+    relation = ""
 
     def vertex(word: str) -> int:
         if not (word.isdecimal() and len(word) < 12 and 1 <= int(word) <= nodes):
@@ -144,9 +153,11 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
         keyword = words[0].lower()
         if keyword.startswith("*") and section == "*matrix" and row < (first_mode or nodes):
             raise InputError(f"{text.at(line)}: the matrix lacks rows; give one for each vertex.")
-        if keyword in ("*network", "*vertices") and nodes:
-            if keyword == "*network" or section not in _VALUE_SECTIONS:
-                raise InputError(f"{text.at(line)} starts a second network; give one a file.")
+        relations[line] = relation
+        if keyword == "*vertices" and section in _VALUE_SECTIONS and not row:
+            row = 1  # It counts the section's values.
+        elif keyword in ("*network", "*vertices") and nodes:
+            raise InputError(f"{text.at(line)} starts a second network; give one a file.")
         elif keyword == "*vertices":
             nodes, first_mode = _sizes(words, text.at(line))
             section = keyword
@@ -158,12 +169,16 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
             _END_OF_FILE,
         ):
             section, row = keyword, 0
+            # As in `*Arcs :2 "distrusts"`.
+            relation = words[-1].lstrip(":") if words[1:] and words[1].startswith(":") else ""
             if keyword in _VALUE_SECTIONS:
                 notes.append(f"ignored the {words[0]} on line {line}")
         elif keyword.startswith("*"):
             raise InputError(f"{text.at(line)} has {shown(words[0])}; give *Edges or *Arcs.")
         elif section == "*vertices":
-            if vertex(words[0]) in names:
+            if names.get(vertex(words[0])) == "".join(words[1:2]):
+                notes += [REPEATED_NODES] * (REPEATED_NODES not in notes)
+            elif vertex(words[0]) in names:
                 raise InputError(f"{text.at(line)} repeats the vertex {words[0]}; list it once.")
             names[vertex(words[0])] = "".join(words[1:2])
             if len(place := _coordinates(words[2:5])) > 1:
@@ -191,6 +206,8 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
     records.where = lambda index: text.at(lines[index])
     _set_labels(records, names)
     _set_coordinates(records, places)
+    kinds = {"relation": [relations[line] for line in lines.tolist()]}
+    weights = [weights[link] for link in keep_where(records, kinds, options, text.name)]
     if links and not any(weights):
         options.refuse_weighted(text.name)
     cells = [(weight or "1").replace(",", ".") for weight in weights]

@@ -1,5 +1,7 @@
-from ._columns import chosen_ends as chosen_ends
+from ._columns import end_columns as end_columns
+from ._columns import find_column as find_column
 from ._columns import has_end_names as has_end_names
+from ._columns import named_pairs as named_pairs
 from ._columns import usual_ends as usual_ends
 from ._edges import read_rows as read_rows
 from ._ends import SAMPLE_ROWS as SAMPLE_ROWS

@@ -26,7 +26,18 @@ _END_NAMES = [
 _ROLE_NAMES = [
     *("parent/child", "lender/borrower", "supplier/customer", "citing/cited", "follower/followee"),
 ]
-_USUAL_PAIRS = [pair.split("/") for pair in _END_NAMES + _ROLE_NAMES]
+# In these the second depends on the first.
+_DEPENDENCE_NAMES = [
+    *("resource/consumer", "res/con", "prey/predator", "provider/consumer", "upstream/downstream"),
+    *("dependee/depender", "dependee/dependent", "dependency/dependent", "dependency/dependant"),
+]
+_USUAL_PAIRS = [pair.split("/") for pair in _END_NAMES + _ROLE_NAMES + _DEPENDENCE_NAMES]
+# The other end depends on a column of such a name, whatever its own name is.
+_SUPPLIER = re.compile(
+    r"(?:(?:depends?|dependent|relies|feeds|preys)_?(?:on|upon)|(?:supplied|fed|powered)_?by|"
+    r"requires|needs|eats|dependency|dependencies|prerequisite)(?:_.+)?"
+)
+_IDENTIFIER = re.compile(r".+_(?:id|name|code)")
 _FILLER = re.compile(r"^(?:node|vertex|id)_?|_?(?:node|vertex)?_?(?:id|name|label|index)?$")
 _NUMBERED = re.compile(
     r"(?:node|vertex|id|numeric_id|user|actor|person|protein|gene|name|var|v|x)(?:_?id)?_?[1a]|bus0"
@@ -65,7 +76,21 @@ def named_pairs(names: Sequence[Hashable]) -> dict[Pair, Naming]:
 
 def usual_ends(names: Sequence[Hashable]) -> Pair:
     """The source and target columns to judge by the names alone, or else the first two."""
-    return next(iter(named_pairs(names)), (0, 1))
+    return supplier_first(next(iter(named_pairs(names)), (0, 1)), names)
+
+
+def supplier_first(pair: Pair, names: Sequence[Hashable]) -> Pair:
+    """The pair, turned round if the name of its second column is one such as `depends_on`."""
+    supplies = [i < len(names) and _SUPPLIER.fullmatch(normal_name(str(names[i]))) for i in pair]
+    return (pair[1], pair[0]) if supplies[1] and not supplies[0] else pair
+
+
+def may_name_ends(cells: Sequence[str]) -> bool:
+    """Whether a row could be a header, though its cells could be labels too."""
+    normal = list(map(normal_name, cells))
+    supplies = any(map(_SUPPLIER.fullmatch, normal[-1:] if len(cells) == 3 else normal))
+    identifies = sum(_IDENTIFIER.fullmatch(name) is not None for name in normal) > 1
+    return supplies or identifies or bool(named_pairs(cells))
 
 
 def has_end_names(names: Sequence[Hashable]) -> bool:
@@ -125,15 +150,24 @@ def _describes(normal: list[str], pair: Pair, known: Pair) -> bool:
     return all(f"_{normal[k]}_" in f"_{normal[p]}_" for p, k in zip(pair, known, strict=True))
 
 
-def chosen_ends(columns: Sequence[Hashable], names: Sequence[Hashable], source: str) -> Pair:
-    """The source and target columns that the option `columns` names."""
+def end_columns(
+    columns: Sequence[Hashable], names: Sequence[Hashable], source: str
+) -> tuple[list[int], list[int]]:
+    """The columns of the source's label and of the target's, as the option `columns` names them.
+
+    Each has one, unless several are joined, as in `layer+id`.
+    """
     if len(columns) != 2:
         raise InputError(
             f"columns is {listed(columns)}; give the source and target columns, as in "
             "--columns from,to or --columns 2,3."
         )
-    first, second = (find_column(column, names, source) for column in columns)
-    if first == second:
+
+    def parts(column: Hashable) -> Sequence[Hashable]:
+        return column.split("+") if isinstance(column, str) and column not in names else [column]
+
+    first, second = ([find_column(part, names, source) for part in parts(c)] for c in columns)
+    if first[-1] == second[-1]:
         raise InputError(f"columns names {columns[0]!r} twice; give two different columns.")
     return first, second
 

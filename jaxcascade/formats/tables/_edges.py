@@ -15,6 +15,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.formats.tables._columns import Pair, has_end_names
 from jaxcascade.formats.tables._roles import ColumnRoles, find_roles
 from jaxcascade.formats.tables._rows import scan_edges
+from jaxcascade.formats.tables._selection import selected_rows
 from jaxcascade.formats.text import MISSING, Table, is_missing, is_number
 from jaxcascade.records import (
     TOTALS,
@@ -60,6 +61,7 @@ def read_edge_list(table: Table, options: ReadOptions, declared: Pair | None = N
 
 def read_rows(table: Table, roles: ColumnRoles, options: ReadOptions) -> Records:
     """Read an edge list whose columns' roles are known."""
+    table = selected_rows(table, options)
     ends, texts, weights, one_way = scan_edges(table, roles, options)
     if texts is None:
         labels, ends = factorize(ends)
@@ -70,7 +72,7 @@ def read_rows(table: Table, roles: ColumnRoles, options: ReadOptions) -> Records
         raise InputError(f"{table.name} has a label of invisible characters only; name that node.")
     sources, targets = np.split(ends, 2)
     records = Records(labels, sources, targets, one_way=one_way, where=table.at_row)
-    if table.header is None and options.header is None:
+    if table.header is None and options.header is None and not options.where:
         _check_first_row(records, table)
     rows = len(sources)
     weights = _drop_missing_nodes(records, weights, table, options)

@@ -25,6 +25,7 @@ from jaxcascade.formats.tables._columns import (
     is_role_name,
     is_time_name,
     named_pairs,
+    supplier_first,
     usual_ends,
 )
 from jaxcascade.formats.text import is_number
@@ -89,13 +90,20 @@ def find_ends(sample: TableSample, taken: Collection[int] = ()) -> tuple[Pair, l
     ]
     candidates = _score_pairs(columns, sample.share)
     if not candidates and len(columns) == 2 and not taken:
-        return (0, 1), []
+        return usual_ends(sample.names), []
     if not candidates:
         raise _ends_error(sample, "it has no two columns of labels", "give a source and a target")
     close, best = _close_candidates(candidates, columns), candidates[0]
     if sample.has_split_labels and (len(close) > 1 or best.pair != (0, 1) or best.objections):
         remedy = "put each label in quotes, or separate the labels by tabs"
         raise _ends_error(sample, "its labels seem to hold spaces", remedy)
+    if _has_one_place(columns) and not best.is_named:
+        use = "--node-values" if sample.is_file else "with_attributes"
+        remedy = f"give the table of edges, and this one to {use}"
+        if _lists_nodes(best, columns):
+            remedy += f"; or else name its ends, as in {sample.option(best.pair)}"
+            raise _ends_error(sample, "it looks like a table of nodes", remedy)
+        sample.other_remedies.append(f"if it is a table of nodes, {remedy}")
     if len(close) > 1:
         raise _ambiguity_error(sample, close)
     if objection := _objection(best, columns):
@@ -104,6 +112,7 @@ def find_ends(sample: TableSample, taken: Collection[int] = ()) -> tuple[Pair, l
     free = [index for index in range(len(columns)) if index not in taken]
     usual = usual_ends(sample.names) if has_end_names(sample.names) else None
     expected = (free[0], free[1]) if numbered else usual
+    best.pair = supplier_first(best.pair, sample.names)
     return best.pair, _choice_notes(sample, candidates, expected)
 
 
@@ -126,7 +135,8 @@ def needs_more_rows(names: list[str], first_rows: list[list[str]], taken: Collec
 def dependence_notes(sample: TableSample, ends: Pair, options: ReadOptions) -> list[str]:
     """A note on who depends on whom, if the names chose it and could mean the opposite."""
     source, target = ends
-    if not options.directed or (source < target and not is_role_name(sample.names[source])):
+    is_plain = source < target and not is_role_name(sample.names[source])
+    if is_plain or options.reverse or not options.directed:
         return []
     return [
         f"read each {sample.title(target)} as depending on its {sample.title(source)} "
@@ -363,6 +373,11 @@ def _rival_clues(
 
 
 _SHOWN_ROWS, _SHOWN_WIDTH, _MOST_OFFERS = 3, 100, 3
+_COORDINATES = [
+    ("x", "y"),
+    ("longitude", "latitude"),
+    *((x, "lat") for x in ("lon", "lng", "long")),
+]
 
 
 def _ambiguity_error(sample: TableSample, close: list[_Candidate]) -> InputError:
@@ -376,6 +391,22 @@ def _ambiguity_error(sample: TableSample, close: list[_Candidate]) -> InputError
     )[:_MOST_OFFERS]
     offers = [f"{sample.option(c.pair)} (sharing {counted(c.shared, 'value')})" for c in offered]
     return _ends_error(sample, "several pairs could", f"give {' or '.join(offers)}")
+
+
+def _has_one_place(columns: list[SampledColumn]) -> bool:
+    """Whether a row has one pair of coordinates, as a node does."""
+    words = [normal_name(column.name).rpartition("_")[2] for column in columns]
+    return any(words.count(x) == words.count(y) == 1 for x, y in _COORDINATES)
+
+
+def _lists_nodes(best: _Candidate, columns: list[SampledColumn]) -> bool:
+    """Whether even the best pair has a different thing in each row, and names no other row."""
+    ends = [columns[index] for index in best.pair]
+    fewest, most = sorted(len(column.counts) for column in ends)
+    rows = len(ends[0].cells)
+    # In a tree, each row names its parent.
+    is_tree = best.shared >= max(0.8 * fewest, rows / 10) and not best.shows(Clue.LOOPS)
+    return most == rows > 2 and not is_tree
 
 
 def _objection(best: _Candidate, columns: list[SampledColumn]) -> str | None:

@@ -56,6 +56,18 @@ def find_matrix_layout(table: Table, may_have_header: bool) -> MatrixLayout | No
     return None
 
 
+def is_plainly_matrix(table: Table) -> bool:
+    """Whether the table has what no edge list has: matching labels, or a long zero diagonal."""
+    for layout in _layouts(table, True) if table.sample else ():
+        block = _square(table, layout) or [[]]
+        is_wide = len(block[0]) > EDGE_LIST_WIDTH and not has_end_names(layout.names or ())
+        if is_wide and all(is_zero(row[i]) for i, row in enumerate(block)):
+            return True
+        if _has_matching_labels(table, layout):
+            return True
+    return False
+
+
 def assumed_matrix_layout(table: Table) -> MatrixLayout:
     """The layout of a table that the user calls a matrix, although it does not look like one."""
     labelled = _has_row_labels(table)
@@ -206,6 +218,11 @@ def _has_rows(table: Table, count: int) -> bool:
 # Reading it
 
 
+_MARGIN_NAME = re.compile(
+    r"(?i)value.added|final.(?:demand|use|consum)|household|\b(?:ex|im)ports?\b|\btaxes|\bwages"
+)
+
+
 class _Entries(NamedTuple):
     """The rows' labels and lines, the columns' names, and each filled cell with its place."""
 
@@ -219,12 +236,16 @@ class _Entries(NamedTuple):
 
 def read_matrix(table: Table, layout: MatrixLayout, options: ReadOptions) -> Records:
     """Read a table as an adjacency matrix."""
-    texts, lines, names, sources, targets, cells = _read_entries(table, layout)
+    entries = _read_entries(table, layout)
+    if options.format == "input-output" or (layout.labels is not None and _has_margins(entries)):
+        entries = _shared_block(table, entries)
+    texts, lines, names, sources, targets, cells = entries
     if len(lines) != len(names):
         raise InputError(
             f"{table.name} has {counted(len(lines), 'row')} and {counted(len(names), 'column')} "
             "of entries; give a square matrix, with a row and a column for each node, or, if "
-            "rows and columns are different nodes, --format bipartite."
+            "rows and columns are different nodes, --format bipartite. To read only the labels "
+            "that are on both sides, give --format input-output."
         )
     labelled = layout.names is not None or layout.labels is not None
     if labelled:
@@ -244,6 +265,55 @@ def read_matrix(table: Table, layout: MatrixLayout, options: ReadOptions) -> Rec
     )
     records.labels = parse_distinct_labels([str(label) for label in records.labels.tolist()])
     return records
+
+
+def _sectors(entries: _Entries) -> set[str]:
+    """The labels that both a row and a column have, as `_as_r_name` spells them, but no totals."""
+    rows = {_as_r_name(text) for text in entries.texts if text and not _could_be_total(text)}
+    return rows & set(map(_as_r_name, entries.names))
+
+
+def _has_margins(entries: _Entries) -> bool:
+    """Whether a square is followed by other rows and columns, as in an input-output table.
+
+    A misspelt label or a lost row looks like that too, so a few must have the usual names.
+    """
+    sectors = _sectors(entries)
+    margins = [labels[len(sectors) :] for labels in (entries.texts, entries.names)]
+    others = [label for margin in margins for label in margin if not _could_be_total(label)]
+    if len(sectors) < 2 or not others or sectors & set(map(_as_r_name, others)):
+        return False
+    is_uneven = len(margins[0]) != len(margins[1]) and all(margins)
+    return is_uneven or any(map(_MARGIN_NAME.search, others))
+
+
+def _shared_block(table: Table, entries: _Entries) -> _Entries:
+    """The flows among the sectors of an input-output table. A note names what is left out."""
+    if len(sectors := _sectors(entries)) < 2:
+        raise InputError(
+            f"{table.name} has under two labels that name both a row and a column; give one row "
+            "and one column of labels, with the same label for a sector in each."
+        )
+    sides = {"rows": entries.texts, "columns": entries.names}
+    rows, columns = (np.array([_as_r_name(x) in sectors for x in side]) for side in sides.values())
+    left_out = [
+        f"the {side} {listed(itertools.compress(sides[side], ~stays))}"
+        for side, stays in zip(sides, (rows, columns), strict=True)
+        if not stays.all()
+    ]
+    if left_out:
+        table.notes.append(
+            f"read the flows among {len(sectors):,} sectors, and left out {' and '.join(left_out)}"
+        )
+    kept = rows[entries.rows] & columns[entries.columns]
+    return _Entries(
+        list(itertools.compress(entries.texts, rows)),
+        list(itertools.compress(entries.lines, rows)),
+        list(itertools.compress(entries.names, columns)),
+        (np.cumsum(rows) - 1)[entries.rows[kept]],
+        (np.cumsum(columns) - 1)[entries.columns[kept]],
+        list(itertools.compress(entries.cells, kept)),
+    )
 
 
 def read_bipartite(table: Table, layout: MatrixLayout, options: ReadOptions) -> Records:

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcascade._errors import InputError
-from jaxcascade.formats.tables._columns import has_end_names, named_pairs
+from jaxcascade.formats.tables._columns import has_end_names, may_name_ends
 from jaxcascade.formats.tables._edges import read_edge_list
 from jaxcascade.formats.tables._matrix import (
     MatrixLayout,
     assumed_matrix_layout,
     find_matrix_layout,
+    is_plainly_matrix,
     read_bipartite,
     read_matrix,
 )
@@ -52,7 +53,7 @@ def read_network_table(text: Text, options: ReadOptions) -> Records:
     table = read_table(
         text,
         is_header=lambda cells: has_end_names(cells) or _has_chosen_names(cells, options),
-        may_be_header=lambda cells: bool(named_pairs(cells)) or _has_chosen_names(cells, options),
+        may_be_header=lambda cells: may_name_ends(cells) or _has_chosen_names(cells, options),
         header=options.header,
         delimiter=options.delimiter,
     )
@@ -75,11 +76,16 @@ def read_network_table(text: Text, options: ReadOptions) -> Records:
 def _matrix_layout(table: Table, options: ReadOptions) -> MatrixLayout | None:
     """The layout if the table is to be read as a matrix, and otherwise None."""
     may_have_header = options.header is not False
-    if options.format == "matrix":
+    if options.format is None and options.columns is not None and is_plainly_matrix(table):
+        raise InputError(
+            f"{table.name} is a matrix, so --columns does not apply; give --reverse to make each "
+            "row depend on its columns, or --format edges if each row is an edge."
+        )
+    if options.format in ("matrix", "input-output"):
         with contextlib.suppress(InputError):
             if (layout := find_matrix_layout(table, may_have_header)) is not None:
                 return layout
-    if options.format in ("matrix", "bipartite"):
+    if options.format in ("matrix", "bipartite", "input-output"):
         return assumed_matrix_layout(table)
     undecided = options.format is None and options.columns is None
     return find_matrix_layout(table, may_have_header) if undecided else None
@@ -138,6 +144,8 @@ def _skipped_row_notes(table: Table) -> list[str]:
 def _has_chosen_names(cells: list[str], options: ReadOptions) -> bool:
     """Whether a row has the names that the option `columns` gives."""
     names = [str(column).strip().casefold() for column in options.columns or ()]
+    if not set(names) <= {cell.casefold() for cell in cells}:
+        names = [part for name in names for part in name.split("+")]
     by_name = bool(names) and not any(name.isdecimal() for name in names)
     return by_name and set(names) <= {cell.casefold() for cell in cells}
 

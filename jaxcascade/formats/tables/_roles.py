@@ -12,7 +12,7 @@ from jaxcascade.formats.tables._columns import (
     EDGE_LIST_WIDTH,
     Pair,
     SampledColumn,
-    chosen_ends,
+    end_columns,
     find_column,
     named_pairs,
     usual_ends,
@@ -26,6 +26,7 @@ from jaxcascade.formats.tables._ends import (
     weight_columns,
 )
 from jaxcascade.formats.tables._matrix import assumed_matrix_layout, is_binary, is_entry, is_zero
+from jaxcascade.formats.tables._selection import meaning_notes
 from jaxcascade.formats.text import SPACE, Table, is_number
 from jaxcascade.records import ReadOptions, listed, normal_name
 
@@ -62,8 +63,10 @@ def find_roles(table: Table, options: ReadOptions, declared: Pair | None = None)
         declared: the ends, if the file's format fixes them.
     """
     names = table.header or [""] * table.width
+    used = [find_column(column, names, table.name) for column in options.where or ()]
     if options.columns is not None:
-        ends = chosen_ends(options.columns, names, table.name)
+        source, target = end_columns(options.columns, names, table.name)
+        ends, used = (source[-1], target[-1]), used + source + target
     else:
         ends = declared if declared and len(names) > 1 else _find_table_ends(table, names, options)
         table.notes += dependence_notes(TableSample(table.name, names, []), ends, options)
@@ -73,7 +76,7 @@ def find_roles(table: Table, options: ReadOptions, declared: Pair | None = None)
     unused = [
         index
         for index in rest
-        if index not in (weight, direction)
+        if index not in (weight, direction, *used)
         and table.column(index)
         and (names[index] or index or table.header is None)
     ]
@@ -81,6 +84,8 @@ def find_roles(table: Table, options: ReadOptions, declared: Pair | None = None)
         titles = listed(names[index] or index + 1 for index in unused)
         zeros = _zero_weight_remark(table, names, unused) if weight is None else ""
         table.notes.append(f"ignored the column{'s' * (len(unused) > 1)} {titles}{zeros}")
+    described = [index for index in rest if index not in (weight, direction, *used)]
+    table.notes += meaning_notes(table, ends, described, options)
     return ColumnRoles(*ends, weight, direction)
 
 
@@ -200,7 +205,8 @@ def _check_is_edge_list(table: Table, options: ReadOptions) -> None:
     if options.format is None and _is_rectangular_matrix(table):
         raise InputError(
             f"{table.name} looks like a rectangular matrix, whose rows and columns are different "
-            "nodes; give --format bipartite to join each row to the columns where it is not 0."
+            "nodes; give --format bipartite to join each row to the columns where it is not 0. "
+            "If some labels are on both sides, --format input-output reads the flows among those."
         )
 
 

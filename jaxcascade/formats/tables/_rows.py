@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Container
 from typing import NoReturn
 
 import numpy as np
@@ -48,8 +49,12 @@ def scan_rows(table: Table, roles: ColumnRoles, options: ReadOptions) -> RawEdge
         if len(cells) != width:
             cells = _fit_row(table, line, cells, width, roles, options)
         source, target = cells[roles.source], cells[roles.target]
-        if not (source.strip() and target.strip()) and "" not in (options.missing or ()):
-            _refuse_half_edge(table, line, cells, roles)
+        if not (source.strip() and target.strip()):
+            if _is_row_of_totals(cells, source + target, position):
+                table.notes.append(f"left out line {line}, which holds totals")
+                continue
+            if "" not in (options.missing or ()):
+                _refuse_half_edge(table, line, cells)
         if tidy(source) == source_name and list(map(tidy, cells)) == table.header:
             table.notes.append(f"skipped the repeated header on line {line}")
             continue
@@ -81,6 +86,14 @@ def scan_rows(table: Table, roles: ColumnRoles, options: ReadOptions) -> RawEdge
     )
 
 
+def _is_row_of_totals(cells: list[str], end: str, labels: Container[str]) -> bool:
+    """Whether a row with at most one `end` has a word such as Total, which is no node's label."""
+    words = [cell for cell in map(str.strip, [end, *cells]) if cell and not is_number(cell)]
+    return (
+        bool(words) and is_total(words[0]) and end.strip() in ("", words[0]) and end not in labels
+    )
+
+
 def _fit_row(
     table: Table, line: int, cells: list[str], width: int, roles: ColumnRoles, options: ReadOptions
 ) -> list[str]:
@@ -89,7 +102,7 @@ def _fit_row(
     if table.delimiter == "\t" and len(cells) < len(words) == width and all(map(is_number, words)):
         return words
     if len(cells) <= max(roles.source, roles.target) and "" not in (options.missing or ()):
-        _refuse_half_edge(table, line, cells, roles)
+        _refuse_half_edge(table, line, cells)
     longer = any(map(str.strip, cells[width:]))
     shorter = max(roles[:2]) < len(cells) < width and table.delimiter == " "
     if (longer or shorter) and options.columns is None:
@@ -109,13 +122,12 @@ def _fit_row(
     return (cells + [""] * width)[:width]
 
 
-def _refuse_half_edge(table: Table, line: int, cells: list[str], roles: ColumnRoles) -> NoReturn:
+def _refuse_half_edge(table: Table, line: int, cells: list[str]) -> NoReturn:
     """Raise the error for a row that lacks a source or a target."""
-    ends = [cells[end].strip() for end in roles[:2] if end < len(cells)]
     remedy = "complete or remove the line"
     if len(cells) == 1 and len(split := re.split(r"[\s,;|]+", cells[0].strip())) > 1:
         remedy = f"separate {listed(split)} as on the other lines"
-    elif not any(map(is_total, ends)):
+    else:
         remedy += ", or give --missing '' to keep the other end as a node without this edge"
     raise InputError(
         f"{table.text.at(line)} lacks a source or a target: {listed(cells)}; {remedy}."

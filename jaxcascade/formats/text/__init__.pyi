@@ -16,9 +16,11 @@ from ._table import SPACE as SPACE
 from ._table import Table as Table
 from ._table import Text as Text
 from ._table import split_line as split_line
+from ._unsupported import HYPERGRAPH_REMEDY as HYPERGRAPH_REMEDY
 from ._unsupported import JSON_ADJACENCY as JSON_ADJACENCY
 from ._unsupported import JSON_MAPPING as JSON_MAPPING
 from ._unsupported import JSON_RECORDS as JSON_RECORDS
 from ._unsupported import refuse_unsupported as refuse_unsupported
 from ._unsupported import unsupported_error as unsupported_error
+from ._workbooks import NO_VALUE as NO_VALUE
 from ._workbooks import SheetChoice as SheetChoice

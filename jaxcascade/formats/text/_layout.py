@@ -12,7 +12,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.formats.text._cells import is_date, is_missing, is_number
 from jaxcascade.formats.text._opening import read_text
 from jaxcascade.formats.text._table import SPACE, Table, Text, split_line
-from jaxcascade.records import tidy
+from jaxcascade.records import listed, tidy
 
 Row = list[str]
 
@@ -85,6 +85,10 @@ def read_table(
         table.first_line = numbered[titles][0]
     else:
         table.first_line = 1
+    if named and not text.has_header and _starts_with_units(table.sample):
+        line = numbered[titles + 1][0]
+        table.notes.append(f"skipped line {line}, {listed(table.sample.pop(0))}, as units")
+        table.first_line = numbered[titles + 2][0]
     return table
 
 
@@ -191,6 +195,9 @@ def _has_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
 
 _TITLE_ROWS = 20
 _SERIAL = re.compile(r"(?:(?<!\d)\d+|(?<![^\W\d_])[a-z])$")
+_NO_LABEL = re.compile(
+    r"(?i)|-+|\[.*\]|\(.*\)|(?:u?int|float)\d*|integer|double|real|number|str|string|text|bool"
+)
 
 
 def _find_header(
@@ -256,6 +263,25 @@ def _find_unusual_header(width: int, rows: list[Row], forced: bool) -> tuple[int
         return max(headers, key=lambda index: (_filled(rows[index]), index)), True
     corner = width > 2 and not rows[first][0] and all(row[0] for row in rows[first + 1 :])
     return first, forced or corner
+
+
+def _starts_with_units(rows: list[Row]) -> bool:
+    """Whether the first row has units or types above the numbers, and no label anywhere."""
+    if len(rows) < 3 or not _words(rows[:1]) or any(map(_is_value, rows[0])):
+        return False
+    first, below = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+    columns = [
+        [cell for cell in cells if not is_missing(cell)] for cells in zip(*below, strict=True)
+    ]
+    numeric = [bool(cells) and all(map(is_number, cells)) for cells in columns]
+    blank = [_NO_LABEL.fullmatch(cell) is not None for cell in first]
+    types = [cell for cell in itertools.compress(first, numeric) if _NO_LABEL.fullmatch(cell)]
+    if sum(map(str.isalnum, types)) > 1 or not "".join(first).strip("-"):
+        return any(numeric)
+    if not any(numeric) or not all(a or b for a, b in zip(numeric, blank, strict=True)):
+        return False
+    has_unit = any(_words([[cell.strip("-")]]) for cell in itertools.compress(first, numeric))
+    return has_unit and (sum(blank) > 1 or sum(numeric) > 2)
 
 
 def _is_above_numbers(row: Row, below: list[Row]) -> bool:

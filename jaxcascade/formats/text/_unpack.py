@@ -8,6 +8,7 @@ import io
 import lzma
 import os
 import re
+import shlex
 import tarfile
 import zipfile
 import zlib
@@ -81,9 +82,7 @@ def _read(path: Path) -> bytes:
         path = path.expanduser()
     try:
         if path.is_dir():
-            files = sorted(file.name for file in path.iterdir() if file.is_file())
-            example = f", such as {path / files[0]}" if files else ""
-            raise InputError(f"{path} is a folder; give a file{example}.")
+            raise InputError(f"{path} is a folder; {_remedy_for_folder(path)}.")
         too_large = (
             f"{path} is larger than the limit of {MAX_BYTES >> 30} GiB; give a smaller file."
         )
@@ -98,6 +97,18 @@ def _read(path: Path) -> bytes:
         raise InputError(f"There is no file {path}; {remedy}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}); check the path.") from None
+
+
+def _remedy_for_folder(folder: Path) -> str:
+    """Name a file of the folder, or say how to join the parts of a table that Spark wrote."""
+    files = sorted(f for f in folder.iterdir() if f.is_file() and f.name[0] not in "._")
+    parts = [file for file in files if file.name.startswith("part")]
+    if (len(parts) > 1 and ".parquet" in parts[0].suffixes) or any(folder.glob("*=*/*.parquet")):
+        call = f"pandas.read_parquet({str(folder)!r}).to_parquet('table.parquet')"
+        return f"join its parts in Python with `{call}`"
+    if len(parts) > 1:
+        return f"join its parts with `cat {shlex.quote(str(folder))}/part* > table.csv`"
+    return f"give a file, such as {files[0]}" if files else "give a file"
 
 
 def read_up_to(stream: IO[bytes], limit: int, too_large: str) -> bytes:

@@ -7,8 +7,10 @@ from jaxcascade._errors import InputError
 
 _EXPORT = "export the edges from it as CSV"
 _COMMENTS = rb"(?:\s++|(?://|#|--|%).*+|/\*(?s:.*?)\*/;?)*+"
-# No format with a signature starts with two plain cells.
-_TABLE = rb'\d+[ \t]+\d|"?[\w .]+"?[,;\t] ?"?[\w .]+"?[,;\t\n]'
+_GRAPHS_JL = rb"\d+,\d+,[ud],[^,\n]*(?:,\d+,\w+,.*graph.*)?\n\d+,\d+(?:,[^,\n]*)?\n"
+# No other format with a signature starts with two plain cells.
+_TABLE = rb'(?!%b)(?:\d+[ \t]+\d|"?[\w .]+"?[,;\t] ?"?[\w .]+"?[,;\t\n])' % _GRAPHS_JL
+HYPERGRAPH_REMEDY = "write an edge for each pair of nodes that you mean, as CSV"
 
 
 class _Unsupported(NamedTuple):
@@ -119,6 +121,21 @@ _TEXT = [
         "write its edges as CSV, one a line",
     ),
     _Unsupported(
+        "UCINET DL with several matrices, or with labels for rows",
+        rb"(?is)dl[\s,]+n\w?\s*=.*?\b(?:nm\s*=\s*(?!1\b)\d|row labels)",
+        "copy the rows of one matrix, from below DATA:, to a file of their own, and give --format "
+        "matrix (its nodes are then numbered from 0)",
+    ),
+    _Unsupported(
+        "a graph from Graphs.jl",
+        _GRAPHS_JL,
+        _networkx(
+            "networkx.DiGraph({str(n + 1): [] for n in range(int(open(FILE).read().split(',')[0]))}"
+            " | networkx.to_dict_of_lists(networkx.parse_edgelist(open(FILE).read().split()[1:], "
+            "delimiter=',', data=False, create_using=networkx.DiGraph)))"
+        ),
+    ),
+    _Unsupported(
         "UCINET DL", rb"(?i)dl[\s,]+(?:n\w?\s*=|n \d|format\s*=)", _igraph("Read_DL(FILE)")
     ),
     _Unsupported("LEDA", rb"LEDA\.GRAPH", _networkx("networkx.read_leda(FILE)")),
@@ -164,7 +181,7 @@ _TEXT = [
     _Unsupported(
         "a hypergraph",
         None,
-        "write an edge for each pair of nodes that you mean, as CSV",
+        HYPERGRAPH_REMEDY,
         (".hgr",),
     ),
     _Unsupported(

@@ -12,7 +12,7 @@ from xml.parsers import expat
 from jaxcascade._errors import InputError
 from jaxcascade.formats.text._table import Text
 from jaxcascade.formats.text._unpack import MAX_MEMBERS, Unpacked, read_up_to
-from jaxcascade.records import MAX_NESTING, listed, normal_name, shown, tidy
+from jaxcascade.records import MAX_NESTING, counted, listed, normal_name, shown, tidy
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _OPENING_ROWS = 20
 _NEEDS_QUOTES = re.compile(r'[",\n]|^[#%]\S')
+#: The text of a cell whose formula has no stored value.
+NO_VALUE = "=(a formula with no stored value)"
 
 
 class SheetChoice(NamedTuple):
@@ -68,8 +70,14 @@ def read_sheet(file: Unpacked, wanted: SheetChoice) -> Text:
             "CSV."
         ) from None
     notes = [f"read the sheet {shown(name)}, and not {listed(others)}"] if others else []
+    data = b"".join(lines)
+    if formulas := data.count(NO_VALUE.encode()):
+        notes.append(
+            f"found {counted(formulas, 'formula')} with no stored value (open the workbook and "
+            "save it, to compute them)"
+        )
     container = f"the sheet {shown(name)} of a workbook"
-    return Text(f"{file.name}, sheet {name}", b"".join(lines), file.others, notes, container)
+    return Text(f"{file.name}, sheet {name}", data, file.others, notes, container)
 
 
 def _choose_sheet(
@@ -133,6 +141,41 @@ def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
+# Errors, and formulas that were never computed, both of which calamine gives as empty cells
+
+
+_ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=)["']e["']""")
+_BARE_FORMULA = re.compile(
+    rb"<(?P<prefix>(?:\w+:)?)c\b(?P<attributes>[^<>]*+)>\s*+<\1f\b[^<>]*+(?:(?<=/)>|>[^<]*+</\1f>)"
+    rb"\s*+(?P<value><\1v\s*/>|<\1v></\1v>)?\s*+</\1c>"
+)
+_ODS_FORMULA = re.compile(rb"<table:table-cell\s(?=[^<>]*table:formula=)[^<>]*+")
+
+
+def _with_faults_as_text(xml: bytes) -> bytes:
+    """A part of a workbook in which such cells hold text: `#DIV/0!`, or `NO_VALUE`."""
+
+    def in_excel(cell: re.Match[bytes]) -> bytes:
+        if cell["value"] and b't="str"' in cell["attributes"]:
+            return cell[0]  # Its value is the empty text.
+        prefix, attributes = cell["prefix"], re.sub(rb'\st="\w*"', b"", cell["attributes"])
+        value = b"<%bv>%b</%bv>" % (prefix, NO_VALUE.encode(), prefix)
+        return b'<%bc%b t="str">%b</%bc>' % (prefix, attributes, value, prefix)
+
+    def in_ods(tag: re.Match[bytes]) -> bytes:
+        if b'value-type="error"' in tag[0]:
+            return tag[0].replace(b' office:string-value=""', b"")
+        if re.search(rb"office:(?:\w+-)?value=", tag[0]) or b'value-type="string"' in tag[0]:
+            return tag[0]
+        return tag[0].replace(b"-cell", b'-cell office:string-value="%b"' % NO_VALUE.encode(), 1)
+
+    if b"table:formula=" in xml:
+        return _ODS_FORMULA.sub(in_ods, xml)
+    if b'"e"' in xml or b"'e'" in xml:
+        xml = _ERROR_TYPE.sub(rb'\1"str"', xml)
+    return _BARE_FORMULA.sub(in_excel, xml) if b"<f" in xml or b":f" in xml else xml
+
+
 # Limits on size and nesting
 
 
@@ -157,7 +200,7 @@ def _checked_copy(file: Unpacked) -> bytes:
                 left -= len(data)
                 if name != "mimetype" and data:
                     _LimitChecker(file.name).check(data)
-                copy.writestr(name, data)
+                copy.writestr(name, _with_faults_as_text(data))
     return checked.getvalue()
 
 

@@ -95,7 +95,8 @@ def keep_where(
         if (place := records.where) is not None:
             records.where = lambda record: place(int(kept[record]))
         columns = select_rows(columns, kept)
-    records.notes += mixed_kind_notes(columns, options)
+    kinds = {name: cells for name, cells in columns.items() if is_kind_name(name)}
+    records.notes += mixed_kind_notes(kinds, options)
     return kept
 
 
@@ -122,10 +123,10 @@ def is_kind_name(name: Hashable) -> bool:
 
 
 def mixed_kind_notes(columns: EdgeColumns, options: ReadOptions) -> list[str]:
-    """A note on each status, layer or relation that has several values, all read alike."""
+    """A note on each of these statuses, layers or relations that has several values."""
     chosen = [_named(column, columns) for column in (*(options.where or ()), options.weight)]
     notes = []
-    for name in filter(is_kind_name, columns):
+    for name in columns:
         counts = Counter("" if cell is None else tidy(str(cell)) for cell in columns[name])
         if name in chosen or len(set(map(_meaning, counts))) < 2:
             continue

@@ -42,6 +42,8 @@ def test_names_that_settle_the_direction_are_followed(read, convert, edges, name
     for contents in (
         f"{names},calls\nweb,api,10\napi,db,30\nreports,db,2\n",
         f"{names}\nweb,api\napi,db\nreports,db\n",
+        f"{names},kind\nweb,api,hard\napi,db,soft\nreports,db,hard\n",
+        f"{names.replace(',', ',team,')}\nweb,red,api\napi,red,db\nreports,blue,db\n",
         f"{swapped}\napi,web\ndb,api\ndb,reports\n",
     ):
         frame = pd.read_csv(io.StringIO(contents))
@@ -100,6 +102,10 @@ def test_where_keeps_some_rows(read, convert, edges, monkeypatch, where, bulk):
         network = reader(source, where=where, weight="km")
         assert edges(network) == {(1, 2): 4.2, (2, 3): 1.5, (3, 4): 2.2}
         assert not any("in_service" in note for note in network.notes)
+
+
+def test_a_column_of_truths_gets_a_note_whatever_its_name(read):
+    assert "--where up=yes" in read("from,to,up\na,b,no\nb,c,yes\n").notes[-1]
 
 
 def test_where_takes_several_values_and_conditions(read, edges):

@@ -4,6 +4,7 @@ import decimal
 import io
 import re
 import uuid
+import zipfile
 
 import networkx as nx
 import openpyxl
@@ -67,6 +68,16 @@ def test_an_input_output_table_gives_the_flows_among_its_sectors(read, edges):
     with pytest.raises(jc.InputError, match="--format input-output"):
         read(shuffled)
     assert edges(read(shuffled, directed=True, weighted=True, format="input-output")) == FLOWS
+
+
+def test_tables_of_codes_are_read_at_once_or_as_advised(read, edges):
+    oecd = "V1,A,B,A_HFCE,OUT\nA,1,2,3,6\nB,0,1,3,4\nVA,5,1,0,6\nOUT,6,4,0,0\n"
+    assert edges(read(oecd, directed=True, weighted=True)) == {("A", "B"): 2}
+    bea = "Code,Industry,11,21,31,T001,F010,F040\n11,Farms,5,0,40,45,30,10\n"
+    bea += "21,Oil,0,2,60,62,...,25\n31,Food,0,0,20,20,80,-4\nV001,Pay,8,8,5,21,,\n"
+    with pytest.raises(jc.InputError, match="--format input-output"):
+        read(bea)
+    assert set(edges(read(bea, directed=True, format="input-output"))) == {(11, 31), (21, 31)}
 
 
 def test_a_lost_row_makes_no_input_output_table(read):
@@ -136,6 +147,29 @@ def sheet(*rows):
 def test_no_cell_of_a_sheet_is_lost(read, cell, message):
     with pytest.raises(jc.InputError, match=f"row 3.*{message}"):
         read(sheet([None, *"abc"], ["a", 0, 1, 0], ["b", 0, 0, cell], ["c", 1, 0, 0]))
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (
+            b'office:value-type="string" office:string-value="" xmlns:calcext="c" '
+            b'calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>',
+            "#DIV/0!",
+        ),
+        (b"/>", "save it first"),
+    ],
+)
+def test_nor_of_an_opendocument_sheet(read, cell, message):
+    book, edited = io.BytesIO(), io.BytesIO()
+    pd.DataFrame([[0, 77], [1, 0]], [*"ab"], [*"ab"]).to_excel(book, engine="odf")
+    cell = b'<table:table-cell table:formula="of:=1/0" ' + cell
+    with zipfile.ZipFile(book) as source, zipfile.ZipFile(edited, "w") as copy:
+        for name in source.namelist():
+            old = rb'<table:table-cell[^>]*"77".*?</table:table-cell>'
+            copy.writestr(name, re.sub(old, cell, source.read(name)))
+    with pytest.raises(jc.InputError, match=message):
+        read(edited.getvalue())
 
 
 def test_formulas_may_lack_values_only_where_they_are_ignored(read, edges):

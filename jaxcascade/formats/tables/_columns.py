@@ -81,14 +81,14 @@ def usual_ends(names: Sequence[Hashable]) -> Pair:
 
 def supplier_first(pair: Pair, names: Sequence[Hashable]) -> Pair:
     """The pair, turned round if the name of its second column is one such as `depends_on`."""
-    supplies = [i < len(names) and _SUPPLIER.fullmatch(normal_name(str(names[i]))) for i in pair]
+    supplies = [i < len(names) and is_supplier_name(str(names[i])) for i in pair]
     return (pair[1], pair[0]) if supplies[1] and not supplies[0] else pair
 
 
 def may_name_ends(cells: Sequence[str]) -> bool:
     """Whether a row could be a header, though its cells could be labels too."""
     normal = list(map(normal_name, cells))
-    supplies = any(map(_SUPPLIER.fullmatch, normal[-1:] if len(cells) == 3 else normal))
+    supplies = any(map(_SUPPLIER.fullmatch, normal))
     identifies = sum(_IDENTIFIER.fullmatch(name) is not None for name in normal) > 1
     return supplies or identifies or bool(named_pairs(cells))
 
@@ -104,6 +104,11 @@ def has_end_names(names: Sequence[Hashable]) -> bool:
 def is_role_name(source: str) -> bool:
     """Whether a name such as `lender` leaves open which end depends on the other."""
     return any(pair.split("/")[0] in normal_name(source).split("_") for pair in _ROLE_NAMES)
+
+
+def is_supplier_name(name: str) -> bool:
+    """Whether a name says that the other end depends on this one, as `depends_on` does."""
+    return _SUPPLIER.fullmatch(normal_name(name)) is not None
 
 
 def is_time_name(name: str) -> bool:

@@ -23,6 +23,7 @@ from jaxcascade.formats.tables._columns import (
     has_end_names,
     is_property_name,
     is_role_name,
+    is_supplier_name,
     is_time_name,
     named_pairs,
     supplier_first,
@@ -169,6 +170,7 @@ class Clue(enum.Enum):
     USUAL_NAMES = "usual names", 400
     COMPOUND_NAMES = "usual words in their names", 100
     TWIN_NAMES = "twin names", 16
+    SUPPLIER_NAME = "a name such as depends_on, and shared values", 16
     FIRST_OF_THREE = "the first two of three columns without names", 16
     FIRST_OF_MORE = "the first two of more columns without names", 8
     BEST_NAMED = "the most usual names", 8
@@ -314,6 +316,8 @@ def _content_clues(
     ids = all(normal_name(column.name).endswith("id") for column in ends)
     if any(is_property_name(c.name) and not (ids and c.name.lower() == "id") for c in ends):
         yield Clue.PROPERTY_NAME
+    if candidate.shared and any(is_supplier_name(column.name) for column in ends):
+        yield Clue.SUPPLIER_NAME
     if first.has_numbers != second.has_numbers:
         yield Clue.WORDS_AND_NUMBERS
     if any(c.is_clock_beside([columns[i] for i in usable if columns[i] is not c]) for c in ends):
@@ -389,7 +393,11 @@ def _ambiguity_error(sample: TableSample, close: list[_Candidate]) -> InputError
     offered = sorted(
         close, key=lambda c: (bool(c.objections), c.shows(Clue.CATEGORIES), -round(c.share, 1))
     )[:_MOST_OFFERS]
-    offers = [f"{sample.option(c.pair)} (sharing {counted(c.shared, 'value')})" for c in offered]
+    offers = [
+        f"{sample.option(supplier_first(c.pair, sample.names))} "
+        f"(sharing {counted(c.shared, 'value')})"
+        for c in offered
+    ]
     return _ends_error(sample, "several pairs could", f"give {' or '.join(offers)}")
 
 

@@ -220,7 +220,9 @@ def _has_rows(table: Table, count: int) -> bool:
 
 _MARGIN_NAME = re.compile(
     r"(?i)value.added|final.(?:demand|use|consum)|household|\b(?:ex|im)ports?\b|\btaxes|\bwages"
+    r"|^VA$|HFCE$"
 )
+_OUTPUT_NAMES = {"out", "output", "gross.output"}  # a row and a column of totals
 
 
 class _Entries(NamedTuple):
@@ -270,7 +272,7 @@ def read_matrix(table: Table, layout: MatrixLayout, options: ReadOptions) -> Rec
 def _sectors(entries: _Entries) -> set[str]:
     """The labels that both a row and a column have, as `_as_r_name` spells them, but no totals."""
     rows = {_as_r_name(text) for text in entries.texts if text and not _could_be_total(text)}
-    return rows & set(map(_as_r_name, entries.names))
+    return (rows & set(map(_as_r_name, entries.names))) - _OUTPUT_NAMES
 
 
 def _has_margins(entries: _Entries) -> bool:
@@ -444,5 +446,6 @@ def _match_columns_to_rows(
     raise InputError(
         f"{table.text.at(lines[index])}: no column has the row's label, {shown(texts[index])}; "
         "give rows and columns the same labels, or, if they are different nodes, "
-        "--format bipartite."
+        "--format bipartite. To read only the labels that are on both sides, give --format "
+        "input-output."
     )

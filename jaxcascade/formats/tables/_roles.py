@@ -112,7 +112,8 @@ def _find_table_ends(table: Table, names: list[str], options: ReadOptions) -> Pa
         rows,
         share,
         table.sample,
-        other_remedies=[ADJLIST_REMEDY] * could_be_adjacency_list(table),
+        other_remedies=[ADJLIST_REMEDY] * could_be_adjacency_list(table)
+        + [_SECTORS_REMEDY] * _could_be_sectors(table),
         has_split_labels=_has_labels_with_spaces(table),
     )
     ends, notes = find_ends(sample, taken if len(names) > 2 else ())
@@ -174,6 +175,7 @@ def _holds_directions(table: Table, names: list[str], index: int) -> bool:
 
 
 ADJLIST_REMEDY = "if each line is a node and its neighbours, give --format adjlist"
+_SECTORS_REMEDY = "if rows and columns are sectors, give --format input-output"
 
 
 def _check_is_edge_list(table: Table, options: ReadOptions) -> None:
@@ -221,6 +223,12 @@ def could_be_adjacency_list(table: Table) -> bool:
         and not rest.has_fractions
         and bool(heads.counts.keys() & rest.counts.keys())
     )
+
+
+def _could_be_sectors(table: Table) -> bool:
+    """Whether a wide table has labels of its rows among the first row's cells."""
+    first, *rows = [table.header, *table.sample] if table.header else table.sample
+    return table.width > EDGE_LIST_WIDTH and len({row[0] for row in rows} & {*first[1:]}) > 2
 
 
 def _has_labels_with_spaces(table: Table) -> bool:

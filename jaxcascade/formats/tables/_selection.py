@@ -74,7 +74,11 @@ def meaning_notes(table: Table, ends: Pair, unused: list[int], options: ReadOpti
     names = table.header or []
     pairs = [pair for pair in named_pairs(names) if {*pair} <= {*unused}]
     paired = {index for pair in pairs for index in pair}
-    kinds = [i for i in unused if names and is_kind_name(names[i]) and i not in paired]
+    kinds = [
+        index
+        for index in unused
+        if names and index not in paired and (is_kind_name(names[index]) or _is_flag(table, index))
+    ]
     if not (pairs or kinds):
         return []
     rows = selected_rows(table, options).sample_evenly(_CHECKED_ROWS)[0]
@@ -85,6 +89,11 @@ def meaning_notes(table: Table, ends: Pair, unused: list[int], options: ReadOpti
         layers = pair if (pair[0] < pair[1]) == (ends[0] < ends[1]) else (pair[1], pair[0])
         notes += _clash_notes(names, rows, ends, layers)
     return notes
+
+
+def _is_flag(table: Table, index: int) -> bool:
+    cells = {cell.casefold() for cell in table.column(index)}
+    return bool(cells) and cells <= {"true", "false", "yes", "no"}
 
 
 def _clash_notes(names: list[str], rows: list[list[str]], ends: Pair, layers: Pair) -> list[str]:

@@ -164,7 +164,7 @@ def _with_faults_as_text(xml: bytes) -> bytes:
 
     def in_ods(tag: re.Match[bytes]) -> bytes:
         if b'value-type="error"' in tag[0]:
-            return tag[0].replace(b' office:string-value=""', b"")
+            return re.sub(rb'\s(?:office:string-value=""|\w+:value-type="error")', b"", tag[0])
         if re.search(rb"office:(?:\w+-)?value=", tag[0]) or b'value-type="string"' in tag[0]:
             return tag[0]
         return tag[0].replace(b"-cell", b'-cell office:string-value="%b"' % NO_VALUE.encode(), 1)

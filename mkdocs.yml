@@ -15,6 +15,7 @@ nav:
       - model.md
   - Guides:
       - files.md
+      - real-systems.md
       - protection.md
       - analysis.md
       - events.md

@@ -31,6 +31,7 @@ CASES = [
     ("CA-GrQc.txt", 20, 50),
 ]
 SAMPLED_STARTS = 400
+STEP, QUARTER_STEP = "6h", "90min"
 JUDGING_SEED = 1  # `protect` runs with seed 0
 
 
@@ -67,14 +68,17 @@ RANKINGS: dict[str, Callable[[nx.Graph, int], list[Any]]] = {
 }
 
 
-def downtime(network: jc.Network, ratio: float, protected: Any) -> str:
-    runs = 1024 if network.nodes < 1000 else 128
-    model = jc.Model(ratio, protected=protected)
-    run = jc.simulate(
-        network, model, realizations=runs, seed=JUDGING_SEED, engine="onepass", progress=False
-    )
-    each = run.failed_fraction.values[:, 1:].mean(axis=1)
-    return f"{each.mean():.4f} ± {each.std(ddof=1) / np.sqrt(runs):.4f}"
+def in_days(ratio: float, step: str) -> dict[str, str]:
+    """A failure in 400 days, for 2,000 days, with restarts every 90."""
+    times = {"mttf": "400d", "mttr": f"{400 / ratio}d", "horizon": "2000d"}
+    return times | {"restart_every": "90d", "step": step}
+
+
+def downtime(network: jc.Network, ratio: float, protected: Any, step: str = STEP) -> str:
+    options = {"realizations": 512 if network.nodes < 1000 else 32, "seed": JUDGING_SEED}
+    model = jc.Model(protected=protected, **in_days(ratio, step))
+    run = jc.sweep(network, model, threshold=[0.5], record="mean", progress=False, **options)
+    return f"{run.downtime.item():.4f} ± {run.downtime_standard_error.item():.4f}"
 
 
 def cases() -> Iterator[tuple[Path, int, int]]:
@@ -82,12 +86,15 @@ def cases() -> Iterator[tuple[Path, int, int]]:
 
 
 def rankings() -> None:
-    print_header("network", "R", "K", *RANKINGS, "protect")
+    print_header("network", "R", "K", *RANKINGS, "protect", "at a quarter of the step")
     for file, ratio, budget in cases():
         network = jc.as_network(file)
         plans = [choose(network.to_networkx(), budget) for choose in RANKINGS.values()]
-        ours = jc.analysis.protect(network, jc.Model(ratio), budget, progress=False).protected
-        print_row(file.name, ratio, budget, *(downtime(network, ratio, p) for p in (*plans, ours)))
+        ours = jc.analysis.protect(
+            network, jc.Model(**in_days(ratio, STEP)), budget, progress=False
+        ).protected
+        cells = [downtime(network, ratio, plan) for plan in (*plans, ours)]
+        print_row(file.name, ratio, budget, *cells, downtime(network, ratio, ours, QUARTER_STEP))
 
 
 def timed(*lines: str) -> None:

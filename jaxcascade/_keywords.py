@@ -18,7 +18,9 @@ _SYMBOLS = {
     "trigger_rate": "lambda0 lambda_0 λ0 failure_rate",
     "recovery_rate": "lambda1 lambda_1 λ1 repair_rate",
     "realizations": "runs samples trials repeats replicas",
-    "steps": "t horizon iterations time",
+    "steps": "t iterations time",
+    "mttf": "mtbf",
+    "step": "dt",
     "seed": "key rng random_state",
     "devices": "cores threads workers n_jobs",
 }
@@ -83,7 +85,7 @@ def model_from(
         return with_values(model, values) if values else model
     # One recovery rate for all leaves no ratio to vary, which the caller explains.
     rate = values.get("recovery_rate")
-    if varies_ratio and (rate is None or is_by_node(rate)):
+    if varies_ratio and values.get("mttf") is None and (rate is None or is_by_node(rate)):
         values.setdefault("ratio", 0)
     return Model(**values)
 

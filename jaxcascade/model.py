@@ -8,28 +8,40 @@ from typing import Any, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcascade._errors import InputError, is_traced, one_of
+from jaxcascade._defaults import as_default, is_default
+from jaxcascade._durations import (
+    Clock,
+    Duration,
+    DurationLike,
+    SecondsByNode,
+    as_duration,
+    is_duration,
+)
+from jaxcascade._errors import InputError, is_traced, one_of, whole_number
 from jaxcascade._fractions import DOUBLE_ROUNDING, as_floats, as_fraction
 from jaxcascade._responses import Response
 
-
-class Default(int):
-    """A number that was not asked for, which a list of graphs or an earlier run may replace."""
-
-
-REALIZATIONS: int = Default(32)
-SEED: int = Default(0)
-TRIGGER_RATE = 0.0025
+REALIZATIONS = as_default(32)
+SEED = as_default(0)
+TRIGGER_RATE = as_default(0.0025)
+SCHEME = as_default("alternating")
+RECORD_EVERY = as_default(1)
 THRESHOLD = 0.5
 COLLAPSE_LEVEL = 0.8
-STEPS = 2000
+STEPS = as_default(2000)
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
+#: The parameters that say what downtime counts, and do not change a run.
+MEASURES = ("importance", "sources", "largest_component")
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
 #: the name of a node attribute.
 NodeValues: TypeAlias = float | Fraction | ArrayLike | Mapping[Any, float] | str
 #: Some of a graph's nodes: their labels, a boolean mask, or the name of a node attribute.
 NodeSelection: TypeAlias = Iterable[Hashable] | str
+#: One duration for all nodes, or one a node in any form of `NodeValues`.
+NodeDurations: TypeAlias = (
+    DurationLike | Duration | SecondsByNode | Iterable[DurationLike] | Mapping[Any, DurationLike]
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -50,13 +62,28 @@ class Model:
         scheme: the order of updates. `alternating` is the paper's model, `simultaneous` and
             `continuous` are its footnotes', and `effective` is the process of its Section 4.
         recovery_ratio: the long spelling of `ratio`.
+        restart_every: steps, or a duration. So often, every node that failed in a cascade is made
+            active, and fails again if its cause remains. That frees groups of nodes which only
+            hold each other down.
+        mttf: the mean time to failure, such as `"400d"`, or `"never"`. With `mttr` it replaces the
+            rates, and the scheme is then `simultaneous`. The units are s, min, h, d, w and y.
+        mttr: the mean time to repair.
+        horizon: the time to simulate, in place of `steps`. Times in results are in its unit. By
+            default it is 5 times `mttf`, or 200 times `mttr` if that is longer.
+        step: the time that a step stands for. By default one is chosen that is short enough.
+        importance: each node's weight in the downtime, such as its demand.
+        sources: in the downtime, a working node counts as down unless working nodes join it to a
+            working one of these. Give them as for `protected`, or as `"ATTRIBUTE=VALUE,VALUE"`.
+        largest_component: likewise, unless it is in the largest component of working nodes.
 
-    Rates and thresholds take one number or one a node: an array in node order, a mapping from
-    labels, or the name of a node attribute. The last two may leave nodes out of `recovery_rate`
-    and `threshold_count`; those nodes follow `ratio` and `threshold`.
+    Rates, mean times and thresholds take one value or one a node: an array in node order, a mapping
+    from labels, or the name of a node attribute. The last two may leave nodes out of
+    `recovery_rate` and `threshold_count`; those nodes follow `ratio` and `threshold`.
 
     >>> Model(ratio=6.0)
     Model(ratio=6.0, trigger_rate=0.0025, threshold=0.5)
+    >>> Model(mttf="400d", mttr="36h")
+    Model(threshold=0.5, scheme='simultaneous', mttf='400d', mttr='36h')
     """
 
     ratio: float | None
@@ -66,6 +93,14 @@ class Model:
     threshold_count: NodeValues | None
     protected: Collection[Hashable] | str | None
     scheme: str
+    restart_every: int | Duration | None
+    mttf: NodeDurations | None
+    mttr: NodeDurations | None
+    horizon: Duration | None
+    step: Duration | None
+    importance: NodeValues | None
+    sources: Collection[Hashable] | str | None
+    largest_component: bool | None
 
     def __init__(
         self,
@@ -76,34 +111,109 @@ class Model:
         recovery_rate: NodeValues | None = None,
         threshold_count: NodeValues | None = None,
         protected: NodeSelection | None = None,
-        scheme: str = "alternating",
+        scheme: str = SCHEME,
         recovery_ratio: float | None = None,
+        restart_every: int | DurationLike | Duration | None = None,
+        mttf: NodeDurations | None = None,
+        mttr: NodeDurations | None = None,
+        horizon: DurationLike | Duration | None = None,
+        step: DurationLike | Duration | None = None,
+        importance: NodeValues | None = None,
+        sources: NodeSelection | None = None,
+        largest_component: bool | None = None,
     ) -> None:
+        times = _durations(restart_every, mttf=mttf, mttr=mttr, horizon=horizon, step=step)
+        if mttf is not None:
+            rates = {
+                "ratio": ratio,
+                "recovery_ratio": recovery_ratio,
+                "recovery_rate": recovery_rate,
+            }
+            scheme = _scheme_for_durations(scheme, rates | {"trigger_rate": trigger_rate})
         may_leave_nodes_out = isinstance(recovery_rate, str) or is_keyed(recovery_rate)
         given = sum(value is not None for value in (ratio, recovery_ratio, recovery_rate))
-        if given != 1 and not (given == 2 and may_leave_nodes_out):
+        if mttf is None and given != 1 and not (given == 2 and may_leave_nodes_out):
             raise InputError("Give exactly one of ratio and recovery_rate, such as ratio=6.")
         ratio = recovery_ratio if ratio is None else ratio
         vars(self).update(
             ratio=None if ratio is None else one_value("ratio", ratio),
-            trigger_rate=_normalized("trigger_rate", trigger_rate),
+            trigger_rate=_normalized("trigger_rate", trigger_rate)
+            if mttf is None
+            else TRIGGER_RATE,
             threshold=threshold if callable(threshold) else _normalized("threshold", threshold),
             recovery_rate=_optional("recovery_rate", recovery_rate),
             threshold_count=_optional("threshold_count", threshold_count),
             protected=list(protected) if isinstance(protected, Iterator) else protected,
-            scheme=one_of("scheme", scheme, SCHEMES),
+            scheme=one_of("scheme", str(scheme), SCHEMES),
+            **times,
+            importance=_optional("importance", importance),
+            sources=list(sources) if isinstance(sources, Iterator) else sources,
+            largest_component=bool(largest_component) or None,
         )
+        if restart_every is not None and scheme in ("continuous", "effective"):
+            why = "has no steps" if scheme == "continuous" else "restarts at every step already"
+            raise InputError(f"The {scheme} scheme {why}; leave out restart_every or the scheme.")
+        if sources is not None and largest_component:
+            raise InputError("sources and largest_component both say who is served; give one.")
         if self.ratio is not None and isinstance(self.trigger_rate, float | np.ndarray):
             recovery_rate_from(self.ratio, self.trigger_rate)
-        is_default = isinstance(self.threshold, float) and self.threshold == THRESHOLD
-        if isinstance(self.threshold_count, float | np.ndarray) and not is_default:
+        is_usual = isinstance(self.threshold, float) and self.threshold == THRESHOLD
+        if isinstance(self.threshold_count, float | np.ndarray) and not is_usual:
             raise InputError("threshold_count replaces threshold at every node; give one of them.")
 
     def __repr__(self) -> str:
-        shown = {k: v for k, v in vars(self).items() if v is not None}
+        shown = {k: v for k, v in vars(self).items() if v is not None and not is_default(v)}
         if self.scheme == "alternating":
             del shown["scheme"]
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def _durations(restart_every: object, **given: Any) -> dict[str, Any]:
+    """A model's durations, checked. Those by node are read when there is a network."""
+    found: dict[str, Any] = {"restart_every": None} | given
+    is_steps = not is_duration(restart_every) or (
+        isinstance(restart_every, str) and restart_every.strip()[-1].isdigit()
+    )
+    if restart_every is not None and is_steps:
+        count = float(restart_every) if is_duration(restart_every) else restart_every  # type: ignore[arg-type]
+        found["restart_every"] = whole_number("restart_every", count, 1, 2**31 - 2)
+    elif restart_every is not None:
+        given["restart_every"] = restart_every
+    for name, value in given.items():
+        is_mean = name in ("mttf", "mttr")
+        is_by_node = is_mean and (np.iterable(value) or isinstance(value, SecondsByNode))
+        if is_labelled(value):
+            found[name] = value.to_series()
+        elif value is not None and (is_duration(value) or not is_by_node):
+            found[name] = as_duration(name, value, may_be_never=is_mean)
+        if value is not None and given["mttf"] is None:
+            raise InputError(
+                f"{name} is a duration, and rates are by step; give mttf and mttr, such as 400d "
+                "and 20d, in place of any rates"
+                + ", or count in steps." * (not is_mean)
+                + "." * is_mean
+            )
+    return found
+
+
+def _scheme_for_durations(scheme: str, rates: Mapping[str, object]) -> str:
+    for name, value in rates.items():
+        if value is not None and not is_default(value):
+            raise InputError(
+                f"{name} is a rate, and cannot be mixed with durations; leave it out, and give "
+                "mttf and mttr."
+            )
+    if scheme == "alternating" and not is_default(scheme):
+        raise InputError(
+            "The alternating scheme repairs some failures before it records them, so outages would "
+            "be shorter than mttr; leave the scheme out, and durations take simultaneous."
+        )
+    return "simultaneous" if is_default(scheme) else scheme
+
+
+def clock_of(model: Model) -> Clock | None:
+    """None unless the model has durations, and `engines.with_clock` has settled its step."""
+    return Clock(model.step, model.horizon) if model.step and model.horizon else None
 
 
 # The keywords of `Model`, as the entry points take them. A new parameter goes into the first class,
@@ -111,11 +221,19 @@ class Model:
 
 
 class UnsweptKeywords(TypedDict, total=False):
-    """The keywords of `Model` that no function varies."""
+    """The keywords of `Model` that no function has as parameters of its own."""
 
     threshold_count: NodeValues | None
     protected: NodeSelection | None
     scheme: str
+    restart_every: int | DurationLike | None
+    mttf: NodeDurations | None
+    mttr: NodeDurations | None
+    horizon: DurationLike | None
+    step: DurationLike | None
+    importance: NodeValues | None
+    sources: NodeSelection | None
+    largest_component: bool | None
 
 
 class KeywordsExceptRatio(UnsweptKeywords, total=False):
@@ -169,7 +287,7 @@ def _is_uniform(value: object) -> bool:
 
 _KEEPS_NESTING: dict[str, Callable[[object], bool]] = {
     **dict.fromkeys(("ratio", "trigger_rate", "threshold"), _is_anything),
-    **dict.fromkeys(("threshold_count", "protected"), _is_anything),
+    **dict.fromkeys(("threshold_count", "protected", *MEASURES), _is_anything),
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     "scheme": lambda scheme: scheme == "alternating",
 }
@@ -181,7 +299,9 @@ _IN_THEORY: dict[str, tuple[Callable[[object], bool], str]] = {
     ),
     "protected": (_is_unset, _BY_NODE),
     "threshold_count": (_is_unset, "a threshold count"),
-    "scheme": (_is_anything, ""),
+    **dict.fromkeys(("scheme", *MEASURES), (_is_anything, "")),
+    **dict.fromkeys(("mttf", "mttr", "horizon", "step"), (_is_unset, "durations")),
+    "restart_every": (_is_unset, "restarts"),
 }
 
 
@@ -237,7 +357,7 @@ def one_value(name: str, value: object) -> float:
 
 def checked(name: str, values: Any) -> NDArray[np.float64]:
     """Return a parameter as floats, refusing NaN and anything outside its range."""
-    unbounded = name in ("ratio", "threshold_count", "cost")
+    unbounded = name in ("ratio", "threshold_count", "cost", "importance")
     allowed = "a finite number of at least 0" if unbounded else "a number from 0 to 1"
     try:
         array = as_floats(values)

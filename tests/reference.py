@@ -27,19 +27,20 @@ def cascade(inputs, limits, status):
             status[v], rounds[v] = CASCADE, number
 
 
-def step(inputs, limits, status, triggered, repaired, scheme="alternating"):
+def step(inputs, limits, status, triggered, repaired, scheme="alternating", restarts=False):
     """One step, in place. Returns the size of the cascade that follows the triggers."""
     newly_failed = [v for v in triggered if status[v] == ACTIVE]
     if scheme == "alternating":
         for v in newly_failed:
             status[v] = SPONTANEOUS
         size = len(cascade(inputs, limits, status))
-        for v in repaired:
-            status[v] = ACTIVE
+        for v in range(len(status)):
+            if v in repaired or (restarts and status[v] == CASCADE):
+                status[v] = ACTIVE
         cascade(inputs, limits, status)
         return size
     for v in range(len(status)):
-        if v in repaired or (scheme == "effective" and status[v] == CASCADE):
+        if v in repaired or ((restarts or scheme == "effective") and status[v] == CASCADE):
             status[v] = ACTIVE
     for v in newly_failed:
         status[v] = SPONTANEOUS
@@ -123,7 +124,17 @@ class Stream:
                 yield is_trigger, node
 
 
-def run(inputs, limits, trigger_rates, recovery_rates, steps, stream, scheme, start=None):
+def run(
+    inputs,
+    limits,
+    trigger_rates,
+    recovery_rates,
+    steps,
+    stream,
+    scheme,
+    start=None,
+    restart_every=None,
+):
     """Every node's status after steps 0 to `steps`, and each step's cascade size."""
     status = list(start) if start is not None else [ACTIVE] * len(inputs)
     cascade(inputs, limits, status)
@@ -135,6 +146,7 @@ def run(inputs, limits, trigger_rates, recovery_rates, steps, stream, scheme, st
         else:
             triggered = set(stream.candidates(0, number, trigger_rates)) - {None}
             repaired = set(stream.candidates(3, number, recovery_rates)) - {None}
-            sizes.append(step(inputs, limits, status, triggered, repaired, scheme))
+            restarts = bool(restart_every) and number % restart_every == 0
+            sizes.append(step(inputs, limits, status, triggered, repaired, scheme, restarts))
         history.append(list(status))
     return history, sizes

@@ -10,14 +10,14 @@ import re
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from jaxcascade._durations import as_duration, steps_in_words
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
@@ -40,11 +40,12 @@ from jaxcascade.analysis._jobs import (
     which_collapse,
     with_free_ratio,
 )
-from jaxcascade.engines import node_values
+from jaxcascade.engines import mean_life, node_values, seconds, with_clock
 from jaxcascade.ensemble import (
     ENGINES,
     Job,
     Point,
+    check_step,
     failed_alone,
     grid,
     make_plan,
@@ -80,8 +81,12 @@ _AT_THE_ANSWER = (
     "final_failed_fraction",
     "downtime",
     "downtime_standard_error",
+    "stuck_share",
+    "downtime_at_quarter_step",
 )
 
+# A first guess at the repair time, as a share of that which gives the downtime without cascades.
+_LIKELY_REPAIR, _LIKELY_DOWNTIME, _MOST_SEARCHES = 0.5, 0.2, 3
 _HORIZON_EFFECT = 0.15  # the change in R, on halving the steps, that deserves a warning
 _DOWNTIME_TOLERANCE = 1e-3  # of R. Every step of that search runs all realizations
 
@@ -140,15 +145,17 @@ def critical_ratio(
 
     Returns:
         `critical_ratio` and its `interval`, which are ∞ where no R is enough. At that ratio: the
-        mean `repair_time` in steps, `collapse_risk`, `final_failed_fraction` and `downtime`. At
+        mean `repair_time`, `collapse_risk`, `final_failed_fraction` and `downtime`; and the
+        `stuck_share` of the failed nodes, with `downtime_at_quarter_step` if that is large. With
+        `mttf`, R is that over the repair time, and there is a `repair_time_interval`. At
         each `ratio` that the search tried: `collapsed_fraction` and `collapsed_interval`, and for
         a downtime target `downtime_curve` and `downtime_interval`.
 
     A list for `nodes`, or for a parameter of the degrees, adds a dimension as in `sweep`, with a
     search at each value. The ratios that a search tried then lie along `trial`, padded with NaN.
 
-    On the same draws more repair never does harm. So the search for a risk does not repeat a run
-    above a ratio at which it survived, or below one at which it collapsed.
+    In the paper's model more repair never does harm on the same draws. So there the search for a
+    risk does not repeat a run above a ratio at which it survived, or below one at which it fell.
 
     >>> import jaxcascade as jc
     >>> found = critical_ratio(jc.RandomNetwork(jc.poisson(10), nodes=1000), realizations=32)
@@ -168,22 +175,53 @@ def critical_ratio(
     network, model = as_networks(network), with_free_ratio(model)
     values = {"nodes": nodes, "mean_degree": mean_degree, "exponent": exponent}
     values |= {"min_degree": min_degree, "max_degree": max_degree}
-    points = [Point(network, model)]
+    networks = [network]
     axes: dict[str, NDArray[Any]] = {}
     if any(value is not None for value in values.values()):
-        points, axes = grid(network, model, values | {"ratio": [0]})
+        on_grid, axes = grid(network, None, values | {"ratio": [0]})
+        networks = [point.network for point in on_grid]
         del axes["ratio"]
     runs = _default_realizations(risk, network) if realizations is None else realizations
     if downtime is not None:
         runs = whole_number("realizations", runs, 4)
-    # Every search is checked before the first one runs.
-    jobs = [options.job([point], steps, runs, record="summary") for point in points]
-    evaluators = [RatioEvaluator(job, engine, devices, progress) for job in jobs]
-    answers = [_search(each, risk, downtime) for each in _with_progress(evaluators, axes, progress)]
+
+    def search_all(model: Model) -> list[tuple[xr.Dataset, list[str]]]:
+        # Every search is checked before the first one runs.
+        jobs = [options.job([Point(n, model)], steps, runs, record="summary") for n in networks]
+        evaluators = [RatioEvaluator(job, engine, devices, progress) for job in jobs]
+        return [
+            _search(each, risk, downtime) for each in _with_progress(evaluators, axes, progress)
+        ]
+
+    if model.mttf is None or model.step is not None:
+        answers = search_all(model)
+    else:
+        answers = _with_fitting_step(search_all, nodes_of(networks[0]), model, downtime)
     results, messages = zip(*answers, strict=True)
     for message in _merged_warnings(messages, axes):
         warn(message)
     return _combined(results, axes)
+
+
+def _with_fitting_step(
+    search_all: Callable[[Model], list[tuple[xr.Dataset, list[str]]]],
+    graph: Network,
+    model: Model,
+    downtime: float | None,
+) -> list[tuple[xr.Dataset, list[str]]]:
+    """The step must suit the repair time to be found. So guess, and shorten it if need be."""
+    life = mean_life(graph, model)
+    timed = with_clock(graph, model, life * _LIKELY_REPAIR * (downtime or _LIKELY_DOWNTIME))
+    for _ in range(_MOST_SEARCHES):
+        answers = search_all(timed)
+        ratios = [float(found.critical_ratio) for found, _ in answers]
+        if not (highest := max((ratio for ratio in ratios if ratio < math.inf), default=0)):
+            break
+        fitting = with_clock(graph, model, life / highest)
+        if as_duration("step", fitting.step).seconds >= as_duration("step", timed.step).seconds:
+            break
+        timed = fitting
+    return answers
 
 
 def _default_realizations(risk: float, network: Network | RandomNetwork) -> int:
@@ -209,18 +247,19 @@ class RatioEvaluator:
         ahead = np.linspace(0, min(1, self.highest / 2), RATIOS_AT_ONCE).tolist()
         self.engine = make_plan(at_ratios(job, ahead), engine, devices).engine
         self.shares_work = ENGINES[self.engine].shares_work
+        self.where = engine, devices
         self._options = self.engine if self.shares_work else engine, devices, progress
 
     def collapses(
         self, ratios: Sequence[float], wanted: NDArray[np.bool_], steps: int | None = None
     ) -> NDArray[np.bool_]:
         """Run wanted[realization, ratio], and mark those that collapse."""
-        job = replace(self.job, steps=steps or self.job.steps)
+        job = self.job.shortened(steps or self.job.steps)
         return which_collapse(at_ratios(job, ratios), wanted, *self._options)
 
     def outcomes(self, ratios: Sequence[float], steps: int | None = None) -> Outcomes:
         """Run every realization to the last step, at each ratio."""
-        job = replace(self.job, steps=steps or self.job.steps)
+        job = self.job.shortened(steps or self.job.steps)
         models = [point.model for point in at_ratios(job, ratios).points]
         return outcomes(job, models, *self._options)
 
@@ -228,6 +267,13 @@ class RatioEvaluator:
 def _highest_ratio(point: Point) -> float:
     """The ratio at which the highest recovery rate reaches 1."""
     graph, model = nodes_of(point.network), point.model
+    if model.mttf is not None:
+        if not np.isnan(seconds(graph, "mttr", model.mttr, may_lack=True)).any():
+            raise InputError(
+                "mttr is given for every node, so there is no repair time to find; leave it out "
+                "for the nodes whose repair is to be found."
+            )
+        return mean_life(graph, model) / float(as_duration("step", model.step).seconds)
     fastest = float(np.max(node_values(graph, "trigger_rate", model.trigger_rate)))
     if fastest == 0:
         raise InputError("trigger_rate is 0, so nothing ever fails; give a rate above 0.")
@@ -259,12 +305,25 @@ def _search(
         found = found.assign(_at_the_answer(point, reached))
         warn_if_out_of_reach([point], job.collapse_level)
         messages += [_decay_warning(point, reached, job.level)] * (downtime is None)
+        check = check_step(job, [point.model], *evaluator.where)
+        found = found.assign(
+            stuck_share=check.stuck_share, downtime_at_quarter_step=check.shorter[0]
+        )
+        messages.append(check.warning)
     else:
         found = found.assign(dict.fromkeys(_AT_THE_ANSWER, math.nan))
+    if job.clock:
+        life = evaluator.highest * job.step_length
+        with np.errstate(divide="ignore"):
+            times = life / np.array([estimate, *found.interval.values[::-1]])
+        found["repair_time"] = times[0] if math.isfinite(estimate) else math.nan
+        found["repair_time_interval"] = "bound", times[1:]
+        found["availability"] = 1 - found.downtime
     if depends_on_horizon:
         messages.append(
-            f"The critical ratio depends on the horizon: half of the {job.steps:,} steps needs "
-            f"over {_HORIZON_EFFECT:.0%} less repair, so a longer life needs more. Set steps "
+            f"The critical ratio depends on the horizon: half of the "
+            f"{steps_in_words(job.steps, found.attrs)} needs over {_HORIZON_EFFECT:.0%} less "
+            f"repair, so a longer life needs more. Set {'horizon' if job.clock else 'steps'} "
             "to the time for which the network must last."
         )
     return found, list(filter(None, messages))
@@ -398,6 +457,11 @@ def _extreme_ratio_warning(target: str, estimate: float, evaluator: RatioEvaluat
         return (
             f"The {target} is not met even at R = {evaluator.highest:g}, where the recovery rate "
             "reaches 1."
+        )
+    if estimate > evaluator.highest / 2 and (target == "downtime" or evaluator.job.clock):
+        return (
+            f"The {target} is met only with repairs of about one step or less, which steps of this "
+            "length cannot resolve. Use shorter steps: a lower trigger_rate, or durations."
         )
     if estimate > evaluator.highest / 2:
         return (

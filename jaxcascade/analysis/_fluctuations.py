@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
+from jaxcascade._defaults import as_default
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
@@ -20,6 +21,7 @@ from jaxcascade.model import (
 )
 from jaxcascade.networks import NetworkLike, as_networks
 
+_STEPS = as_default(20_000)
 _WINDOW = 6  # correlation times over which the autocorrelation is summed
 _SHORTEST = 30  # correlation times in the measured half of a run
 
@@ -29,7 +31,7 @@ def fluctuations(
     network: NetworkLike,
     model: Model | None = None,
     *,
-    steps: int = 20_000,
+    steps: int = _STEPS,
     realizations: int = 64,
     seed: Seed = 0,
     collapse_level: float | None = COLLAPSE_LEVEL,
@@ -65,12 +67,13 @@ def fluctuations(
     >>> 35 < float(found.correlation_time) < 45
     True
     """
-    steps, runs = whole_number("steps", steps, 16), whole_number("realizations", realizations, 2)
+    runs = whole_number("realizations", realizations, 2)
     point = Point(as_networks(network), model_from(model, keywords))
     options = Options(as_seed(seed), collapse_level, engine, devices, progress)
     job = options.job(
         [point], steps, runs, record="summary", stop_at_collapse=True, late_counts=True
     )
+    steps = whole_number("steps", job.steps, 16)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
     everything = np.ones(job.runs, bool)
@@ -97,8 +100,8 @@ def fluctuations(
         ),
         "autocorrelation": ("lag", correlation),
         "autocorrelation_standard_error": ("lag", errors[0]),
-        "correlation_time": time,
-        "time_standard_error": errors[1],
+        "correlation_time": time * job.step_length,
+        "time_standard_error": errors[1] * job.step_length,
         "standard_deviation": spread / nodes,
         "deviation_standard_error": errors[2] / nodes,
         "collapsed_fraction": 1 - survived.mean(),

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._durations import Duration
 from jaxcascade._errors import InputError
-from jaxcascade.engines import rates
+from jaxcascade.engines import mean_life, rates, with_repair_time
 from jaxcascade.ensemble import Job, Point, provenance, run_some
-from jaxcascade.model import Model
+from jaxcascade.model import Model, clock_of
 from jaxcascade.networks import nodes_of
 
 _ABOUT_RECORDING = (
@@ -47,6 +48,13 @@ class Options:
 
 def with_free_ratio(model: Model) -> Model:
     """The model with a ratio of 0, for an analysis that then sets ratios of its own."""
+    if isinstance(model.mttr, Duration):
+        raise InputError(
+            "mttr fixes every node's repair, and this analysis finds the repair time; leave mttr "
+            "out, or give it for some nodes only, as a mapping."
+        )
+    if model.mttf is not None:
+        return model
     if isinstance(model.recovery_rate, float | np.ndarray):
         raise InputError(
             "recovery_rate fixes every node's repair, and this analysis varies it through the "
@@ -58,7 +66,11 @@ def with_free_ratio(model: Model) -> Model:
 def at_ratios(job: Job, ratios: Sequence[float]) -> Job:
     """A job of one point, turned into one with a point for each ratio."""
     network, model = job.points[0].network, job.points[0].model
-    return replace(job, points=[Point(network, replace(model, ratio=ratio)) for ratio in ratios])
+    models = [replace(model, ratio=ratio) for ratio in ratios] if model.mttf is None else []
+    if model.mttf is not None:  # R is then the mean time to failure over the time to repair
+        life = mean_life(nodes_of(network), model)
+        models = [with_repair_time(model, life / ratio if ratio else math.inf) for ratio in ratios]
+    return replace(job, points=[Point(network, each) for each in models])
 
 
 # Running them
@@ -90,7 +102,7 @@ def outcomes(
     tally, _ = run_some(job, np.ones(job.runs, bool), engine, devices, progress)
     rows = {name: values.reshape(job.realizations, -1) for name, values in tally.rows.items()}
     return Outcomes(
-        rows["failed_sum"] / (job.steps * network.nodes),
+        tally.downtimes(job),
         rows["last_failed"] / network.nodes,
         rows["collapse_time"] >= 0,
     )
@@ -107,10 +119,16 @@ def attributes(job: Job, engine: str, without: str = "") -> dict[str, Any]:
 
 
 def repair_time(point: Point) -> float:
-    """The mean steps that a repair takes, 1 / λ1. Each node counts as often as it is triggered."""
+    """The mean time that a failed node stays down by itself, in the unit of the result's times.
+
+    Each node counts as often as it is triggered. That is 1 / λ1 steps; or one step less in the
+    alternating scheme, where a node can be repaired before its failure is recorded.
+    """
     trigger, recovery = np.broadcast_arrays(*rates(nodes_of(point.network), point.model))
     fails = trigger > 0
     if not fails.any():
         return math.nan
     with np.errstate(divide="ignore"):
-        return float(np.average(1 / recovery[fails], weights=trigger[fails]))
+        steps = float(np.average(1 / recovery[fails], weights=trigger[fails]))
+    clock = clock_of(point.model)
+    return (steps - (point.model.scheme == "alternating")) * (clock.step_length if clock else 1)

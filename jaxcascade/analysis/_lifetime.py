@@ -100,8 +100,8 @@ def lifetime(
             "magnitude; give one value for each node."
         )
     system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
-    steps = whole_number("steps", steps, 4)
     job = options.job([Point(graph, model)], steps, repeats, record="summary")
+    steps = whole_number("steps", job.steps, 4)
     warn_if_out_of_reach(job.points, job.collapse_level)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     timescales = Timescales(trigger * graph.nodes, trigger + recovery)
@@ -126,6 +126,8 @@ def lifetime(
     messages = _warnings(values, errors, totals, steps * timescales.relaxation_rate)
     for message in messages:
         warn(message)
+    units = np.array([1, 1 / job.step_length, job.step_length])
+    values, intervals = values[:3] * units, intervals[:3] * units[:, None]
     variables = {
         "risk": min(values[0], 1),
         "risk_interval": ("bound", np.minimum(intervals[0], 1)),

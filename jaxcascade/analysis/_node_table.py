@@ -10,7 +10,7 @@ from jaxcascade._errors import InputError
 from jaxcascade.ensemble import node_coordinate
 from jaxcascade.networks import Network, NetworkLike, as_networks, nodes_of
 
-_FROM_PROTECT = ("value", "value_standard_error", "value_realizations")
+_FROM_PROTECT = ("value", "value_standard_error", "value_realizations", "stuck")
 
 
 def node_table(network: NetworkLike, result: xr.Dataset) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def node_table(network: NetworkLike, result: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Any] = {"degree": graph.degrees} if isinstance(network, Network) else {}
     if "protected" in result:
         names = ("time_failed", "time_failed_standard_error", *_FROM_PROTECT)
-        columns |= {name: result[name].values for name in names}
+        columns |= {name: result[name].values for name in names if name in result}
         picks = pd.Series(result.pick.values, result.protected.values, "Int64")
         columns["pick"] = picks.reindex(labels).array
     else:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from jaxcascade._durations import step_length
 from jaxcascade._errors import InputError
 from jaxcascade.analysis._intervals import BOUNDS, likely_counts, share_interval
 from jaxcascade.ensemble import last_step
@@ -34,10 +35,11 @@ def survival(run: xr.Dataset) -> xr.Dataset:
     if not (is_run and "realization" in run.collapse_time.dims):
         raise InputError("run has no collapse times; give the result of simulate or sweep.")
     given = run.collapse_time.transpose(..., "realization")
-    axes, runs, last = given.dims[:-1], run.sizes["realization"], last_step(run)
+    axes, runs, length = given.dims[:-1], run.sizes["realization"], step_length(run.attrs)
+    last = last_step(run) * length
     times = np.sort(given.values)  # NaN, for a censored run, sorts last
-    steps = np.union1d([0, last], times[~np.isnan(times)]).astype(np.int64)
-    alive = runs - np.apply_along_axis(np.searchsorted, -1, times, steps, side="right")
+    steps = np.rint(np.union1d([0, last], times[~np.isnan(times)]) / length).astype(np.int64)
+    alive = runs - np.apply_along_axis(np.searchsorted, -1, times, steps * length, side="right")
 
     def ranked(rank: int) -> NDArray[np.float64]:
         if 1 <= rank <= runs:

@@ -13,6 +13,7 @@ import typer
 from typer import Option
 
 from jaxcascade._caching import fast_compilation, keep_compiled_programs
+from jaxcascade._defaults import as_default
 from jaxcascade._errors import InputError
 from jaxcascade.cli._hosts import HostOptions
 from jaxcascade.cli._options import parse_integer
@@ -21,6 +22,8 @@ from jaxcascade.cli._output import print_message
 if TYPE_CHECKING:
     from jaxcascade.networks import Degrees
 
+# Options whose defaults give way to durations or to an earlier run, unlike the same value typed.
+_GIVING_WAY = {"steps", "record_every", "trigger_rate", "scheme", "seed", "realizations"}
 _FEW_STATES = 10_000  # degrees present × the highest
 
 # From a function to a command
@@ -53,7 +56,11 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter)
 
     @functools.wraps(function)
-    def command(**options: object) -> None:
+    def command(context: typer.Context, **options: Any) -> None:
+        for name in _GIVING_WAY & options.keys():
+            source = context.get_parameter_source(name)
+            if source and source.name == "DEFAULT" and options[name] is not None:
+                options[name] = as_default(options[name])
         grouped = {
             name: group(**{member: options.pop(member) for member in members})
             for name, (group, members) in groups.items()
@@ -68,6 +75,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         )
         for p in parameters
     ]
+    parameters.insert(
+        0, inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    )
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command

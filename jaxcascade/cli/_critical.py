@@ -11,7 +11,15 @@ from jaxcascade.cli._command import Without, configure_jax, theory_compilation
 from jaxcascade.cli._model import ModelOptions
 from jaxcascade.cli._network import NetworkAxes, NetworkOptions
 from jaxcascade.cli._options import CollapseLevel, Devices, Engine, Json, Plot, Seed, Steps
-from jaxcascade.cli._output import check_outputs, print_json, print_message, print_table, with_error
+from jaxcascade.cli._output import (
+    check_outputs,
+    horizon_in_words,
+    measure_rows,
+    print_json,
+    print_message,
+    print_table,
+    with_error,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +77,9 @@ def critical(
     check_outputs(None, plot, network_options.network, model_options.node_values)
     network_options, tried = network_axes.split(network_options)
     network = model_options.load(network_options)
-    model = replace(model_options, ratio=0).model(network_options, network)  # the search sets R
+    if not model_options.is_timed(network):
+        model_options = replace(model_options, ratio=0)  # the search sets R
+    model = model_options.model(network_options, network)
     swept: dict[str, Any] = dict(tried)  # each key is a keyword of critical_ratio
     found = critical_ratio(
         network,
@@ -85,7 +95,7 @@ def critical(
         **swept,
     )
     methods = (
-        _THEORY_TITLES if theory and downtime is None else {}
+        _THEORY_TITLES if theory and downtime is None and model.mttf is None else {}
     )  # they say where collapse begins
     networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
     distinct = {each.name: each for each in networks}  # the theories know no size
@@ -169,7 +179,8 @@ def _target_rows(found: "xr.Dataset") -> dict[str, str]:
         target = f"a downtime of {about['downtime_target']:.6g} over"
     return {
         "network": about["network"] + (f", {about['nodes']:,} nodes" if "nodes" in about else ""),
-        "target": f"{target} {about['steps']:,} steps",
+        "target": f"{target} {horizon_in_words(about)}",
+        **measure_rows(about),
         "collapse": f"{100 * about['collapse_level']:.6g}% of the nodes or more are down at once",
         "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
     }
@@ -190,14 +201,27 @@ def _search_rows(found: "xr.Dataset", theories: dict[str, _TheoryAnswer]) -> dic
 
 def _outcome_rows(found: "xr.Dataset") -> dict[str, str]:
     """Return the table rows on how the network fares at the critical ratio."""
+    from jaxcascade._durations import in_words
+
     repair, runs = float(found.repair_time), found.attrs["realizations"]
     downtime = with_error(float(found.downtime), float(found.downtime_standard_error))
-    return {
-        "mean repair time": f"{repair:,.1f} steps" if math.isfinite(repair) else "no repair",
+    unit, time = found.attrs.get("time_unit"), f"{repair:,.1f} steps"
+    if unit:
+        ends = (in_words(end, unit) for end in found.repair_time_interval.values)
+        time = f"{in_words(repair, unit)} (95% interval: {' to '.join(ends)})"
+    meaning = (
+        ""
+        if measure_rows(found.attrs)
+        else " (the failed fraction, averaged over all steps and runs)"
+    )
+    rows = {
+        "mean repair time": time if math.isfinite(repair) else "no repair",
         "collapsed": f"{round(runs * float(found.collapse_risk)):,} of {runs:,}",
         "final failed fraction": f"{float(found.final_failed_fraction):.4f}",
-        "downtime": f"{downtime} (the failed fraction, averaged over all steps and runs)",
+        "downtime": downtime + meaning,
     }
+    error = float(found.downtime_standard_error)
+    return rows | ({"availability": with_error(float(found.availability), error)} if unit else {})
 
 
 # A series of searches, at several sizes or degrees

@@ -8,6 +8,8 @@ _MAIN = "Main options"
 # An option that is named nowhere here is one of its command's main ones.
 _GROUPS = {
     "The model": "--trigger-rate --recovery-rate --threshold --scheme --collapse-level",
+    "Real time": "--mttf --mttr --horizon --step --restart-every",
+    "What downtime counts": "--importance --sources --largest-component",
     "The runs": "--steps --realizations --seed --stop-at-collapse",
     "Random networks": "--nodes --mean-degree --exponent --min-degree --max-degree",
     "Starts, shocks and changes": "--shock --change --start --continue",

@@ -21,13 +21,14 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from jaxcascade._durations import SecondsByNode
     from jaxcascade.model import Model
     from jaxcascade.networks import Network, RandomNetwork
 
 #: The parameters that a cascade without recovery has.
 THRESHOLD_PARAMETERS = ("threshold", "threshold_count", "protected")
 #: The parameters that a table or an attribute may give for each node.
-BY_NODE = (*THRESHOLD_PARAMETERS, "trigger_rate", "recovery_rate")
+BY_NODE = (*THRESHOLD_PARAMETERS, "trigger_rate", "recovery_rate", "mttf", "mttr")
 #: The options that name such a table or attribute.
 NODE_OPTIONS = ("node_values", "node_sheet", "node_attribute")
 _NODE_SETS = ("protected", "candidate")  # these are true or false, and the others are numbers
@@ -45,6 +46,43 @@ class ModelOptions:
         str,
         Option(help="The order of updates: alternating, simultaneous, continuous or effective."),
     ] = "alternating"
+    mttf: Annotated[
+        str | None,
+        Option(metavar="T", help="The mean time to failure, such as 400d, in place of the rates."),
+    ] = None
+    mttr: Annotated[
+        str | None,
+        Option(metavar="T", help="The mean time to repair. Units are s, min, h, d, w and y."),
+    ] = None
+    horizon: Annotated[
+        str | None,
+        Option(
+            metavar="T",
+            help="The time to simulate, in place of --steps. "
+            "[default: 5 × mttf, or 200 × mttr if longer]",
+        ),
+    ] = None
+    step: Annotated[
+        str | None, Option(metavar="T", help="The time that a step stands for. [default: chosen]")
+    ] = None
+    restart_every: Annotated[
+        str | None,
+        Option(metavar="T", help="So often, restart all that failed in a cascade: 30d, or steps."),
+    ] = None
+    importance: Annotated[
+        str | None, Option(metavar="COLUMN", help="Weigh each node by this in the downtime.")
+    ] = None
+    sources: Annotated[
+        str | None,
+        Option(
+            metavar="A,B",
+            help="Count a node as down if it is cut off from these; or COLUMN=VALUE,VALUE.",
+        ),
+    ] = None
+    largest_component: Annotated[
+        bool,
+        Option("--largest-component", help="Likewise, if it is not in the largest working part."),
+    ] = False
     threshold_count: Annotated[
         float | None, Option(help="How many failed neighbours a node survives, in place of θ.")
     ] = None
@@ -57,7 +95,7 @@ class ModelOptions:
             metavar="FILE",
             help="A CSV, Excel or Parquet table of nodes. Its columns become attributes, such as "
             "names and coordinates. Those named threshold, threshold_count, trigger_rate, "
-            "recovery_rate or protected replace the options.",
+            "recovery_rate, mttf, mttr or protected replace the options.",
         ),
     ] = None
     node_sheet: Annotated[
@@ -88,6 +126,12 @@ class ModelOptions:
             return graph
         return _with_node_table(graph, self.node_values, self.node_sheet, network_options)
 
+    def is_timed(self, graph: "Network | RandomNetwork") -> bool:
+        """Return whether an option or a column gives durations in place of rates."""
+        table = getattr(graph, "_node_table", None)
+        named = [pair.partition("=")[0] for pair in self.node_attribute or ()]
+        return self.mttf is not None or "mttf" in (*named, *(table.columns if table else ()))
+
     def model(self, network_options: NetworkOptions, network: "Network | RandomNetwork") -> "Model":
         """Return the model that these options describe on a network."""
         return self.model_from(self.parameters(network_options, network))
@@ -96,8 +140,20 @@ class ModelOptions:
         """Return the model, given the result of `parameters`."""
         from jaxcascade.model import Model
 
-        check_ratio_or_rate(self.ratio, parameters["recovery_rate"])
-        return Model(self.ratio, scheme=self.scheme, **parameters)
+        if parameters["mttf"] is None and parameters["mttr"] is None:
+            check_ratio_or_rate(self.ratio, parameters["recovery_rate"])
+        names_column = self.sources is None or "=" in self.sources
+        return Model(
+            self.ratio,
+            scheme=self.scheme,
+            restart_every=self.restart_every,
+            horizon=self.horizon,
+            step=self.step,
+            importance=self.importance,
+            sources=self.sources if names_column else parse_labels(str(self.sources)),
+            largest_component=self.largest_component,
+            **parameters,
+        )
 
     def parameters(
         self,
@@ -121,6 +177,9 @@ class ModelOptions:
             if name in _NODE_SETS:
                 members = graph.labels[node_mask(graph, name, attribute)].tolist()
                 values[name] = (values[name] or []) + members
+                continue
+            if name in ("mttf", "mttr"):
+                values[name] = _durations_by_node(graph, name, attribute, values[name])
                 continue
             own = _numbers_by_node(graph, name, attribute)
             known = ~np.isnan(own)
@@ -156,7 +215,7 @@ def check_ratio_or_rate(ratio: float | None, recovery_rate: object) -> None:
     if ratio is None and recovery_rate is None:
         raise InputError(
             "Give --ratio, the recovery rate over the trigger rate, such as --ratio 6; "
-            "or --recovery-rate."
+            "or --recovery-rate; or --mttf and --mttr."
         )
     if ratio is not None and not isinstance(recovery_rate, dict | None):
         raise InputError("--ratio and --recovery-rate say the same thing; give one of them.")
@@ -186,6 +245,21 @@ def _with_node_table(
             decimal=network_options.decimal,
             encoding=network_options.encoding,
         )
+
+
+def _durations_by_node(
+    graph: "Network", name: str, attribute: str, option: str | None
+) -> "SecondsByNode":
+    """Return an attribute as durations, with the option's where a node has none."""
+    import numpy as np
+
+    from jaxcascade._durations import SecondsByNode, as_duration
+    from jaxcascade.engines import seconds
+
+    own = seconds(graph, name, attribute, may_lack=True)
+    if option is not None:
+        own[np.isnan(own)] = float(as_duration(name, option, may_be_never=True).seconds)
+    return SecondsByNode(own)
 
 
 def _numbers_by_node(graph: "Network", name: str, attribute: str) -> "NDArray[np.float64]":

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxcascade._errors import InputError, one_of
 from jaxcascade._writing import check_writable
@@ -82,12 +82,39 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
+def horizon_in_words(about: Mapping[Any, Any]) -> str:
+    """Say how long a result's runs are, such as `2,000 steps` or `5 years in steps of 6h`."""
+    from jaxcascade._durations import steps_in_words
+
+    step = f" in steps of {about['step_duration']}" if "step_duration" in about else ""
+    return steps_in_words(about["steps"], about) + step
+
+
+def measure_rows(about: Mapping[Any, Any]) -> dict[str, str]:
+    """Return a table row that says what downtime counts, unless that is just the failed nodes."""
+    words = "failed nodes"
+    if "supply_samples" in about:
+        supply = "the sources" if "sources" in about else "the largest component"
+        words += f", and those cut off from {supply} (at {about['supply_samples']} sampled steps)"
+    words += ", by importance" * ("importance" in about)
+    return {} if words == "failed nodes" else {"downtime counts": words}
+
+
 def model_in_words(result: "xr.Dataset") -> str:
     """Describe a result's model, such as `R = 6, λ0 = 0.0025, θ = 0.5`."""
+    from jaxcascade._durations import steps_in_words
+
     values = {
         symbol: result.attrs[name] for name, symbol in _SYMBOLS.items() if name in result.attrs
     }
     parts = [f"{symbol} {_value_in_words(value)}" for symbol, value in values.items()]
+    about = result.attrs
+    times = [
+        f"{name} {about[name].partition(',')[0]}" for name in ("mttf", "mttr") if name in about
+    ]
+    parts = times + parts
+    if "restart_every" in about:
+        parts.append(f"restarts every {steps_in_words(about['restart_every'], about)}")
     if "node_protected" in result:
         parts.append(f"{int(result.node_protected.sum()):,} protected")
     parts += [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating")

@@ -25,6 +25,8 @@ from jaxcascade.cli._options import (
 )
 from jaxcascade.cli._output import (
     check_outputs,
+    horizon_in_words,
+    measure_rows,
     model_in_words,
     print_json,
     print_message,
@@ -147,11 +149,15 @@ def _print_plan(network: "Network", plan: "xr.Dataset", has_costs: bool) -> None
         "network": f"{about['network']}, {about['nodes']:,} nodes",
         "model": model_in_words(plan),
         "budget": f"{about['budget']:,.12g}, among {about['candidates']:,} candidates",
-        "ensemble": f"{about['realizations']:,} × {about['steps']:,} steps, seed {about['seed']}",
+        "ensemble": f"{about['realizations']:,} × {horizon_in_words(about)}, seed {about['seed']}",
+        **measure_rows(about),
         "downtime unprotected": estimate("downtime_unprotected"),
         "downtime by degree": estimate("downtime_by_degree"),
         "downtime": estimate("downtime"),
     }
+    if "availability" in plan:
+        error = float(plan.downtime_standard_error)
+        rows["availability"] = with_error(float(plan.availability), error)
     print_table(rows.items())
     if len(positions):
         columns = {
@@ -222,6 +228,8 @@ def report(
     if json:
         print_json(_report_as_json(findings) | {"out": str(out), "cautions": cautions})
     else:
+        if "step_duration" in findings.plan.attrs:
+            print_message(f"Note: Each run is {horizon_in_words(findings.plan.attrs)}.")
         print(out)
 
 
@@ -272,6 +280,8 @@ def _report_as_json(findings: "Findings") -> dict[str, Any]:
         "downtime": plan.downtime_unprotected.values,
         "downtime_standard_error": plan.downtime_unprotected_standard_error.values,
     }
+    if "availability" in plan:
+        unprotected["availability"] = plan.availability_unprotected.values
     protection = _plan_as_json(plan) | {"equivalent_repair_time": findings.equivalent_repair_time}
     return (
         parameters(plan)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from jaxcascade._defaults import as_default, is_default
 from jaxcascade._errors import InputError
 from jaxcascade.cli._command import Without, configure_jax
 from jaxcascade.cli._hosts import HostOptions, is_first_process
@@ -31,6 +32,8 @@ from jaxcascade.cli._output import (
     check_outputs,
     check_plot_method,
     draw_overview,
+    horizon_in_words,
+    measure_rows,
     model_in_words,
     print_json,
     print_message,
@@ -47,6 +50,7 @@ if TYPE_CHECKING:
     from jaxcascade.ensemble import Outcome, Point
     from jaxcascade.networks import Network
 
+_QUICK_REPAIR = 0.1  # a recovery rate
 _MOST_CURVE_VALUES = 10**7  # with more, `simulate` keeps only the mean curve by default
 
 # Options
@@ -132,7 +136,13 @@ class RunOptions:
         self, points: "list[Point]", axes: "Mapping[str, NDArray[np.generic]]", default_record: str
     ) -> "Outcome":
         """Simulate the points, and write --out and --csv. --record replaces `default_record`."""
-        from jaxcascade.ensemble import Job, run_job, warn_if_misleading, write_csv
+        from jaxcascade.ensemble import (
+            Job,
+            run_job,
+            warn_if_misleading,
+            warn_if_step_matters,
+            write_csv,
+        )
 
         job = Job(
             points,
@@ -151,6 +161,7 @@ class RunOptions:
         outcome = run_job(job, self.engine, self.devices, self.memory_gb, self.out, self.overwrite)
         if is_first_process():
             warn_if_misleading(job, outcome.dataset)
+            warn_if_step_matters(job, self.devices)
             if self.csv:
                 write_csv(outcome.dataset, self.csv)
         return outcome
@@ -158,17 +169,12 @@ class RunOptions:
     def _start_keywords(self) -> dict[str, Any]:
         """Return the start, seed and realizations of the `Job`, from --start or --continue."""
         from jaxcascade.ensemble import load
-        from jaxcascade.model import REALIZATIONS, SEED
 
-        if self.earlier is None:
-            start = None if self.start is None else parse_labels(self.start)
-            return {"start": start, "seed": self.seed, "realizations": self.realizations}
-        if self.start is not None:
+        if self.earlier is not None and self.start is not None:
             raise InputError("--start and --continue both say where to begin; give one of them.")
-        # An option left at its default gives way to the earlier run's own value.
-        realizations = REALIZATIONS if self.realizations == REALIZATIONS else self.realizations
-        seed = self.seed or SEED
-        return {"start": load(self.earlier), "seed": seed, "realizations": realizations}
+        failed = None if self.start is None else parse_labels(self.start)
+        start = failed if self.earlier is None else load(self.earlier)
+        return {"start": start, "seed": self.seed, "realizations": self.realizations}
 
 
 @dataclass(frozen=True)
@@ -199,7 +205,7 @@ def simulate(
     hosts: HostOptions,
 ) -> None:
     """Simulate an ensemble: does it collapse, when, and how much is failed if it does not?"""
-    from jaxcascade.ensemble import Point, parameters
+    from jaxcascade.ensemble import Job, Point, parameters
     from jaxcascade.networks import Network
 
     configure_jax()
@@ -212,7 +218,10 @@ def simulate(
         raise InputError("--plot needs curves; use --record realizations or --record mean.")
     network = model_options.load(network_options)
     model = model_options.model(network_options, network)
-    curve_values = run_options.realizations * run_options.steps / max(1, run_options.record_every)
+    job = Job(
+        [Point(network, model)], run_options.steps, 1, 0, record_every=run_options.record_every
+    )
+    curve_values = run_options.realizations * job.steps / job.record_every
     # A stored run keeps one kind of record however far it is extended.
     keeps_curves = run_options.out or curve_values <= _MOST_CURVE_VALUES
     result, engine, seconds = run_options.execute(
@@ -231,6 +240,7 @@ def simulate(
             "model": model_in_words(result),
             "ensemble": _ensemble_in_words(result),
             "engine": engine,
+            **measure_rows(result.attrs),
             **_point_in_words(result),
             "seconds": ", ".join(f"{name} {time:.1f}" for name, time in seconds.items()),
         }
@@ -241,8 +251,26 @@ def simulate(
         write_node_csv(network, result, node_csv)
     if run_options.plot:
         draw_overview(result, run_options.plot, method)
-    if "degree_probability" in result and isinstance(network, Network):
+    if note := _note_on_quick_repair(result):
+        print_message(f"Note: {note}")
+    elif "degree_probability" in result and isinstance(network, Network):
         _compare_with_theory(network, result)
+
+
+def _note_on_quick_repair(result: "xr.Dataset") -> str | None:
+    """Say so if the alternating scheme shortens outages by a tenth or more."""
+    about = result.attrs
+    trigger, ratio = about.get("trigger_rate"), about.get("ratio")
+    if about["scheme"] != "alternating" or not isinstance(trigger, float) or not ratio:
+        return None
+    if (recovery := ratio * trigger) < _QUICK_REPAIR:
+        return None
+    return (
+        f"In this scheme a node can be repaired before its failure is recorded, so an outage lasts "
+        f"{1 / recovery - 1:.3g} steps on average, not {1 / recovery:.3g}. For the full repair "
+        f"time use --scheme simultaneous, where a node by itself is down "
+        f"{1 / (1 + ratio):.3g} of the time; or give --mttf and --mttr."
+    )
 
 
 def _compare_with_theory(network: "Network", result: "xr.Dataset") -> None:
@@ -274,6 +302,7 @@ def sweep(
     """Simulate at every combination of some values.
 
     VALUES, and --nodes, take a number, a list such as 3,4,5, or FIRST:LAST:COUNT such as 3:8:11.
+    --mttf and --mttr take a list such as 10d,20d.
     """
     import numpy as np
 
@@ -295,6 +324,8 @@ def sweep(
         rows = [fixed | {n: p[n].item() for n in varying} | _point_as_json(p) for p in each]
         print_json(parameters(result) | {"engine": engine, "seconds": seconds, "points": rows})
     else:
+        if "step_duration" in result.attrs:
+            print_message(f"Note: Each run is {horizon_in_words(result.attrs)}.")
         _print_sweep(each, list(coordinates))
     if run_options.plot:
         draw_overview(result, run_options.plot, method)
@@ -315,6 +346,11 @@ def _sweep_points(
     network_options, network_values = network_axes.split(network_options)
     network = model_options.load(network_options)
     firsts = {name: np.ravel(value)[0] for name, value in values.items()}
+    if is_default(model_axes.trigger_rate):
+        firsts["trigger_rate"] = as_default(values.pop("trigger_rate"))  # type: ignore[type-var]
+    times = {n: text.split(",") for n in ("mttf", "mttr") if (text := getattr(model_options, n))}
+    firsts |= {name: each[0] for name, each in times.items()}
+    network_values |= {name: each for name, each in times.items() if len(each) > 1}
     model = replace(model_options, **firsts).model(network_options, network)
 
     if not any(isinstance(value, list) for value in (values | network_values).values()):
@@ -325,16 +361,22 @@ def _sweep_points(
     return grid(network, model, values | network_values)
 
 
+def _axis_value(point: "xr.Dataset", name: str) -> str:
+    value = point[name].item()
+    return _time_in_words(value, point.attrs) if name in ("mttf", "mttr") else f"{value:g}"
+
+
 def _print_sweep(points: "list[xr.Dataset]", axes: Sequence[str]) -> None:
     """Print a table with a row for each point. It has a downtime column if any point has one."""
     rows = [
-        {name.replace("_", " "): f"{point[name].item():g}" for name in axes}
-        | _point_in_words(point)
+        {name.replace("_", " "): _axis_value(point, name) for name in axes} | _point_in_words(point)
         for point in points
     ]
     unknown = [point for point in points if math.isnan(point.downtime)]
     has_downtime = len(unknown) < len(points)
-    titles = [title for title in rows[0] if title != "downtime" or has_downtime]
+    titles = [
+        title for title in rows[0] if title not in ("downtime", "availability") or has_downtime
+    ]
     print_table([[row[title] for title in titles] for row in rows], titles)
     if unknown and has_downtime:
         print_message(f"Note: The downtime is unknown where {_why_no_downtime(unknown[0])}.")
@@ -348,6 +390,7 @@ def _point_as_json(point: "xr.Dataset") -> dict[str, Any]:
     from jaxcascade.ensemble import SUMMARY
 
     keys = {name: point[name].item() for name in SUMMARY}
+    keys |= {name: point[name].values for name in ("availability", "time") if name in point}
     keys["collapse_times"] = _times_as_json(point.collapse_time)
     if "shock" in point.dims:
         keys["recoveries"] = [
@@ -364,9 +407,10 @@ def _point_as_json(point: "xr.Dataset") -> dict[str, Any]:
 
 def _point_in_words(point: "xr.Dataset") -> dict[str, str]:
     """Return the same figures as cells of a table, by their titles."""
+    from jaxcascade._durations import step_length
     from jaxcascade.ensemble import last_step
 
-    runs, steps = point.sizes["realization"], last_step(point)
+    runs, steps, about = point.sizes["realization"], last_step(point), point.attrs
     survivors, median = int(point.censored.sum()), float(point.median_collapse_time)
     steady = with_error(float(point.steady_failed_fraction), float(point.steady_standard_error))
     remarks = ["drifting"] * bool(point.drifting) + ["one run, so no error bar"] * (survivors == 1)
@@ -375,14 +419,25 @@ def _point_in_words(point: "xr.Dataset") -> dict[str, str]:
     words = {}
     if math.isfinite(point.attrs["collapse_level"]):
         words["collapsed"] = f"{runs - survivors:,} of {runs:,}"
-        words["median collapse time"] = f"{median:,.0f}" if median >= 0 else f"> {steps:,}"
+        words["median collapse time"] = (
+            _time_in_words(median, about)
+            if median >= 0
+            else f"> {_time_in_words(steps * step_length(about), about)}"
+        )
     words["steady failed fraction"] = steady if survivors else "none"
     downtime, error = float(point.downtime), float(point.downtime_standard_error)
     words["downtime"] = "unknown" if math.isnan(downtime) else with_error(downtime, error)
+    if "availability" in point:
+        words["availability"] = (
+            "unknown" if math.isnan(downtime) else with_error(1 - downtime, error)
+        )
     for shock in _each_shock(point):
+        time = _time_in_words(shock.shock.item() * step_length(about), about)
         back, wait = runs - int(shock.recovery_censored.sum()), float(shock.median_recovery_time)
-        words[f"shock at {shock.shock.item():,}"] = f"{back:,} of {runs:,} recovered" + (
-            f", half within {wait:,.0f} steps" if wait >= 0 else ""
+        words[f"shock at {time}"] = f"{back:,} of {runs:,} recovered" + (
+            f", half within {_time_in_words(wait, about)}{' steps' * ('time_unit' not in about)}"
+            if wait >= 0
+            else ""
         )
     return words
 
@@ -399,12 +454,20 @@ def _why_no_downtime(point: "xr.Dataset") -> str:
 def _ensemble_in_words(result: "xr.Dataset") -> str:
     about = result.attrs
     after = f" after step {about['first_step']:,}" if "first_step" in about else ""
-    return f"{about['realizations']:,} × {about['steps']:,} steps{after}, seed {about['seed']}"
+    return f"{about['realizations']:,} × {horizon_in_words(about)}{after}, seed {about['seed']}"
 
 
-def _times_as_json(times: "xr.DataArray") -> list[int | None]:
-    """List the steps, with None for an event that did not happen."""
-    return [int(time) if time >= 0 else None for time in times.values.tolist()]
+def _time_in_words(time: float, about: Mapping[Any, Any]) -> str:
+    """Write a time with its unit, or a step as a bare number."""
+    from jaxcascade._durations import in_words
+
+    return in_words(time, about["time_unit"]) if "time_unit" in about else f"{time:,.0f}"
+
+
+def _times_as_json(times: "xr.DataArray") -> list[float | None]:
+    """List the times, with None for an event that did not happen."""
+    values = times.values.tolist()
+    return [None if math.isnan(t) else int(t) if t.is_integer() else t for t in values]
 
 
 def _each_shock(point: "xr.Dataset") -> list["xr.Dataset"]:
@@ -415,31 +478,42 @@ def _each_shock(point: "xr.Dataset") -> list["xr.Dataset"]:
 
 _CHANGE_FORM = "STEP:NAME=VALUE, such as 500:ratio=3 or 500:ratio=3,threshold=0.4"
 _SHOCK_FORM = "STEP:SIZE with a share from 0 to 1, such as 500:0.1, or STEP:fail=A,B with labels"
-_CHANGEABLE = ("ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count")
+_CHANGEABLE = (
+    "ratio",
+    "trigger_rate",
+    "threshold",
+    "recovery_rate",
+    "threshold_count",
+    "restart_every",
+    "mttf",
+    "mttr",
+)
 
 
-def _parse_changes(texts: list[str] | None) -> dict[float, dict[str, float]]:
+def _parse_changes(texts: list[str] | None) -> dict[float | str, dict[str, float | str]]:
     """Read every --change into the new values by step."""
-    found: dict[float, dict[str, float]] = {}
+    found: dict[float | str, dict[str, float | str]] = {}
     for text in texts or ():
         try:
             step, rest = _split_step(text)
             settings = (setting.split("=") for setting in rest.split(","))
-            pairs = [(n.strip().replace("-", "_"), parse_number(v)) for n, v in settings]
+            pairs = [(n.strip().replace("-", "_"), _number_or_time(v)) for n, v in settings]
         except ValueError:
             raise InputError(f"--change is {text!r}; write {_CHANGE_FORM}.") from None
         for name, value in pairs:
             if name not in _CHANGEABLE:
                 raise InputError(f"--change is {text!r}; change one of {', '.join(_CHANGEABLE)}.")
             if name in found.setdefault(step, {}):
-                raise InputError(f"--change sets {name} twice at step {step:.0f}; give one value.")
+                raise InputError(
+                    f"--change sets {name} twice at step {text.partition(':')[0]}; give one value."
+                )
             found[step][name] = value
     return found
 
 
-def _parse_shocks(texts: list[str] | None) -> dict[float, float | list[str]]:
+def _parse_shocks(texts: list[str] | None) -> dict[float | str, float | list[str]]:
     """Read every --shock into a share of the nodes, or their labels, by step."""
-    found: dict[float, float | list[str]] = {}
+    found: dict[float | str, float | list[str]] = {}
     for text in texts or ():
         try:
             step, rest = _split_step(text)
@@ -454,13 +528,20 @@ def _parse_shocks(texts: list[str] | None) -> dict[float, float | list[str]]:
         if step in found:
             earlier = found[step]
             if not (isinstance(shock, list) and isinstance(earlier, list)):
-                raise InputError(f"--shock is given twice for step {step:.0f}; join them into one.")
+                raise InputError(
+                    f"--shock is given twice for step {text.partition(':')[0]}; join them into one."
+                )
             shock += earlier
         found[step] = shock
     return found
 
 
-def _split_step(text: str) -> tuple[float, str]:
-    """Split STEP:REST."""
+def _split_step(text: str) -> tuple[float | str, str]:
+    """Split STEP:REST. In place of the step there may be a time, such as 500d."""
     step, rest = text.split(":", 1)
-    return float(step), rest.strip()
+    return _number_or_time(step), rest.strip()
+
+
+def _number_or_time(text: str) -> float | str:
+    has_unit = text.strip()[:1].isdigit() and text.strip()[-1].isalpha()
+    return text.strip() if has_unit else parse_number(text)

@@ -12,8 +12,13 @@ from ._node_values import node_mask as node_mask
 from ._node_values import node_states as node_states
 from ._node_values import node_values as node_values
 from ._node_values import rates as rates
+from ._node_values import restart_steps as restart_steps
 from ._node_values import tolerated as tolerated
 from ._node_values import whole_weights as whole_weights
+from ._real_time import mean_life as mean_life
+from ._real_time import seconds as seconds
+from ._real_time import with_clock as with_clock
+from ._real_time import with_repair_time as with_repair_time
 from ._state import ACTIVE as ACTIVE
 from ._state import CASCADE as CASCADE
 from ._state import SLACK_LIMIT as SLACK_LIMIT

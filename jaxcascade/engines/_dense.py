@@ -31,7 +31,7 @@ class Dense:
         offsets, self.targets, self.weights, _ = system._edges
         row_starts = jnp.zeros(len(self.targets), np.int32).at[offsets[1:]].add(1)
         self.sources = row_starts.cumsum(dtype=np.int32)  # N for padding
-        self.tolerated, self.scheme = system._tolerated, system._rules.scheme
+        self.tolerated, self.rules = system._tolerated, system._rules
 
     def step(
         self,
@@ -43,14 +43,15 @@ class Dense:
     ) -> tuple[DenseState, Record]:
         """One time step. `alternating` is stages (i) to (iii) of the paper's Section 2."""
         status, triggered, repaired = state.status, self.mask(triggers), self.mask(recoveries)
-        if self.scheme == "alternating":
+        restarts = runs & self.rules.restarts_at(number)
+        if self.rules.scheme == "alternating":
             status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)
             status, rounds = self.cascade(status, runs)  # (ii)
+            repaired |= restarts & (status == CASCADE)
             status = jnp.where(repaired, ACTIVE, status)  # (iii)
             status, _ = self.cascade(status, runs)
         else:
-            if self.scheme == "effective":
-                repaired |= runs & (status == CASCADE)
+            repaired |= restarts & (status == CASCADE)
             is_triggered = triggered & (status == ACTIVE)
             status = jnp.where(is_triggered, SPONTANEOUS, jnp.where(repaired, ACTIVE, status))
             status, rounds = self.cascade(status, runs)

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade import model as rule
+from jaxcascade._durations import Clock, as_duration
 from jaxcascade._errors import InputError
 from jaxcascade._responses import Response, tolerated_cdf
+from jaxcascade.engines._real_time import rates_from_durations
 from jaxcascade.engines._state import SLACK_LIMIT
 from jaxcascade.model import Model, is_keyed, is_labelled
 from jaxcascade.networks import Network
@@ -17,15 +19,31 @@ from jaxcascade.records import normal_name
 
 def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """λ0 and λ1, each one number or one a node."""
+    trigger, recovery = (_given_rates if model.mttf is None else rates_from_durations)(
+        network, model
+    )
+    if model.protected is not None:
+        trigger = np.where(node_mask(network, "protected", model.protected), 0.0, trigger)
+    return trigger, recovery
+
+
+def _given_rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     trigger = np.asarray(node_values(network, "trigger_rate", model.trigger_rate), np.float64)
     recovery = None if model.ratio is None else rule.recovery_rate_from(model.ratio, trigger)
     if model.recovery_rate is not None:
         own = node_values(network, "recovery_rate", model.recovery_rate, recovery is not None)
         own = np.asarray(own, np.float64)
         recovery = own if recovery is None else np.where(np.isnan(own), recovery, own)
-    if model.protected is not None:
-        trigger = np.where(node_mask(network, "protected", model.protected), 0.0, trigger)
     return trigger, np.asarray(recovery)
+
+
+def restart_steps(model: Model) -> int | None:
+    """The steps from one restart to the next. A duration needs the model's clock to be settled."""
+    if model.scheme == "effective":
+        return 1
+    if isinstance(period := model.restart_every, int | None):
+        return period
+    return Clock(as_duration("step", model.step), period).steps_in("restart_every", period)
 
 
 def tolerated(

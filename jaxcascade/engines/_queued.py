@@ -43,7 +43,7 @@ TRIGGER = Change(lambda words: words < SLACK_LIMIT, SPONTANEOUS, 1)
 OVERLOAD = Change(lambda words: words < 0, CASCADE, 1)
 RECOVER = Change(_is_failed, ACTIVE, -1)
 CONFIRM = Change(lambda words: status_of(words) == JUST_TRIGGERED, SPONTANEOUS, 0)
-FORGET_CASCADE = Change(lambda words: status_of(words) == CASCADE, ACTIVE, -1)
+RESTART = Change(lambda words: status_of(words) == CASCADE, ACTIVE, -1)
 
 
 #: The working arrays that an engine keeps between steps.
@@ -74,7 +74,7 @@ class Queued(ABC, Generic[Scratch]):
 
     def __init__(self, system: System) -> None:
         self.edges, self.tolerated = system._edges, system._tolerated
-        self.nodes, self.scheme = system.nodes, system._rules.scheme
+        self.nodes, self.rules = system.nodes, system._rules
 
     @abstractmethod
     def change_candidates(
@@ -111,25 +111,33 @@ class Queued(ABC, Generic[Scratch]):
     ) -> tuple[QueueState[Scratch], Record]:
         state = state._replace(now=number.astype(np.int32), end=ZERO)
         state = state._replace(unsettled=state.unsettled & runs)
-        if self.scheme == "alternating":
+        if self.rules.scheme == "alternating":
             state = self.change_candidates(state, triggers, TRIGGER)
             triggered = state.end
             state = self.cascade(self.fail_unsettled(state))
             size = state.end - triggered
-            state = self.change_candidates(state._replace(end=ZERO), recoveries, RECOVER)
+            state = self.recover(state._replace(end=ZERO), number, recoveries, runs)
             state = self.cascade(self.after_recoveries(state, ZERO))
         else:
             mark = TRIGGER._replace(status=JUST_TRIGGERED)
             state = self.change_candidates(state, triggers, mark)
             triggered = state.end
-            state = self.change_candidates(state, recoveries, RECOVER)
-            if self.scheme == "effective":
-                state = self.change_candidates(state, self.every_node(runs), FORGET_CASCADE)
+            state = self.recover(state, number, recoveries, runs)
             confirmed = self.change_queued(state._replace(end=triggered), ZERO, CONFIRM)
             state = self.after_recoveries(confirmed._replace(end=state.end), triggered)
             state = self.cascade(self.fail_unsettled(state))
             size = state.end - triggered
         return state, Record(state.failed, state.spontaneous, size.astype(np.int32))
+
+    def recover(
+        self, state: QueueState[Scratch], number: Array, recoveries: Candidates, runs: Array
+    ) -> QueueState[Scratch]:
+        """Queue the repaired nodes as active, and at a restart all that failed in a cascade."""
+        state = self.change_candidates(state, recoveries, RECOVER)
+        if self.rules.restart_every is None:
+            return state
+        every_node = self.every_node(runs & self.rules.restarts_at(number))
+        return self.change_candidates(state, every_node, RESTART)
 
     def fail_unsettled(self, state: QueueState[Scratch]) -> QueueState[Scratch]:
         """Queue the nodes that were overloaded on entry and still are. Once is enough."""

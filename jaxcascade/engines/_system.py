@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import DTypeLike, NDArray
@@ -19,6 +20,7 @@ from jaxcascade._errors import InputError, whole_number
 from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._draws import Rate, rate_table
+from jaxcascade.engines._real_time import with_clock
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks import Degrees, Network, NetworkSource, RandomNetwork, as_network
 
@@ -45,7 +47,12 @@ class Rules:
     recovery: Rate
     collapse_count: Array | np.int32
     stop_at_collapse: Array | np.bool_
+    restart_every: Array | np.uint32 | None  # in steps; 1 in the effective scheme
     scheme: str = field(metadata={"static": True})
+
+    def restarts_at(self, step: Array) -> Array:
+        """Whether this step's recovery stage also makes all cascade failures active."""
+        return jnp.bool_(False) if self.restart_every is None else step % self.restart_every == 0
 
 
 @jax.tree_util.register_dataclass
@@ -116,7 +123,7 @@ def stack(systems: Sequence[System]) -> System:
 
     Args:
         systems: results of `prepare`. They must agree in their number of nodes, their scheme, and
-            in having weights or rates by node.
+            in having weights, restarts or rates by node.
 
     Returns:
         One `System` whose arrays have a new first axis.
@@ -130,7 +137,7 @@ def stack(systems: Sequence[System]) -> System:
     if len(kinds) != 1:
         raise InputError(
             f"The systems are of {len(kinds)} kinds; stack one or more that agree in their "
-            "number of nodes, their scheme, and in having weights or per-node rates."
+            "number of nodes, their scheme, and in having weights, restarts or rates by node."
         )
 
     def padded(*arrays: Any) -> Any:
@@ -165,6 +172,7 @@ def rules_of(
     graph: Network, model: Model, collapse_level: float | None, stop_at_collapse: bool
 ) -> Rules:
     check_is_model(model)
+    model = with_clock(graph, model)
     if collapse_level is not None and one_value("collapse_level", collapse_level) == 0:
         raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
     trigger, recovery = (
@@ -174,7 +182,11 @@ def rules_of(
     count = graph.nodes + 1
     if collapse_level is not None:
         count = math.ceil(as_fraction(collapse_level) * graph.nodes)
-    return Rules(trigger, recovery, np.int32(count), np.bool_(stop_at_collapse), model.scheme)
+    period = _node_values.restart_steps(model)
+    restart = None if period is None else np.uint32(min(period, 2**31))
+    return Rules(
+        trigger, recovery, np.int32(count), np.bool_(stop_at_collapse), restart, model.scheme
+    )
 
 
 def _digest(edges: Edges) -> Any:

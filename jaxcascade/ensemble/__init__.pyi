@@ -9,6 +9,9 @@ from ._grid import grid as grid
 from ._job import Job as Job
 from ._points import Point as Point
 from ._points import node_coordinate as node_coordinate
+from ._stuck import StepCheck as StepCheck
+from ._stuck import check_step as check_step
+from ._stuck import warn_if_step_matters as warn_if_step_matters
 from ._timeline import Setting as Setting
 from .running._choice import ENGINES as ENGINES
 from .running._driver import Outcome as Outcome
@@ -21,6 +24,7 @@ from .running._engine import Stopwatch as Stopwatch
 from .running._graphs import Graphs as Graphs
 from .running._hosts import failing_together as failing_together
 from .running._limits import cores as cores
+from .running._metering import start_group as start_group
 from .running._plan import Results as Results
 from .running._plan import make_plan as make_plan
 from .running._plan import plan_copies as plan_copies

@@ -1,7 +1,7 @@
 """`simulate` and `sweep`. Each describes its work as a `Job`, and hands that to `run_job`."""
 
 from os import PathLike
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -13,10 +13,12 @@ from jaxcascade.ensemble._cautions import warn_if_misleading
 from jaxcascade.ensemble._grid import grid
 from jaxcascade.ensemble._job import Changes, Job, Shocks, StartLike
 from jaxcascade.ensemble._points import Point
+from jaxcascade.ensemble._stuck import warn_if_step_matters
 from jaxcascade.ensemble.running._driver import run_job
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     REALIZATIONS,
+    RECORD_EVERY,
     SEED,
     STEPS,
     Model,
@@ -39,7 +41,7 @@ def simulate(
     changes: Changes | None = None,
     shocks: Shocks | None = None,
     record: str = "realizations",
-    record_every: int = 1,
+    record_every: int = RECORD_EVERY,
     collapse_level: float | None = COLLAPSE_LEVEL,
     stop_at_collapse: bool = False,
     final_state: bool = False,
@@ -83,7 +85,8 @@ def simulate(
         progress: whether to show progress on a long run.
         **keywords: those of `Model`, which replace the values of `model`: `ratio` (or
             `recovery_ratio`), `trigger_rate`, `threshold`, `recovery_rate`, `threshold_count`,
-            `protected` and `scheme`.
+            `protected`, `scheme` and `restart_every`; for real time `mttf`, `mttr`, `horizon` and
+            `step`; and for the downtime `importance`, `sources` and `largest_component`.
 
     Returns:
         A dataset with `failed_fraction`, `collapse_time` (NaN if censored), `downtime` (the
@@ -116,6 +119,7 @@ def simulate(
     )
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
     warn_if_misleading(job, dataset)
+    warn_if_step_matters(job, devices)
     return dataset
 
 
@@ -140,7 +144,7 @@ def sweep(
     changes: Changes | None = None,
     shocks: Shocks | None = None,
     record: str = "summary",
-    record_every: int = 1,
+    record_every: int = RECORD_EVERY,
     collapse_level: float | None = COLLAPSE_LEVEL,
     stop_at_collapse: bool = False,
     final_state: bool = False,
@@ -193,7 +197,8 @@ def sweep(
         overwrite: replace a file of another job.
         progress: whether to show progress on a long run.
         recovery_ratio: the long spelling of `ratio`.
-        **keywords: the other keywords of `Model`, such as `scheme`. They cannot be swept.
+        **keywords: the other keywords of `Model`, such as `scheme`. Of these, `mttf` and `mttr`
+            take a list of durations, whose dimension is in the unit of the horizon.
 
     Returns:
         The dataset of `simulate`, with a further dimension for each list of values. By default it
@@ -205,16 +210,20 @@ def sweep(
     >>> sweep(network, ratio=[1, 9], realizations=4).collapsed_fraction.values.tolist()
     [1.0, 0.0]
     """
-    values = {
+    values: dict[str, Any] = {
         "ratio": either_spelling(ratio, recovery_ratio),
         "trigger_rate": trigger_rate,
         "threshold": threshold,
         "recovery_rate": recovery_rate,
     }
     by_node = {name: values.pop(name) for name in list(values) if is_by_node(values[name])}
-    if keywords or by_node:
+    others: dict[str, Any] = dict(keywords)
+    for name in ("mttf", "mttr"):
+        if isinstance(times := others.get(name), list | tuple) and times:
+            values[name], others[name] = times, times[0]
+    if others or by_node:
         varies_ratio = any(values.get(name) is not None for name in ("ratio", "recovery_rate"))
-        model = model_from(model, {**keywords, **by_node}, varies_ratio)
+        model = model_from(model, others | by_node, varies_ratio)
     values |= {"nodes": nodes, "mean_degree": mean_degree, "exponent": exponent}
     values |= {"min_degree": min_degree, "max_degree": max_degree}
     points, axes = grid(as_networks(network), model, values)
@@ -236,4 +245,5 @@ def sweep(
     )
     dataset = run_job(job, engine, devices, memory_gb, out, overwrite, progress).dataset
     warn_if_misleading(job, dataset)
+    warn_if_step_matters(job, devices)
     return dataset

@@ -1,5 +1,6 @@
 """Warnings about results that are right, and would mislead all the same."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,27 @@ def warn_if_misleading(job: Job, result: xr.Dataset) -> None:
         warn_if_drifting(result)
     _warn_if_back_from_collapse(job, result)
     _warn_if_shocked_too_early(job, result)
+    if len(job.points) == 1:
+        _warn_of_nodes_that_only_cascade(job)
+
+
+def _warn_of_nodes_that_only_cascade(job: Job) -> None:
+    graph, model = nodes_of(job.points[0].network), job.points[0].model
+    trigger, recovery = rates(graph, replace(model, protected=None))
+    if not trigger.ndim or model.scheme == "effective":
+        return
+    is_reliable = (trigger == 0) & ~job.node_parameters.get("protected", np.False_)
+    if not (count := int(is_reliable.sum())):
+        return
+    label = graph.labels[is_reliable].tolist()[0]
+    fate = "stay down until they are repaired, even after the cause is gone"
+    if model.ratio is not None and (is_reliable & (recovery == 0)).any():
+        fate = "are never repaired, since the ratio multiplies a rate of 0; give a recovery_rate"
+    warn(
+        f"Nodes that never fail by themselves ({count:,}, such as {label!r}) can still fail in a "
+        f"cascade, and then {fate}. If they stand for a rule, such as two parts out of three, use "
+        "the scheme effective, in which they come back at once."
+    )
 
 
 def warn_if_drifting(result: xr.Dataset) -> None:
@@ -38,7 +60,8 @@ def warn_if_drifting(result: xr.Dataset) -> None:
         warn(
             f"The failed fraction is still drifting{where}: it moved by "
             f"{drifts[np.abs(drifts).argmax()]:+.2g} from the third quarter of the run to the "
-            "fourth, so steady_failed_fraction is no steady state yet. Run more steps."
+            "fourth, so steady_failed_fraction is no steady state yet. "
+            + ("Give a longer horizon." if "horizon" in result.attrs else "Run more steps.")
         )
 
 
@@ -47,7 +70,7 @@ def _warn_if_back_from_collapse(job: Job, result: xr.Dataset) -> None:
     if result.censored.values.all():
         return
     if job.retires:
-        count = np.count_nonzero(result.collapse_time.values <= job.first_step)
+        count = np.count_nonzero(result.collapse_time.values <= job.first_step * job.step_length)
         if count and not job.stop_at_collapse:
             warn(
                 f"{count:,} of {job.runs:,} runs count as collapsed from the start, so they were "

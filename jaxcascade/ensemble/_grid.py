@@ -1,14 +1,16 @@
 """The points of a sweep."""
 
 import itertools
+import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._durations import UNITS, Duration, as_duration
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade.engines import node_values
+from jaxcascade.engines import node_values, with_clock
 from jaxcascade.ensemble._points import MODEL_AXES, Point, is_user_defined
 from jaxcascade.ensemble.running._plan import check_points
 from jaxcascade.model import Model, as_floats, check_is_model, with_values
@@ -24,6 +26,7 @@ def grid(
     network: Network | RandomNetwork, model: Model | None, values: Mapping[str, Any]
 ) -> tuple[list[Point], dict[str, NDArray[Any]]]:
     """All combinations of the values. A list makes an axis, and a single number is just set."""
+    model, values, times = _on_one_clock(network, model, values)
     given = {
         n: _numbers(n, values[n]) for n in _NETWORK_AXES + MODEL_AXES if values.get(n) is not None
     }
@@ -49,14 +52,38 @@ def grid(
     networks = _networks(network, combinations(_NETWORK_AXES))
     if model is not None:
         _check_that_values_matter(nodes_of(networks[0]), model, given)
-    models = [with_values(model, c) if model else Model(**c) for c in combinations(MODEL_AXES)]
+    settings: list[dict[str, Any]] = [
+        {n: times.get(n, {}).get(v, v) for n, v in c.items()} for c in combinations(MODEL_AXES)
+    ]
+    models = [with_values(model, c) if model else Model(**c) for c in settings]
     return [Point(*pair) for pair in itertools.product(networks, models)], axes
+
+
+def _on_one_clock(
+    network: Network | RandomNetwork, model: Model | None, values: Mapping[str, Any]
+) -> tuple[Model | None, dict[str, Any], dict[str, dict[float, Duration]]]:
+    """Settle one step and one horizon for all points, if durations are swept.
+
+    Returns that model, the values with durations as numbers in the horizon's unit, and those
+    numbers' durations.
+    """
+    swept = {n: [as_duration(n, v) for v in values[n]] for n in ("mttf", "mttr") if n in values}
+    if model is None or not swept:
+        return model, dict(values), {}
+    length = operator.attrgetter("seconds")
+    longest = with_values(model, {name: max(each, key=length) for name, each in swept.items()})
+    shortest = min(float(time.seconds) for each in swept.values() for time in each)
+    model = with_clock(nodes_of(network), longest, shortest)
+    unit = UNITS[as_duration("horizon", model.horizon).unit]
+    numbers = {name: [float(time.seconds / unit) for time in each] for name, each in swept.items()}
+    times = {name: dict(zip(numbers[name], swept[name], strict=True)) for name in swept}
+    return model, {**values, **numbers}, times
 
 
 def _check_that_values_matter(graph: Network, model: Model, names: Iterable[str]) -> None:
     overriding = {"threshold": "threshold_count", "ratio": "recovery_rate"}
     for name in set(names) & set(MODEL_AXES):
-        if not isinstance(getattr(model, name), float | None):
+        if not isinstance(getattr(model, name), float | Duration | None):
             raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
         if name in overriding and (own := getattr(model, other := overriding[name])) is not None:
             has_own = ~np.isnan(node_values(graph, other, own, may_lack=True))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,14 +11,26 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._coverage import beyond_theory
+from jaxcascade._defaults import is_default
+from jaxcascade._durations import Clock
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade._seeds import as_seed
 from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
 from jaxcascade.ensemble._points import Point, digest, fingerprint, node_coordinate, realizations_on
+from jaxcascade.ensemble._service import SAMPLES, Service, service_of
 from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
 from jaxcascade.ensemble._timeline import Timeline
-from jaxcascade.model import COLLAPSE_LEVEL, Model, NodeSelection, as_fraction, one_value
-from jaxcascade.networks import nodes_of
+from jaxcascade.model import (
+    COLLAPSE_LEVEL,
+    MEASURES,
+    RECORD_EVERY,
+    Model,
+    NodeSelection,
+    as_fraction,
+    clock_of,
+    one_value,
+)
+from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 #: An earlier result to continue; or the nodes that are failed at first, or their states.
 StartLike: TypeAlias = xr.Dataset | NodeSelection | ArrayLike
@@ -27,11 +39,13 @@ Changes: TypeAlias = Mapping[Any, Mapping[str, object] | Model]
 #: By step: the share of the nodes that fail, or those nodes.
 Shocks: TypeAlias = Mapping[Any, float | NodeSelection]
 
+_RECORDED_STEPS = 2000  # by default, where the step is not counted but follows from durations
 RECORDS = ("realizations", "mean", "summary")
 #: The parameters that only some jobs have.
 OPTIONAL_PARAMETERS = (
     *("ratio", "recovery_rate", "threshold_count", "protected"),
     *("first_step", "graph_seed", "changes", "shocks"),
+    *("restart_every", "mttf", "importance", "sources", "largest_component"),
 )
 
 
@@ -49,7 +63,7 @@ class Job:
     seed: int
     axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     record: str = "realizations"
-    record_every: int = 1
+    record_every: int = RECORD_EVERY
     start: StartLike | None = None
     changes: Changes | None = None
     shocks: Shocks | None = None
@@ -65,13 +79,14 @@ class Job:
 
     def __post_init__(self) -> None:
         level, asked = self.collapse_level, inherited(self.start, "realizations", self.realizations)
+        steps, every = self._in_steps()
         vars(self).update(
-            steps=whole_number("steps", self.steps, 1, MAX_STEPS),
+            steps=whole_number("steps", steps, 1, MAX_STEPS),
             realizations=realizations_on(self.points[0].network, asked),
             seed=as_seed(inherited(self.start, "seed", self.seed)),
             collapse_level=None if level is None else one_value("collapse_level", level),
             record=one_of("record", self.record, RECORDS),
-            record_every=whole_number("record_every", self.record_every, 1, MAX_STEPS),
+            record_every=whole_number("record_every", every, 1, MAX_STEPS),
         )
         if self.stop_at_collapse and level is None:
             raise InputError("stop_at_collapse needs a collapse_level; give one, or leave it out.")
@@ -80,6 +95,58 @@ class Job:
                 "start, final_state and time_failed need one number of nodes; "
                 "leave them out, or run one sweep for each size."
             )
+
+    def _in_steps(self) -> tuple[int, int]:
+        """`steps` and `record_every`, which follow from the durations if the model has them."""
+        if self.clock is None:
+            return self.steps, self.record_every
+        horizon, step, steps = self.clock.horizon, self.clock.step, self.clock.steps
+        if not is_default(self.steps) and self.steps != steps:
+            raise InputError(
+                f"steps is {self.steps!r}, and cannot be mixed with durations; give the time to "
+                f"simulate as horizon, such as {horizon}."
+            )
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"A horizon of {horizon} is {steps:.3g} steps of {step}, and a run can have "
+                f"{MAX_STEPS:.3g}; give a shorter horizon, or a longer step."
+            )
+        thinned = math.ceil(steps / _RECORDED_STEPS)
+        return steps, thinned if is_default(self.record_every) else self.record_every
+
+    @cached_property
+    def clock(self) -> Clock | None:
+        return clock_of(self.points[0].model)
+
+    @property
+    def step_length(self) -> float:
+        """What a step is in the unit of the result's times."""
+        return self.clock.step_length if self.clock else 1
+
+    def shortened(self, steps: int) -> "Job":
+        """The same job, to an earlier end."""
+        points = self.points
+        if self.clock:
+            horizon = replace(self.clock.horizon, seconds=steps * self.clock.step.seconds)
+            points = [Point(p.network, replace(p.model, horizon=horizon)) for p in points]
+        return replace(self, points=points, steps=steps)
+
+    @cached_property
+    def services(self) -> dict[Network | RandomNetwork, Service]:
+        """What downtime counts on each network. It is empty if that is the failed fraction."""
+        model = self.points[0].model
+        if all(getattr(model, name) is None for name in MEASURES):
+            return {}
+        found = {n: service_of(nodes_of(n), model) for n in {p.network for p in self.points}}
+        return {network: service for network, service in found.items() if service}
+
+    @property
+    def needs_supply(self) -> bool:
+        return any(service.needs_supply for service in self.services.values())
+
+    def total_weight(self, network: Network | RandomNetwork) -> int:
+        """What counts as down when everything is."""
+        return int(self.services[network].weights.sum()) if self.services else network.nodes
 
     @property
     def runs(self) -> int:
@@ -213,5 +280,7 @@ class Job:
         values |= self.origin.plain_values(self.seed) | self.timeline.plain_values()
         if self.has_node_results or self.node_parameters:
             values["labels_fingerprint"] = digest(node_coordinate(nodes_of(first.network)).tolist())
+        if self.needs_supply:
+            values["supply_samples"] = min(SAMPLES, self.steps)
         values["swept"] = ",".join(self.axes)
         return values

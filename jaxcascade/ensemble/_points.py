@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._defaults import is_default
+from jaxcascade._durations import Duration, SecondsByNode
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._responses import GaussianThresholds, tolerated_cdf
 from jaxcascade._writing import storable
-from jaxcascade.engines import node_mask, node_values
-from jaxcascade.model import REALIZATIONS, Model, check_is_model
+from jaxcascade.engines import node_mask, node_values, restart_steps, with_clock
+from jaxcascade.ensemble._service import source_mask
+from jaxcascade.model import MEASURES, REALIZATIONS, Model, check_is_model, clock_of
 from jaxcascade.networks import Network, RandomNetwork, nodes_of, plain_attributes
 
 # The ratio varies fastest, so that successive points share their networks and thresholds.
-MODEL_AXES = ("threshold", "trigger_rate", "recovery_rate", "ratio")
+MODEL_AXES = ("threshold", "trigger_rate", "recovery_rate", "ratio", "mttf", "mttr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +29,26 @@ class Point:
 
     def __post_init__(self) -> None:
         check_is_model(self.model)
+        for name in ("mttf", "mttr", *MEASURES) if is_user_defined(self.network) else ():
+            if isinstance(given := getattr(self.model, name), str):
+                raise InputError(
+                    f"{name} is {given!r}, an attribute that may differ between the graphs of "
+                    f"{self.network.name}; give its values by label."
+                )
+        if self.model.mttf is not None:
+            vars(self)["model"] = with_clock(nodes_of(self.network), self.model)
 
     def node_parameters(self) -> dict[str, NDArray[Any]]:
         """The parameters that differ from node to node."""
         graph, found = nodes_of(self.network), {}
-        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count"):
+        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count", "importance"):
             given = getattr(self.model, name)
             if given is not None and np.ndim(values := node_values(graph, name, given, True)):
                 found[name] = values
         if self.model.protected is not None:
             found["protected"] = node_mask(graph, "protected", self.model.protected)
+        if self.model.sources is not None:
+            found["sources"] = source_mask(graph, self.model)
         return found
 
     def plain_values(self) -> dict[str, Any]:
@@ -49,8 +62,17 @@ class Point:
                 values[name] = repr(value)
             elif callable(value):
                 values[name] = f"a response, {self._digest_of(value)}"
-            elif value is not None:
-                values[name] = value if name == "scheme" else float(value)
+            elif isinstance(value, SecondsByNode):
+                values[name] = f"per node, {digest(value.values)}"
+            elif name == "restart_every" and value is not None:
+                values[name] = restart_steps(self.model)
+            elif isinstance(value, Duration | str):
+                values[name] = str(value)
+            elif value is not None and not is_default(value):
+                values[name] = int(value) if isinstance(value, bool) else float(value)
+        if clock := clock_of(self.model):
+            values["step_duration"] = values.pop("step")  # a result's `step` is a coordinate
+            values |= {"step_length": clock.step_length, "time_unit": clock.horizon.unit}
         return values
 
     def _digest_of(self, response: Any) -> str:

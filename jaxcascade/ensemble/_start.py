@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from jaxcascade._defaults import is_default
+from jaxcascade._durations import as_duration, step_length
 from jaxcascade._errors import InputError, warn
 from jaxcascade.engines import CASCADE, node_states
 from jaxcascade.ensemble._points import (
@@ -18,7 +20,6 @@ from jaxcascade.ensemble._points import (
     graph_digest,
     is_user_defined,
 )
-from jaxcascade.model import Default
 from jaxcascade.networks import Network, nodes_of
 
 
@@ -41,7 +42,7 @@ class Start:
 
 def inherited(start: Any, name: str, given: Any) -> Any:
     """The seed or the number of realizations: an earlier run's, unless another was asked for."""
-    if isinstance(given, Default) and isinstance(start, xr.Dataset):
+    if is_default(given) and isinstance(start, xr.Dataset):
         return start.attrs.get(name, given) if name == "seed" else start.sizes.get("realization", 1)
     return given
 
@@ -107,7 +108,8 @@ def from_result(
             values = values.expand_dims({a: axes[a] for a in axes if a not in values.dims})
         return values.transpose("realization", *(a for a in axes if a in values.dims), ...)
 
-    times = np.nan_to_num(by_run("collapse_time").values, nan=-1).astype(np.int32)
+    times = np.rint(by_run("collapse_time").values / step_length(about))
+    times = np.nan_to_num(times, nan=-1).astype(np.int32)
     times = times.reshape(len(times), -1)
     is_same_level = about["collapse_level"] == collapse_level
     stopped = about["stop_at_collapse"] and ((times >= 0) & (times < step)).sum()
@@ -146,6 +148,10 @@ def _obstacle(
         return "it is no whole result of simulate or sweep; give one of those"
     if "final_state" not in earlier:
         return "it has no final states; run it with final_state=True (--final-state)"
+    theirs, ours = about.get("step_duration"), point.model.step
+    if (theirs and as_duration("step", theirs).seconds) != (ours and ours.seconds):
+        remedy = f"give durations with step={theirs}" if theirs else "give rates, as it had"
+        return f"its steps stand for another time; {remedy}"
     numbers = earlier.realization.values
     if not numbers.ndim or not np.array_equal(numbers, np.arange(len(numbers))):
         return f"it holds only the realizations {numbers}; give all of them, or the first few"

@@ -14,10 +14,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._durations import Clock
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import Rules, node_mask, rules_of, tolerated
 from jaxcascade.ensemble._points import Point, digest
-from jaxcascade.model import Model, as_fraction, is_keyed, one_value, with_values
+from jaxcascade.model import (
+    MEASURES,
+    Model,
+    as_fraction,
+    clock_of,
+    is_keyed,
+    one_value,
+    with_values,
+)
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 
@@ -46,7 +55,9 @@ class Timeline:
         self.points, self.ending = points, (collapse_level, retires)
         self._networks = {point.network for point in points}
         graph = nodes_of(points[0].network)
-        self.changes = read_changes(changes, points[0].model.scheme, steps)
+        model = points[0].model
+        changes, shocks = (_in_steps(given, clock_of(model)) for given in (changes, shocks))
+        self.changes = read_changes(changes, model, steps)
         self.shocks = read_shocks(shocks, graph, steps)
         self.events = sorted({*self.changes, *self.shocks})
         self._ends = [step - 1 for step in self.events] + [steps[-1]]
@@ -101,7 +112,17 @@ class Timeline:
 
 # Shocks and changes, as users give them
 
-CHANGEABLE = ("ratio", "trigger_rate", "threshold", "recovery_rate", "threshold_count", "protected")
+CHANGEABLE = (
+    "ratio",
+    "trigger_rate",
+    "threshold",
+    "recovery_rate",
+    "threshold_count",
+    "protected",
+    "restart_every",
+    "mttf",
+    "mttr",
+)
 _SHOCK_STREAM = 2  # tells these draws from those of graphs, triggers and thresholds
 
 
@@ -169,8 +190,8 @@ def read_shocks(given: Any, graph: Network, steps: range) -> dict[int, Shock]:
     return shocks
 
 
-def read_changes(given: Any, scheme: str, steps: range) -> dict[int, dict[str, Any]]:
-    changes = {}
+def read_changes(given: Any, model: Model, steps: range) -> dict[int, dict[str, Any]]:
+    changes, scheme = {}, model.scheme
     for step, value in _by_step("changes", given, steps, '{500: {"ratio": 3}}').items():
         if isinstance(value, Model):
             if value.scheme != scheme:
@@ -178,7 +199,16 @@ def read_changes(given: Any, scheme: str, steps: range) -> dict[int, dict[str, A
                     f"The model at step {step} has the scheme {value.scheme}, and the run has "
                     f"{scheme}; keep one scheme, or continue the run with the other model."
                 )
-            value = {name: getattr(value, name) for name in CHANGEABLE}
+            if any(getattr(value, n) is not None and getattr(model, n) is None for n in MEASURES):
+                raise InputError(
+                    f"The model at step {step} would change what downtime counts; give importance, "
+                    "sources and largest_component for the whole run."
+                )
+            # A stored run lists these names, so the later ones are named only where they are used.
+            used = [
+                n for n in CHANGEABLE[6:] if any(getattr(m, n) is not None for m in (model, value))
+            ]
+            value = {name: getattr(value, name) for name in (*CHANGEABLE[:6], *used)}
         if not isinstance(value, Mapping) or not value or value.keys() - set(CHANGEABLE):
             raise InputError(
                 f"The change at step {step} is {value!r}; give a Model, or new values for some of "
@@ -193,6 +223,16 @@ def changed(model: Model, step: int, values: Mapping[str, Any]) -> Model:
         return with_values(model, values)
     except InputError as error:
         raise InputError(f"At step {step}: {error}") from None
+
+
+def _in_steps(events: Any, clock: Clock | None) -> Any:
+    """Events by step. In a model with durations, they are given by their time."""
+    if clock is None or not is_keyed(events):
+        return events
+    by_step = {clock.steps_in("The time of an event", time): v for time, v in events.items()}
+    if len(by_step) < len(events):
+        raise InputError(f"Two of {list(events.keys())} are the same time; join them into one.")
+    return by_step
 
 
 def _by_step(name: str, given: Any, steps: range, example: str) -> dict[int, Any]:

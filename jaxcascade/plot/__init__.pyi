@@ -6,6 +6,7 @@ from ._analysis import fluctuations as fluctuations
 from ._analysis import protect as protect
 from ._analysis import survival as survival
 from ._network import network as network
+from ._network import node_places as node_places
 from ._style import BLACK as BLACK
 from ._style import BLUE as BLUE
 from ._style import GREY as GREY
@@ -15,6 +16,7 @@ from ._style import check_path as check_path
 from ._style import new_figure as new_figure
 from ._style import plain as plain
 from ._style import save as save
+from ._style import time_axis as time_axis
 from ._sweep import overview as overview
 from ._sweep import sweep as sweep
 from ._theory import cascade_size as cascade_size

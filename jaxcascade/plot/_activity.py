@@ -20,6 +20,7 @@ from jaxcascade.plot._style import (
     label_once,
     set_title,
     swept_dimensions,
+    time_axis,
 )
 from jaxcascade.plot._theory import is_covered, predict, theory_style
 
@@ -75,11 +76,15 @@ def activity(
         style = theory_style(str(method), expected.agrees_with(point))
         ax.plot(expected.steps, 1 - expected.failed_fraction, **label_once(ax, style))
 
-    limits = int(run.step[0]), int(run.step[-1]) if run.step.size > 1 else last_step(run)
+    length, label = time_axis(run)
+    limits = (
+        int(run.step[0]) * length,
+        int(run.step[-1] if run.step.size > 1 else last_step(run)) * length,
+    )
     if (level := run.attrs["collapse_level"]) <= 1:
         ax.hlines(1 - level, *limits, BLACK, "-.", linewidth=0.7, label="collapse level")
     _mark_events(ax, run)
-    ax.set(xlabel="step", ylabel="activity, 1 − ρ", xlim=limits)
+    ax.set(xlabel=label, ylabel="activity, 1 − ρ", xlim=limits)
     ax.set_ylim(-0.02 if level <= 1 else max(ax.get_ylim()[0], -0.02), 1.02)
     set_title(ax, run)
     add_legend(ax, below=len(each) > 1)
@@ -89,26 +94,27 @@ def activity(
 def _draw_runs(ax: Axes, point: xr.Dataset, max_runs: int, colour: ColorType, label: str) -> None:
     """Draw one point: its mean curve, all its runs, or the first few with the median and band."""
     curves = np.atleast_2d(point.failed_fraction.transpose(..., "step").values)
+    times = point.step.values * time_axis(point)[0]
     if "realization" not in point.failed_fraction.coords:
-        ax.plot(point.step, 1 - curves[0], color=colour, label=label or "mean of the runs")
+        ax.plot(times, 1 - curves[0], color=colour, label=label or "mean of the runs")
     elif len(curves) <= max_runs:
-        lines = ax.plot(point.step, 1 - curves.T, color=colour, linewidth=1.2, alpha=0.85)
+        lines = ax.plot(times, 1 - curves.T, color=colour, linewidth=1.2, alpha=0.85)
         lines[0].set_label(label or "simulated runs")
     else:
-        ax.plot(point.step, 1 - curves[:max_runs].T, color=colour, linewidth=0.5, alpha=0.5)
+        ax.plot(times, 1 - curves[:max_runs].T, color=colour, linewidth=0.5, alpha=0.5)
         # A run that was stopped at its collapse stays there, or the rest would look too healthy.
         counted = np.nan_to_num(curves, nan=point.attrs["collapse_level"])
         best, worst = 1 - np.quantile(counted, _BAND, axis=0)
         median = 1 - np.quantile(counted, 0.5, axis=0, method="higher")  # falls when half have
-        ax.fill_between(point.step, worst, best, color=colour, alpha=0.22, linewidth=0)
-        ax.plot(point.step, median, color=colour, linewidth=1.8, label=label or "median run")
+        ax.fill_between(times, worst, best, color=colour, alpha=0.22, linewidth=0)
+        ax.plot(times, median, color=colour, linewidth=1.8, label=label or "median run")
 
 
 def _mark_events(ax: Axes, run: xr.Dataset) -> None:
     """Draw a vertical line at each step that has a shock or a change."""
     for kind, dashes in (("shock", "-"), ("change", "--")):
         texts = re.findall(r"(?:^|; )(\d+):", run.attrs.get(f"{kind}s", ""))
-        steps = sorted(set(map(int, texts)))
+        steps = time_axis(run)[0] * np.unique(np.array(texts, int))
         if 0 < len(steps) <= _MAX_EVENTS:
             style: dict[str, Any] = {"linewidth": 0.7, "zorder": 1, "label": kind}
             ax.vlines(steps, 0, 1, GREY, dashes, transform=ax.get_xaxis_transform(), **style)  # type: ignore[arg-type]

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from jaxcascade._durations import UNITS, fitting_unit, in_words, steps_in_words, time_unit
 from jaxcascade._errors import InputError
 from jaxcascade.plot._style import (
     BLACK,
@@ -24,6 +25,7 @@ from jaxcascade.plot._style import (
     plain,
     set_scale,
     set_title,
+    time_axis,
 )
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
@@ -67,7 +69,7 @@ def critical_ratio(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def _draw_search(ax: Axes, found: xr.Dataset) -> None:
     """Draw the ratios that one search tried, its target, and its answer."""
     estimate, ratios = float(found.critical_ratio), found.ratio.values
-    steps = f"{found.attrs['steps']:,} steps"
+    steps = steps_in_words(found.attrs["steps"], found.attrs)
     if "downtime_curve" in found:
         shown = found.rename(downtime_curve="y", downtime_interval="bounds")
         name, target, label = "downtime", found.attrs["downtime_target"], f"downtime over {steps}"
@@ -81,17 +83,27 @@ def _draw_search(ax: Axes, found: xr.Dataset) -> None:
     # Bisection crowds its last ratios together, and one of those stands for all.
     places = 60 * shown.ratio.values / (np.ptp(shown.ratio.values) or 1)
     shown = shown.isel(ratio=np.unique(places.round(), return_index=True)[1])
-    tried = (shown.ratio, shown.y, abs(shown.bounds - shown.y).values.T)
+    places, interval = shown.ratio.values, np.minimum(found.interval.values, ratios[-1])
+    xlabel, answer = "ratio, R", f"critical ratio {estimate:.4g}"
+    if "repair_time_interval" in found and 0 < estimate < np.inf:
+        time, unit = float(found.repair_time), time_unit(found.attrs)
+        xlabel, answer = f"mean repair time ({fitting_unit(time, unit)})", in_words(time, unit)
+        life = estimate * time * UNITS[unit] / UNITS[fitting_unit(time, unit)]
+        shown = shown.isel(ratio=shown.ratio.values > 0)
+        places, estimate = life / shown.ratio.values, life / estimate
+        interval = life / np.maximum(interval, shown.ratio.values[0])
+        ax.set_xscale("log")
+    tried = (places, shown.y, abs(shown.bounds - shown.y).values.T)
     ax.errorbar(*tried, fmt="o", markersize=3.5, color=BLUE, label="simulated, with 95% intervals")
     ax.axhline(target, color=GREY, linestyle=":", label=f"target {name}")
     if np.isfinite(estimate):
-        ax.axvline(estimate, color=VERMILION, label=f"critical ratio {estimate:.4g}")
-        ax.axvspan(*np.minimum(found.interval.values, ratios[-1]), color=VERMILION, alpha=0.2, lw=0)
+        ax.axvline(estimate, color=VERMILION, label=answer)
+        ax.axvspan(*interval, color=VERMILION, alpha=0.2, lw=0)
     if name == "risk" and target < 0.1:
         finest = 10 ** -np.ceil(np.log10(found.attrs["realizations"]))
         ax.set_yscale("symlog", linthresh=finest, linscale=0.4)
         ax.set_ylim(0, 1.3)
-    ax.set(xlabel="ratio, R", ylabel=label)
+    ax.set(xlabel=xlabel, ylabel=label)
 
 
 def _draw_by_network(ax: Axes, found: xr.Dataset) -> None:
@@ -184,12 +196,17 @@ def survival(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     for colour, dashes, (label, point) in zip(
         distinct_colours(len(each)), itertools.cycle(_DASHES), each
     ):
+        times = point.step.values * time_axis(found)[0]
         alive, (lower, upper) = point.survival.values, point.survival_interval.values.T
-        ax.step(point.step, alive, where="post", color=colour, linestyle=dashes, label=label)
-        ax.fill_between(point.step, lower, upper, step="post", color=colour, alpha=0.2, lw=0)
+        ax.step(times, alive, where="post", color=colour, linestyle=dashes, label=label)
+        ax.fill_between(times, lower, upper, step="post", color=colour, alpha=0.2, lw=0)
         if alive[-1]:
-            ax.plot(point.step[-1], alive[-1], "|", color=colour, markersize=9)
-    ax.set(xlabel="step", ylabel="share not yet collapsed, with 95% bands", ylim=(-0.02, 1.02))
+            ax.plot(times[-1], alive[-1], "|", color=colour, markersize=9)
+    ax.set(
+        xlabel=time_axis(found)[1],
+        ylabel="share not yet collapsed, with 95% bands",
+        ylim=(-0.02, 1.02),
+    )
     set_title(ax, found)
     add_legend(ax)
     return ax

@@ -100,6 +100,11 @@ def network(
     return ax
 
 
+def node_places(graph: Network) -> NDArray[np.float64]:
+    """Where `network` draws each node, as [node, 2]."""
+    return _layout(graph)[0]
+
+
 def _ring(ax: Axes, places: NDArray[np.float64], titles: list[str], area: float) -> None:
     """Ring and number the marked nodes. Names would overlap, so they go in a key below."""
     x, y = places.T

@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
+from jaxcascade._durations import step_length
 from jaxcascade._errors import InputError
 from jaxcascade._writing import check_writable, write_file
 
@@ -31,6 +32,8 @@ SYMBOLS = {
     "trigger_rate": "λ₀",
     "recovery_rate": "λ₁",
     "threshold": "θ",
+    "mttf": "MTTF",
+    "mttr": "MTTR",
     "nodes": "N",
     "mean_degree": "z",
     "exponent": "γ",
@@ -101,6 +104,12 @@ def fixed_values(run: "xr.Dataset") -> dict[str, Any]:
     """The result's attributes, and the parameters that `sel` has narrowed to one value."""
     picked = [name for name in SYMBOLS if name in run.coords and run[name].size == 1]
     return run.attrs | {name: run[name].item() for name in picked}
+
+
+def time_axis(run: "xr.Dataset") -> tuple[float, str]:
+    """What a result's steps are multiplied by on an axis, and that axis's label."""
+    unit = run.attrs.get("time_unit")
+    return step_length(run.attrs), f"time ({unit})" if unit else "step"
 
 
 def set_title(ax: Axes, run: "xr.Dataset", *, without: str = "") -> None:

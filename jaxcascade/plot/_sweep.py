@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
+from jaxcascade._durations import time_unit
 from jaxcascade._errors import InputError, one_of
 from jaxcascade.ensemble import check_is_ensemble, last_step
 from jaxcascade.plot._activity import activity
@@ -39,7 +40,7 @@ _STEADY = "steady_failed_fraction"
 _SUMMARIES = {
     _STEADY: "steady failed fraction",
     "collapsed_fraction": "share of runs that collapsed",
-    "median_collapse_time": "median collapse time (steps)",
+    "median_collapse_time": "median collapse time ({unit})",
 }
 _WHY_NO_VALUE = {_STEADY: "all runs collapsed", "median_collapse_time": "most runs survived"}
 _NO_VALUE_COLOUR = "0.88"
@@ -161,7 +162,7 @@ def _draw_lines(ax: Axes, run: xr.Dataset, variable: str, along: str, method: st
             shade = {"color": "0.92", "linewidth": 0, "zorder": 0, "label": "most runs collapse"}
             ax.axvspan(*edges[cell : cell + 2], **label_once(ax, shade))
     ax.update_datalim([(place, 0) for place in places], updatey=False)
-    ax.set(xlabel=axis_label(along), ylabel=f"{_SUMMARIES[variable]}, with 95% intervals")
+    ax.set(xlabel=axis_label(along), ylabel=f"{_title(variable, run)}, with 95% intervals")
 
 
 def _draw_theory(
@@ -222,7 +223,7 @@ def _draw_heat_map(ax: Axes, run: xr.Dataset, variable: str) -> None:
     norm = Normalize(0, 1) if variable == "collapsed_fraction" else None
     cells = ax.pcolormesh(x_edges, y_edges, values, cmap=shades, norm=norm, rasterized=True)
     if not np.isnan(values).all():
-        ax.figure.colorbar(cells, ax=ax, label=_SUMMARIES[variable], pad=0.02)
+        ax.figure.colorbar(cells, ax=ax, label=_title(variable, run), pad=0.02)
 
     if borders := _borders(run.collapsed_fraction.values >= 0.5, x_edges, y_edges):
         style: dict[str, Any] = {"colors": VERMILION, "linewidths": 2.5, "capstyle": "projecting"}
@@ -273,3 +274,7 @@ def _caveats(run: xr.Dataset, variable: str) -> list[_Caveat]:
         _Caveat("still drifting", "^", run.drifting.values.astype(bool) & ~is_partial),
     )
     return [caveat for caveat in found if caveat.applies.any()]
+
+
+def _title(variable: str, run: xr.Dataset) -> str:
+    return _SUMMARIES[variable].format(unit=time_unit(run.attrs))

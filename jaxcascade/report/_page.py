@@ -19,6 +19,14 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 from numpy.typing import NDArray
 
 from jaxcascade import __version__, plot
+from jaxcascade._durations import (
+    UNITS,
+    as_duration,
+    fitting_unit,
+    in_words,
+    steps_in_words,
+    time_unit,
+)
 from jaxcascade._writing import storable
 from jaxcascade.networks import node_titles
 from jaxcascade.plot import BLUE, GREY, VERMILION
@@ -26,6 +34,7 @@ from jaxcascade.report._simulations import BAND, Findings
 
 FORMAT_VERSION = 1
 _WEAKEST_SHOWN = 10
+_STUCK_COLOUR = "#9adbc8"
 _STYLE = {
     "svg.fonttype": "none",  # text stays text
     "svg.hashsalt": "jaxcascade",  # the same findings give the same bytes
@@ -55,6 +64,10 @@ def page(
         lstrip_blocks=True,
     )
     templates.filters |= {"percent": _percent, "number": _number}
+    about = findings.plan.attrs
+    templates.filters["time"] = lambda time: in_words(float(time), time_unit(about))
+    templates.filters["steps"] = lambda steps: steps_in_words(steps, about)
+    templates.filters["duration"] = lambda text: in_words(*_in_own_unit(text))
     templates.tests["finite"] = math.isfinite
     network, plan = findings.network, findings.plan
     weakest = np.argsort(-plan.time_failed.values, kind="stable")[:_WEAKEST_SHOWN]
@@ -68,6 +81,7 @@ def page(
         weakest=_rows(findings, weakest),
         picks=_rows(findings, network.positions(plan.protected.values)),
         has_costs=not np.array_equal(plan.spent, plan.pick),
+        shows_stuck=_often_stuck(findings).any(),
         band=BAND[1] - BAND[0],
         pictures=pictures(findings),
         reading=reading,
@@ -88,7 +102,9 @@ def _rows(findings: Findings, positions: NDArray[np.integer[Any]]) -> list[dict[
     )
 
 
-def _percent(value: SupportsFloat, standard_error: SupportsFloat = math.nan) -> str:
+def _percent(
+    value: SupportsFloat, standard_error: SupportsFloat = math.nan, shows_error: bool = True
+) -> str:
     """A share in percent: to a tenth, or further if the error or the share itself is smaller."""
     share, error = 100 * float(value), 100 * float(standard_error)
     if math.isnan(share):
@@ -96,8 +112,13 @@ def _percent(value: SupportsFloat, standard_error: SupportsFloat = math.nan) -> 
     smallest = error if error > 0 else abs(share) / 10 or 1
     digits = max(1, -math.floor(math.log10(smallest)))
     return f"{share:.{digits}f}%" + f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{error:.{digits}f}" * (
-        error > 0
+        error > 0 and shows_error
     )
+
+
+def _in_own_unit(text: str) -> tuple[float, str]:
+    duration = as_duration("duration", text, may_be_never=True)
+    return float(duration.seconds / UNITS[duration.unit]), duration.unit
 
 
 def _number(number: SupportsFloat) -> str:
@@ -124,22 +145,32 @@ def pictures(findings: Findings) -> dict[str, str]:
 
 def over_time(findings: Findings, ax: Axes) -> None:
     """The share of nodes that are down at each step: the mean of the runs, and their band."""
+    length, xlabel = plot.time_axis(findings.plan)
     for case, label, colour in _cases(findings):
         curves = findings.cases.sel(case=case)
-        ax.fill_between(curves.step, curves.low, curves.high, color=colour, alpha=0.18, lw=0)
-        ax.plot(curves.step, curves["mean"], color=colour, label=label)
-    ax.set(xlabel="step", ylabel="nodes down", xlim=(0, findings.plan.attrs["steps"]))
+        ax.fill_between(
+            length * curves.step, curves.low, curves.high, color=colour, alpha=0.18, lw=0
+        )
+        ax.plot(length * curves.step, curves["mean"], color=colour, label=label)
+    ax.set(xlabel=xlabel, ylabel="nodes down", xlim=(0, length * findings.plan.attrs["steps"]))
     _finish_axes(ax)
 
 
 def against_repair(findings: Findings, ax: Axes) -> None:
     """Downtime against the mean repair time."""
+    given = time_unit(findings.plan.attrs)
+    unit = fitting_unit(findings.repair_time, given)
+    scale = UNITS.get(given, 1) / UNITS.get(unit, 1)
     for case, label, colour in _cases(findings):
         downtime = findings.cases.downtime.sel(case=case)
-        ax.plot(downtime.repair_time, downtime, "o-", color=colour, markersize=3.5, label=label)
+        ax.plot(
+            scale * downtime.repair_time, downtime, "o-", color=colour, markersize=3.5, label=label
+        )
     if np.isfinite(findings.repair_time):
-        ax.axvline(findings.repair_time, color=GREY, linestyle=":", label="the given repair time")
-    ax.set(xlabel="mean repair time (steps)", ylabel="downtime", xscale="log")
+        ax.axvline(
+            scale * findings.repair_time, color=GREY, linestyle=":", label="the given repair time"
+        )
+    ax.set(xlabel=f"mean repair time ({unit})", ylabel="downtime", xscale="log")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -150,8 +181,20 @@ def weak_nodes(findings: Findings, ax: Axes) -> None:
     """A map of the time for which each node is down, with the protected nodes ringed."""
     percent, marked = 100 * findings.plan.time_failed, findings.plan.protected
     plot.network(findings.network, percent, label="time down (%)", marked=marked, ax=ax)
+    is_stuck = _often_stuck(findings)
+    if is_stuck.any():
+        x, y = plot.node_places(findings.network)[is_stuck].T
+        size = float(np.clip(700 / np.sqrt(findings.network.nodes), 6, 150))
+        ax.scatter(x, y, size, marker="s", color=_STUCK_COLOUR, lw=0, zorder=0)
     tallness = float(ax.get_aspect()) * ax.dataLim.height / (ax.dataLim.width or 1)
     ax.figure.set_figheight(np.clip(7 * tallness, 3, 6) + 0.06 * min(len(marked), 20))  # type: ignore[union-attr]
+
+
+def _often_stuck(findings: Findings) -> NDArray[np.bool_]:
+    """The nodes that the map shades: none, unless stuck groups are a notable part of the damage."""
+    plan = findings.plan
+    matters = np.isfinite(plan.downtime_unprotected_at_quarter_step.values)
+    return np.asarray(matters & (plan.stuck.values >= max(plan.stuck.values.max() / 3, 1e-9)))
 
 
 def protection(findings: Findings, ax: Axes) -> None:

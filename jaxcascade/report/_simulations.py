@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxcascade._durations import SecondsByNode
 from jaxcascade.analysis import outcomes, protect, repair_time
-from jaxcascade.engines import rates
+from jaxcascade.engines import rates, seconds
 from jaxcascade.ensemble import Job, Point, run_some, warn_if_out_of_reach
 from jaxcascade.model import Model
 from jaxcascade.networks import Network
@@ -33,7 +34,7 @@ class Findings:
 
     @property
     def repair_time(self) -> float:
-        """The mean repair time of the given model, in steps."""
+        """The mean repair time of the given model, in the unit of the plan's times."""
         return repair_time(Point(self.network, self.model))
 
     @property
@@ -54,6 +55,7 @@ def investigate(
     `options` are those of `analysis.protect`. All figures come from the same realizations.
     """
     given = Job([Point(network, model)], options["steps"], 1, 0, collapse_level=collapse_level)
+    model = given.points[0].model
     _ = given.rules  # for their checks, before the search
     warn_if_out_of_reach(given.points, given.collapse_level)
     plan = protect(network, model, budget, **options)
@@ -92,10 +94,14 @@ def _simulate_case(job: Job, models: list[Model], engine: str, devices: int | No
 
 
 def _with_other_repair_rates(network: Network, model: Model) -> list[Model]:
-    """The model with all repair rates scaled by each of `_SPEEDS` that leaves them at most 1."""
+    """The model with all repair rates scaled by each of `_SPEEDS` that leaves them below 1."""
     trigger, recovery = rates(network, replace(model, protected=None))
     if not recovery.any():  # with no repair at all, start from one as quick as failure
         recovery = trigger
-    speeds = _SPEEDS[_SPEEDS * recovery.max() <= 1]
-    models = [replace(model, ratio=None, recovery_rate=speed * recovery) for speed in speeds]
+    speeds = _SPEEDS[_SPEEDS * recovery.max() < 1]
+    if model.step is None:
+        models = [replace(model, ratio=None, recovery_rate=speed * recovery) for speed in speeds]
+    else:
+        times = np.broadcast_to(seconds(network, "mttr", model.mttr), network.nodes)
+        models = [replace(model, mttr=SecondsByNode(times / speed)) for speed in speeds]
     return models if models and math.isfinite(repair_time(Point(network, models[0]))) else []

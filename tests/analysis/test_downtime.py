@@ -54,7 +54,7 @@ def test_the_figures_at_the_answer_are_those_of_simulate(clique, target):
     assert found.downtime == pytest.approx(each.mean())
     assert found.downtime_standard_error == pytest.approx(each.std(ddof=1) / 32**0.5)
     assert found.final_failed_fraction == pytest.approx(run.failed_fraction.values[:, -1].mean())
-    assert found.repair_time == pytest.approx(50 / ratio)
+    assert found.repair_time == pytest.approx(50 / ratio - 1)
     if "downtime" in target:
         assert each.mean() <= 0.2 < simulated(0.998 * ratio).failed_fraction[:, 1:].mean()
         assert found.equals(
@@ -108,4 +108,4 @@ def test_a_downtime_that_no_repair_meets():
 
 def test_the_mean_repair_time_counts_nodes_as_often_as_they_fail():
     model = jc.Model(2, [0.1, 0.05, 0.25], protected=[2])
-    assert repair_time(Point(jc.as_network(nx.path_graph(3)), model)) == pytest.approx(20 / 3)
+    assert repair_time(Point(jc.as_network(nx.path_graph(3)), model)) == pytest.approx(20 / 3 - 1)

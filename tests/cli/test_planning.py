@@ -126,10 +126,10 @@ def test_the_reports_figures_and_pictures_are_those_of_simulate(run):
             np.quantile(curves[:, 50], [0.05, 0.95])
         )
         time, downtime = against_repair.lines[number].get_xydata()[8]
-        quicker = simulated(50 / time, protected)
-        assert time == pytest.approx(12.5 / 2)
+        quicker = simulated(50 / (time + 1), protected)
+        assert time == pytest.approx(12.5 / 2 - 1)
         assert downtime == pytest.approx(quicker[:, 1:].mean())
-    same = simulated(50 / findings.equivalent_repair_time, [])
+    same = simulated(50 / (findings.equivalent_repair_time + 1), [])
     assert abs(same[:, 1:].mean() - findings.plan.downtime) < 0.03
 
 

@@ -63,3 +63,14 @@ def test_more_points_than_a_launch_holds(launches, monkeypatch):
     found = jc.sweep(graph, engine="cuda", **options, **EVERYTHING)
     assert launches() == [4] * 4
     xr.testing.assert_equal(found, jc.sweep(graph, **options, **EVERYTHING))
+
+
+@pytest.mark.parametrize("scheme", ["alternating", "simultaneous"])
+def test_restarts_and_importance(launches, scheme):
+    options = {"ratio": [2, 6], "trigger_rate": 0.03, "realizations": 2, "steps": 30, **EVERYTHING}
+    options |= {"scheme": scheme, "restart_every": 7, "importance": np.arange(60)}
+    found = jc.sweep(NETWORK, engine="cuda", **options)
+    assert launches() == [4]
+    xr.testing.assert_equal(found, jc.sweep(NETWORK, engine="onepass", **options))
+    with pytest.raises(jc.InputError, match="cut off; use the engine auto"):
+        jc.sweep(NETWORK, engine="cuda", sources=[0], **options)

@@ -26,6 +26,8 @@ from jaxcascade.ensemble import (
     Job,
     Point,
     Results,
+    StepCheck,
+    check_step,
     failed_alone,
     node_coordinate,
     plan_variants,
@@ -97,7 +99,8 @@ def protect(
         the same budget. By `node`, `time_failed`, and the `value` of protecting that node alone,
         which is NaN if it is no candidate or was screened out. docs/protection.md lists the
         standard errors. Downtimes are those of `simulate` for this seed, whose draws the search
-        does not see.
+        does not see. `stuck` is the share of runs that a node ends in a stuck group. Where such
+        groups are common, `downtime_at_quarter_step` and its unprotected twin say what they do.
 
     The search is greedy, and then tries swaps. Its cost grows with N and hardly with the budget.
 
@@ -113,6 +116,7 @@ def protect(
             "node is the same in two; give one graph, such as a file or network.sample(seed=0)."
         )
     point = Point(graph, model)
+    model = point.model
     is_shared = model.scheme != "continuous"
     if realizations is None:
         realizations = _default_realizations(graph.nodes, is_shared)
@@ -135,11 +139,27 @@ def protect(
             result = _measure(evaluator, graph, allowed, found, range(runs))
     finally:
         pool.shutdown(cancel_futures=True)
+    check = _check_step(job, protected, found.node_set, plan.engine, devices)
+    result["stuck"], result["stuck_share"] = ("node", check.stuck), check.stuck_share
+    result["downtime_unprotected_at_quarter_step"] = check.shorter[0]
+    result["downtime_at_quarter_step"] = check.shorter[1]
+    if job.clock:
+        result["availability"] = 1 - result.downtime
+        result["availability_unprotected"] = 1 - result.downtime_unprotected
     attrs = attributes(job, plan.engine, without="collapse_level")
     result.attrs = attrs | {"budget": allowed.total, "candidates": len(allowed.candidates)}
-    for message in _noise_warnings(result):
+    for message in filter(None, [check.warning, *_noise_warnings(result)]):
         warn(message)
     return result
+
+
+def _check_step(
+    job: Job, protected: NDArray[np.bool_], chosen: list[int], engine: str, devices: int | None
+) -> StepCheck:
+    """Whether the downtimes without and with the chosen nodes survive a shorter step."""
+    model, with_plan = job.points[0].model, protected.copy()
+    with_plan[chosen] = True
+    return check_step(job, [model, replace(model, protected=with_plan)], engine, devices)
 
 
 def _default_realizations(nodes: int, is_shared: bool) -> int:

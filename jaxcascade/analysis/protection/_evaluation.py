@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.ensemble import ENGINES, Graphs, Group, Job, Plan, Position, Stopwatch
+from jaxcascade.ensemble import ENGINES, Graphs, Group, Job, Plan, Position, Stopwatch, start_group
 
 #: Positions of the nodes that are protected beyond those of the model.
 NodeSet = Sequence[int]
@@ -74,7 +74,7 @@ class SetEvaluator:
             column = block.start - realizations.start
             sums[first : first + self.width, column : column + len(block)] = found
             self._count(len(block))
-        return sums / (self._steps * self._nodes)
+        return sums / (self._steps * self._job.total_weight(self._graphs.network))
 
     def time_failed(self, realizations: range) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each node's share of time failed with no further protection, and its standard error."""
@@ -103,7 +103,7 @@ class SetEvaluator:
     def _run(
         self, sets: Sequence[NodeSet], points: int, block: range, position: Position
     ) -> tuple[Group, NDArray[np.int64]]:
-        """Run a group to its end. Returns it, and its failed nodes summed over the steps.
+        """Run a group to its end. Returns it, and what is down summed over the steps.
 
         The group is padded to `points` sets. A narrower one would be little quicker, and would need
         a kernel of its own, which is slow to compile.
@@ -112,9 +112,11 @@ class SetEvaluator:
         settings = [replace(plain, also_protected=tuple(nodes)) for nodes in sets]
         settings += [plain] * (points - len(sets))
         wanted = np.tile(np.arange(points) < len(sets), (len(block), 1))
-        group = self._runner.start(self._graphs, np.array(block), settings, position, wanted)
+        group = start_group(
+            self._job, self._runner, self._graphs, np.array(block), settings, position, wanted
+        )
         lengths = np.diff([*range(0, self._steps, self._plan.chunk), self._steps]).tolist()
-        return group, np.sum([group.advance(n).failed_sums for n in lengths], axis=(0, -1))
+        return group, np.sum([group.advance(n).down() for n in lengths], axis=0)
 
 
 # Finding the best changes to a set

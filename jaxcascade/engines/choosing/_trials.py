@@ -31,7 +31,7 @@ from jaxcascade.networks import as_network
 # Kinds of system, and a sample of each
 
 _USUAL_RATE, _LOWEST_RATE, _HIGHEST_RATE = 0.0025, 2e-5, 0.16
-_RATIO = 6
+_RATIO, _RESTART_EVERY = 6, 20
 # A sample is no larger than this, so that a trial stays short.
 _MOST_NODES, _MOST_ARCS = 2**20, 2**23
 _HUB_DEGREE = 1000
@@ -49,6 +49,7 @@ class Kind(NamedTuple):
     weighted: bool
     uneven: bool  # nodes have rates of their own
     trigger_rate: float = _USUAL_RATE
+    restarts: bool = False
 
     @classmethod
     def of(cls, system: System) -> "Kind":
@@ -56,7 +57,14 @@ class Kind(NamedTuple):
         edges, rules = system._edges, system._rules
         uneven = any(rate.acceptance is not None for rate in (rules.trigger, rules.recovery))
         degree = edges.targets.shape[-1] / system.nodes
-        return cls(system.nodes, degree, rules.scheme, edges.weights is not None, uneven)
+        return cls(
+            system.nodes,
+            degree,
+            rules.scheme,
+            edges.weights is not None,
+            uneven,
+            restarts=rules.restart_every is not None,
+        )
 
     def guessed_step_seconds(self) -> float:
         """On one core of the host. Good enough to tell whether a trial could pay."""
@@ -80,7 +88,8 @@ class Kind(NamedTuple):
         columns += [random.integers(1, 10, len(columns[0]))] * self.weighted
         graph = as_network(np.column_stack(columns), nodes=nodes, weighted=self.weighted)
         rate = self.trigger_rate * (random.uniform(0.5, 1, nodes) if self.uneven else 1)
-        system = prepare(graph, Model(_RATIO, rate, scheme=self.scheme))
+        period = _RESTART_EVERY if self.restarts and self.scheme != "effective" else None
+        system = prepare(graph, Model(_RATIO, rate, scheme=self.scheme, restart_every=period))
         return System(system._edges._replace(digest=None), system._tolerated, system._rules)
 
 

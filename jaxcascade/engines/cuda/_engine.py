@@ -24,6 +24,7 @@ def advance(steps: int, system: System, state: State, until: Array) -> tuple[Sta
         weighted=system._edges.weights is not None,
         scheme=rules.scheme,
         steps=steps,
+        restarts=rules.restart_every is not None,
         uneven_triggers=rules.trigger.acceptance is not None,
         uneven_recoveries=rules.recovery.acceptance is not None,
         counts_steps_failed=state.steps_failed is not None,
@@ -40,6 +41,7 @@ def advance(steps: int, system: System, state: State, until: Array) -> tuple[Sta
         | _rate_fields("system.recovery", rules.recovery)
         | _fields("system", np.int32, collapse_count=rules.collapse_count)
         | _fields("system", np.bool_, stop_at_collapse=rules.stop_at_collapse)
+        | _fields("system", np.uint32, restart_every=rules.restart_every)
         | _fields("before", np.int32, **carried)
         | _fields("before", np.uint32, keys=state._keys)
         | {"until": until}

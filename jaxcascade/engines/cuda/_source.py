@@ -88,6 +88,7 @@ class Kernel(NamedTuple):
     uneven_recoveries: bool = False
     counts_steps_failed: bool = False
     counts_rounds: bool = False
+    restarts: bool = False
 
     @property
     def entry(self) -> str:

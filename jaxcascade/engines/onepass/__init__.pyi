@@ -6,3 +6,4 @@ from ._pass import Scenarios as Scenarios
 from ._pass import columns_for as columns_for
 from ._pass import sharing_key as sharing_key
 from ._pass import slack_type as slack_type
+from ._supply import cut_off as cut_off

@@ -40,7 +40,8 @@ def sharing_key(rules: Rules) -> Hashable:
     """Scenarios can share a pass if their keys are equal."""
     # At a rate of 1 the candidates are all nodes in order, and not the drawn ones.
     everyone = bool(rules.trigger.everyone), bool(rules.recovery.everyone)
-    return rules.scheme, int(rules.collapse_count), bool(rules.stop_at_collapse), everyone
+    ending = int(rules.collapse_count), bool(rules.stop_at_collapse)
+    return rules.scheme, int(rules.restart_every or 0), ending, everyone
 
 
 class Scenarios:
@@ -113,6 +114,7 @@ class Advanced(NamedTuple):
 
     failed_sums: NDArray[np.int64]  # over the steps that ran, as [realization, scenario]
     curves: NDArray[np.int32]  # the fields of a `Record`, as [realization, scenario, kind, step]
+    failed_masks: Masks  # the scenarios in which it was failed, by [realization, sample, node]
 
 
 class OnePass:
@@ -143,7 +145,7 @@ class OnePass:
         with_rounds: bool = False,
     ) -> None:
         self._keys = _draws.keys_of(seed, np.asarray(realizations))
-        self._count = scenarios.count
+        self._count, self._nodes = scenarios.count, len(scenarios.exposed)
         runs, rules, mask = len(self._keys), scenarios.rules, scenarios.exposed.dtype.type
         self.step = self._first_step = step
         self._places = np.arange(runs)
@@ -154,7 +156,7 @@ class OnePass:
         self._space = _new_workspace(adjacency, scenarios)
         self._scheme = _steps.Scheme(
             alternates=rules.scheme == "alternating",
-            restart_every=int(rules.scheme == "effective"),
+            restart_every=int(rules.restart_every or 0),
             collapse_count=int(rules.collapse_count),
             retires=bool(rules.stop_at_collapse),
             is_mutual=adjacency.is_mutual,
@@ -198,16 +200,20 @@ class OnePass:
         is_retired = self._scheme.retires & (self.collapse_times >= 0)
         return np.where(is_retired, self.collapse_times, self.step)
 
-    def advance(self, steps: int, kinds: int = 2, summed: bool = False) -> Advanced:
+    def advance(
+        self, steps: int, kinds: int = 2, summed: bool = False, samples: Sequence[int] = ()
+    ) -> Advanced:
         """Run more steps, and keep curves of the first `kinds` fields of a `Record`: 0, 2 or 3.
 
-        With `summed`, the curves of all realizations are added up into one.
+        With `summed`, the curves of all realizations are added up into one. The failed nodes
+        are kept after each of the steps in `samples`, which ascend.
         """
         runs, columns = self._collapse_times.shape
         sums = np.zeros((runs, columns), np.int64)
         curves = np.zeros((1 if summed else runs, steps, kinds, columns), np.int32)
         if kinds > CASCADED:
             self._states.counts[:, CASCADED] = 0
+        masks = np.empty_like(self._space.exposed, shape=(runs, len(samples), self._nodes))
         _steps.run(
             self._states,
             self._space,
@@ -222,6 +228,8 @@ class OnePass:
             self._collapse_times,
             sums,
             curves,
+            np.array([*samples, self.step + 1 + steps], np.int64) - (self.step + 1),
+            masks,
         )
         self.step, self._is_settled = self.step + steps, self._is_settled or steps > 0
         sums = sums[:, : self._count]
@@ -230,7 +238,7 @@ class OnePass:
             sums -= self.counts[..., FAILED] * idle.astype(np.int64)
         if kinds > CASCADED:
             curves[:, :, CASCADED] = np.diff(curves[:, :, CASCADED], axis=1, prepend=np.int32(0))
-        return Advanced(sums, curves.transpose(0, 3, 2, 1)[:, : self._count])
+        return Advanced(sums, curves.transpose(0, 3, 2, 1)[:, : self._count], masks)
 
     def node_states(self) -> NDArray[np.int8]:
         failed, spontaneous = map(self._flags, (self._states.failed, self._states.spontaneous))

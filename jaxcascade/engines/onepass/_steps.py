@@ -39,7 +39,7 @@ FAILED, SPONTANEOUS, CASCADED = range(3)
 EDGES_AT_ONCE = 512
 _TRIGGER_KEY, _RECOVERY_KEY = TRIGGER_KEYS.start, RECOVERY_KEYS.start
 _NEIGHBOURS_AT_ONCE = 8
-_ROWS_AHEAD = 24
+_ROWS_AHEAD, _MOST_LISTED, _CACHED_BYTES = 24, 12, 2**21
 
 
 class PassState(NamedTuple):
@@ -95,6 +95,8 @@ def run(
     collapse_times: NDArray[np.int32],
     sums: NDArray[np.int64],
     curves: NDArray[np.int32],
+    samples: NDArray[np.int64],
+    snapshots: Masks,
 ) -> None:
     """Run the steps from `first` up to `stop`, for one realization after another.
 
@@ -102,6 +104,8 @@ def run(
     failed nodes are added to `sums[i]`, and its counts to `curves[i, step - first]`, if that has
     any kinds. If there is only one graph, or one row of `curves`, all realizations share it.
     `is_settled` is false if some active nodes may be overloaded already, as after a shock.
+    After step `first + samples[k]`, its failed nodes are copied to `snapshots[i, k]`. The last
+    sample lies past the last step.
     """
     for slot in range(len(places)):
         _advance(
@@ -118,6 +122,8 @@ def run(
             collapse_times[slot],
             sums[slot],
             curves[slot % len(curves)],
+            samples,
+            snapshots[slot],
         )
 
 
@@ -167,6 +173,8 @@ def _advance(
     collapse_times: NDArray[np.int32],
     sums: NDArray[np.int64],
     curves: NDArray[np.int32],
+    samples: NDArray[np.int64],
+    snapshots: Masks,
 ) -> None:
     """One realization. A step in which no candidate can change a node is skipped."""
     failed, nothing, period = state.failed, uint64(0), scheme.restart_every
@@ -176,7 +184,7 @@ def _advance(
     live = standing if scheme.retires else live
     now = recorded = start = end = first  # the window runs from `start` up to `end`
     due = first  # the next step that must run, whatever its candidates
-    trigger = recovery = nothing  # the next candidates
+    trigger = recovery = taken = nothing  # the next candidates, and the next sample
 
     while live and now < stop:
         if now == end:
@@ -192,6 +200,7 @@ def _advance(
         if now == end:
             continue
         _record(state, sums, curves, recorded - first, now - first)
+        taken = _take_samples(failed, samples, snapshots, taken, now - first)
         recorded, restarts = now, False
         if now == due:
             restarts = period > 0 and now % period == 0
@@ -232,6 +241,20 @@ def _advance(
             live = standing if scheme.retires else live
         now += 1
     _record(state, sums, curves, recorded - first, stop - first)
+    _take_samples(failed, samples, snapshots, taken, stop - first)
+
+
+@kernel
+def _take_samples(
+    failed: Masks, samples: NDArray[np.int64], snapshots: Masks, taken: int, stop: int
+) -> int:
+    """Take those that are due before step `stop`. Returns how many are taken then."""
+    while samples[taken] < stop:
+        snapshot = snapshots[taken]
+        for node in range(uint64(len(failed))):
+            snapshot[node] = failed[node]
+        taken += uint64(1)
+    return taken
 
 
 @kernel
@@ -382,6 +405,7 @@ def _pass_on(
     """
     failed, is_alone = state.failed, columns_of(state.failed) == 1
     is_weighted = bits_of(state.slack) == 32 and len(state.weights) > 0
+    is_cached = state.slack.size * bits_of(state.slack) <= 8 * _CACHED_BYTES
     head, round_end = uint64(0), end
     while head < end:
         if head == round_end:
@@ -397,17 +421,34 @@ def _pass_on(
             add_where(state.counts, FAILED, failed, mask, -sign)
             if len(state.clock):
                 add_where(state.clock, node, failed, mask, sign * now)
-            count = _list_edges(state, space, is_weighted, node, mask, count)
+            first, stop = state.offsets[node], state.offsets[uint64(node) + uint64(1)]
+            if is_alone or not is_cached or stop - first <= _MOST_LISTED:
+                count = _list_edges(state, space, is_weighted, node, mask, count)
+                continue
+            # A long row of edges with one mask needs no list, unless the slack must be fetched.
+            for edge in range(first, stop):
+                load = sign * (state.weights[edge] if is_weighted else 1)
+                end = _add_slack(state, space, state.targets[edge], mask, load, cascades, end)
         for place in range(count):
-            node, load = space.dependants[place], space.loads[place] if is_weighted else 1
+            load = sign * (space.loads[place] if is_weighted else 1)
             mask = uint64(1) if is_alone else uint64(space.masks[place])
-            if not is_alone:  # wide rows soon outgrow the cache
+            if not (is_alone or is_cached):
                 later = space.dependants[place + uint64(_ROWS_AHEAD)]
                 prefetch(state.slack, later * uint64(columns_of(failed)))
-            overloaded = add_where(state.slack, node, failed, mask, sign * load)
-            if cascades and overloaded:
-                falls = overloaded & space.exposed[node] & ~failed[node]
-                end = _flip(state, space, node, falls, end)
+            end = _add_slack(state, space, space.dependants[place], mask, load, cascades, end)
+
+
+@kernel
+def _add_slack(
+    state: PassState, space: Workspace, node: int, mask: int, amount: int, cascades: bool, end: int
+) -> int:
+    """With `cascades`, fail and queue the node where that overloads it. Returns the queue's end."""
+    overloaded = add_where(state.slack, node, state.failed, mask, amount)
+    if cascades and overloaded:
+        return _flip(
+            state, space, node, overloaded & space.exposed[node] & ~state.failed[node], end
+        )
+    return end
 
 
 @kernel

@@ -116,6 +116,7 @@ def _work_of(job: Job, used: tuple[Device, ...]) -> choosing.Work:
         weighted=getattr(network, "weighted", False),
         uneven=any(rate.acceptance is not None for rate in (rules.trigger, rules.recovery)),
         trigger_rate=float(np.mean([r.trigger.median_count for r in job.rules])) / network.nodes,
+        restarts=rules.restart_every is not None,
     )
     realizations = math.ceil(job.realizations / jax.process_count())
     points = sum(point.network.nodes for point in job.points) / network.nodes

@@ -67,6 +67,15 @@ class Counts(NamedTuple):
     #: once a run is retired (stopped at its collapse). Unless the job `needs_each_curve`, they may
     #: come already summed over the realizations.
     curves: NDArray[np.int32]
+    #: After each sampled step, the points at which each node is failed, as the bits of
+    #: [realization, sample, node].
+    failed_masks: NDArray[np.unsignedinteger] | None = None
+    #: The weight of the nodes that count as down, summed over the steps, if a `Service` says so.
+    lost: NDArray[np.int64] | None = None
+
+    def down(self) -> NDArray[np.int64]:
+        """What downtime counts, summed over the steps."""
+        return self.failed_sums.sum(axis=-1) if self.lost is None else self.lost
 
 
 class Cascades(NamedTuple):
@@ -80,10 +89,13 @@ class Cascades(NamedTuple):
 class Group(Protocol):
     """Runs that advance together."""
 
+    #: How many steps one call can sample. If only one, that is its last.
+    most_samples: int
+
     def counts(self) -> NDArray[np.int32]:
         """The failed and the spontaneously failed nodes before any step, as [..., kind]."""
 
-    def advance(self, steps: int) -> Counts: ...
+    def advance(self, steps: int, samples: Sequence[int] = ()) -> Counts: ...
 
     def collapse_times(self) -> NDArray[np.int32]: ...
 

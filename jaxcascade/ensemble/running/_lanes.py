@@ -72,6 +72,10 @@ class LaneEngine(Engine):
     arc_bytes: int = 0  # of working memory in each lane
 
     def refuses(self, job: Job) -> str | None:
+        if job.needs_supply and self.group_sizes != (1,):
+            return (
+                f"The {self.name} engine cannot find nodes that are cut off; use the engine auto."
+            )
         return refusal(self.name, job.points[0].model.scheme)
 
     def sharing_key(self, rules: Rules) -> Hashable:
@@ -163,6 +167,8 @@ class LaneRunner:
 class LaneGroup:
     """Lanes past the last realization, or past the last point, are padding and stand still."""
 
+    most_samples = 1
+
     def __init__(
         self,
         runner: LaneRunner,
@@ -197,7 +203,7 @@ class LaneGroup:
     def counts(self) -> NDArray[np.int32]:
         return self._used(self._counts)
 
-    def advance(self, steps: int) -> Counts:
+    def advance(self, steps: int, samples: Sequence[int] = ()) -> Counts:
         periods = by_period(self.job, self.step, steps)
         self.step += steps
         lanes = (self.state, np.where(self._is_wanted, self.step, 0).astype(np.int32))
@@ -205,7 +211,8 @@ class LaneGroup:
         self.state, records = self.launcher.call(_advance, options, self.system, (), lanes)
         curves = np.maximum(self._used(records)[..., :steps], 0)  # −1 marks steps that did not run
         sums = [curves[:, :, 0, within].sum(axis=-1, dtype=np.int64) for within in periods]
-        return Counts(np.stack(sums, axis=-1), curves[:, :, 0, -1], curves)
+        masks = (self.node_states() != ACTIVE).view(np.uint8) if samples else None  # of one point
+        return Counts(np.stack(sums, axis=-1), curves[:, :, 0, -1], curves, masks)
 
     def collapse_times(self) -> NDArray[np.int32]:
         return self._used(self.state.collapse_time)

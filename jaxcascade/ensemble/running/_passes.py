@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from jaxcascade.engines import SLACK_LIMIT, Rules, onepass, refusal
 from jaxcascade.ensemble._job import Job
+from jaxcascade.ensemble._service import SAMPLES
 from jaxcascade.ensemble._timeline import Setting
 from jaxcascade.ensemble.running._engine import (
     Cascades,
@@ -44,14 +45,18 @@ class PassEngine(Engine):
         columns, graphs = onepass.columns_for(points), graph_memory(network)
         slack = np.dtype(onepass.slack_type(_highest_load(network), points)).itemsize
         # With thresholds as they are gathered, and node states on their way into a checkpoint.
-        column = slack + 5 * ("threshold" in job.axes) + 4 + 12 * job.time_failed
+        column = (
+            slack + 5 * ("threshold" in job.axes) + 4 + 12 * (job.time_failed or bool(job.services))
+        )
         every = [setting.rules for era in job.timeline.settings for setting in era]
         rates = [rate for rules in every for rate in (rules.trigger, rules.recovery)]
         acceptance = 16 * columns * any(rate.acceptance is not None for rate in rates)
         candidates = 40 * max(int(rate.fewest) for rate in rates)
         curves = 12 * job.counted_kinds * chunk * columns
         workspace = (32 + acceptance) * network.nodes + candidates + curves
-        states = (8 + columns * column) * network.nodes + curves * job.needs_each_curve
+        states = (
+            8 + 128 * job.needs_supply + columns * column
+        ) * network.nodes + curves * job.needs_each_curve
         return Memory(graphs.once, graphs.worker + workspace, graphs.realization + states)
 
     def runner(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> "PassRunner":
@@ -149,24 +154,31 @@ def _scenarios(settings: tuple[Setting, ...], nodes: int) -> "onepass.Scenarios"
 
 
 class PassGroup:
+    most_samples = SAMPLES
+
     def __init__(self, run: "onepass.OnePass", job: Job, stopwatch: Stopwatch) -> None:
         self.run, self.job, self.stopwatch = run, job, stopwatch
 
     def counts(self) -> NDArray[np.int32]:
         return self.run.counts
 
-    def advance(self, steps: int) -> Counts:
-        job, run, curves = self.job, self.run, []
+    def advance(self, steps: int, samples: Sequence[int] = ()) -> Counts:
+        job, run, parts = self.job, self.run, []
         periods = by_period(job, run.step, steps)
         sums = np.zeros((*run.collapse_times.shape, len(periods)), np.int64)
         with self.stopwatch.timing("simulate"):
             for period, within in enumerate(periods):
                 if length := within.stop - within.start:
-                    part = run.advance(length, job.counted_kinds, not job.needs_each_curve)
-                    sums[..., period] = part.failed_sums
-                    curves.append(part.curves)
-        whole = curves[0] if len(curves) == 1 else np.concatenate(curves, axis=-1)
-        return Counts(sums, run.counts[..., 0], whole)
+                    due = [step for step in samples if 0 < step - run.step <= length]
+                    parts.append(
+                        run.advance(length, job.counted_kinds, not job.needs_each_curve, due)
+                    )
+                    sums[..., period] = parts[-1].failed_sums
+        curves = (
+            parts[0].curves if len(parts) == 1 else np.concatenate([p.curves for p in parts], -1)
+        )
+        masks = np.concatenate([part.failed_masks for part in parts], axis=1) if samples else None
+        return Counts(sums, run.counts[..., 0], curves, masks)
 
     def collapse_times(self) -> NDArray[np.int32]:
         return self.run.collapse_times

@@ -23,6 +23,7 @@ from jaxcascade.ensemble.running import _hosts
 from jaxcascade.ensemble.running._choice import ENGINES
 from jaxcascade.ensemble.running._engine import Counts, Group, Plan, Position, Stopwatch
 from jaxcascade.ensemble.running._graphs import Graphs
+from jaxcascade.ensemble.running._metering import start_group
 from jaxcascade.ensemble.running._threads import Stopped, progress_bar
 from jaxcascade.ensemble.storing._checkpoints import Store
 from jaxcascade.ensemble.storing._tally import Pause, Rows, Stretch, Tally
@@ -169,7 +170,7 @@ class _Batch:
         settings, end = job.timeline.settings_at(era), job.timeline.era_end(era)
         wanted = cells.filled(np.ones(len(rows), bool))
         chosen = [settings[point] for point in cells.points]
-        group = runner.start(self.graphs, cells.realizations, chosen, position, wanted)
+        group = start_group(job, runner, self.graphs, cells.realizations, chosen, position, wanted)
         if not is_resumed:
             first = group.counts() * wanted[..., None]
             no_sums = np.zeros((*wanted.shape, len(job.periods) - 1), np.int64)
@@ -231,6 +232,7 @@ class _Batch:
             last,
             collapse_times=group.collapse_times()[index],
             failed_sums=counts.failed_sums[index],
+            down=counts.down()[index],
             last_failed=counts.last_failed[index],
             curves=counts.curves[index] if job.needs_each_curve else np.empty(0, np.int32),
             totals=dict(zip(cells.points.tolist(), sums, strict=False)),

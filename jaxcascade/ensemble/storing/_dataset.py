@@ -23,6 +23,8 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
     """A whole job's columns, with the parameters that made them."""
     coords: dict[str, Any] = {**job.axes, "realization": np.arange(job.realizations)}
     variables: dict[str, Any] = {**tally.to_variables(job)}
+    if "time" in variables:
+        coords["time"] = variables.pop("time")
     if job.is_covered_by_theory:
         variables |= _degrees(job, coords)
     first = job.points[0]

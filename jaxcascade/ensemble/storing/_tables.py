@@ -27,6 +27,8 @@ _PARAMETERS = (
     *(
         "protected",
         "scheme",
+        *("restart_every", "mttf", "mttr", "horizon", "step_duration", "step_length", "time_unit"),
+        *("importance", "sources", "largest_component", "supply_samples"),
         "start",
         "first_step",
         "graph_seed",
@@ -40,7 +42,7 @@ _PARAMETERS = (
     ),
 )
 _TABLES = {
-    "summary": SUMMARY,
+    "summary": (*SUMMARY, "availability"),
     "realizations": ("collapse_time", "censored", "late_failed_fraction"),
     "curves": ("failed_fraction", "spontaneous_fraction", "cascade_fraction"),
     "shocks": ("recovery_time", "recovery_censored"),

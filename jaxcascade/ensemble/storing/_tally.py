@@ -39,6 +39,7 @@ class Stretch(NamedTuple):
     last: int
     collapse_times: NDArray[np.int32]
     failed_sums: NDArray[np.int64]  # [run, period]
+    down: NDArray[np.int64]
     last_failed: NDArray[np.int32]
     curves: NDArray[np.int32]  # [run, kind, step], if the job `needs_each_curve`
     totals: dict[int, NDArray[np.int64]]  # for each point [kind, step], if the mean is recorded
@@ -92,6 +93,15 @@ class Tally:
     def finished(self, job: Job) -> NDArray[np.bool_]:
         retired = job.retires & (self.rows["collapse_time"] >= 0)
         return retired | (self.rows["step"] == job.last_step)
+
+    def downtimes(self, job: Job) -> NDArray[np.float64]:
+        """Of a tally that holds the whole job, as [realization, point]. NaN for a retired run."""
+        sums = self.rows.get("lost_service", self.rows["failed_sum"])
+        is_whole = (sums >= 0) & (self.rows["step"] == job.last_step)
+        totals = [job.total_weight(point.network) for point in job.points]
+        return np.where(is_whole, sums, np.nan).reshape(-1, len(totals)) / np.multiply(
+            totals, job.steps, dtype=float
+        )
 
     def note_stretch(self, job: Job, stretch: Stretch) -> None:
         if job.needs_each_curve and job.retires:
@@ -199,7 +209,7 @@ class _CollapseTime(Column):
 
     def variables(self, job: Job, runs: "_ByPoint") -> Variables:
         censored = runs[self.name] < 0
-        times = np.where(censored, np.nan, runs[self.name])
+        times = np.where(censored, np.nan, runs[self.name] * job.step_length)
         return {
             "collapse_time": runs.each(times, "first step at the collapse level; NaN if censored"),
             "median_collapse_time": runs.point(
@@ -212,7 +222,7 @@ class _CollapseTime(Column):
         }
 
     def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
-        tally.rows[self.name][:] = np.nan_to_num(_by_run(job, dataset, self.name), nan=-1)
+        tally.rows[self.name][:] = _steps_by_run(job, dataset, self.name)
 
 
 class _Step(Column):
@@ -289,17 +299,35 @@ class _FailedSum(Column):
     def variables(self, job: Job, runs: "_ByPoint") -> Variables:
         sums = runs[self.name]
         # Without the runs that were retired, the ensemble would look healthier than it is.
-        is_whole = (sums >= 0) & (runs["step"] == job.last_step)
-        each = np.where(is_whole, sums / (job.steps * runs.nodes), np.nan)
-        downtime, error = _mean_and_error(each, np.ones_like(is_whole))
-        return {
-            "failed_sum": runs.each(sums, "failed nodes, summed over the steps; -1 if not stored"),
-            **downtime_variables(runs.axes, downtime, error),
-        }
+        downtime, error = _mean_and_error(runs.downtimes, np.ones(sums.shape, bool))
+        variables = downtime_variables(runs.axes, downtime, error)
+        if job.clock:
+            variables["availability"] = runs.point(1 - downtime, "1 - downtime")
+        meaning = "failed nodes, summed over the steps; -1 if not stored"
+        return {"failed_sum": runs.each(sums, meaning), **variables}
 
     def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
         is_stored = self.name in dataset
         tally.rows[self.name][:] = _by_run(job, dataset, self.name) if is_stored else self.unknown
+
+
+class _LostService(Column):
+    """What replaces that sum in the downtime, where a `Service` says which nodes count as down."""
+
+    name, dtype = "lost_service", np.int64
+
+    def is_in(self, job: Job) -> bool:
+        return bool(job.services)
+
+    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
+        tally.rows[self.name][stretch.rows] += stretch.down
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        meaning = "the whole-number weight of the nodes that count as down, summed over the steps"
+        return {self.name: runs.each(runs[self.name], meaning)}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = _by_run(job, dataset, self.name)
 
 
 class _RecoveryLevel(Column):
@@ -336,7 +364,7 @@ class _RecoveryTime(_RecoveryLevel):
 
     def variables(self, job: Job, runs: "_ByPoint") -> Variables:
         is_open = runs[self.name] < 0
-        waits = np.where(is_open, np.nan, runs[self.name])
+        waits = np.where(is_open, np.nan, runs[self.name] * job.step_length)
         return {
             "shock": xr.Variable("shock", list(job.timeline.shocks)),
             "recovery_time": runs.each(
@@ -360,7 +388,7 @@ class _RecoveryTime(_RecoveryLevel):
         }
 
     def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
-        tally.rows[self.name][:] = np.nan_to_num(_by_run(job, dataset, self.name), nan=-1)
+        tally.rows[self.name][:] = _steps_by_run(job, dataset, self.name)
 
 
 class _LastFailed(Column):
@@ -422,6 +450,10 @@ class _Curves(Column):
             "cascade_fraction": (failed - spontaneous, "are failed by the threshold rule"),
         }
         variables = {"step": xr.Variable("step", job.recorded)}
+        if job.clock:
+            variables["time"] = _described(
+                ("step",), job.recorded * job.step_length, "of each step"
+            )
         for name, (values, what) in parts.items():
             fractions = values / scale
             fractions[is_missing] = np.nan
@@ -561,6 +593,7 @@ COLUMNS = (
     _Step(),
     _QuarterSums(),
     _FailedSum(),
+    _LostService(),
     _RecoveryLevel(),
     _RecoveryTime(),
     _LastFailed(),
@@ -587,6 +620,7 @@ class _ByPoint:
         self._rows, self.totals = tally.rows, tally.totals
         #: Each point's number of nodes, with an axis for the realizations.
         self.nodes = np.reshape([point.network.nodes for point in job.points], (*self._shape, 1))
+        self.downtimes = tally.downtimes(job).T.reshape(*self._shape, -1)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         values = self._rows[name]
@@ -609,6 +643,11 @@ def _by_run(job: Job, dataset: xr.Dataset, name: str) -> NDArray[Any]:
     """A variable with a row for each run, in the job's order."""
     values = dataset[name].transpose("realization", *job.axes, ...).values
     return values.reshape(-1, *values.shape[1 + len(job.axes) :])
+
+
+def _steps_by_run(job: Job, dataset: xr.Dataset, name: str) -> NDArray[np.float64]:
+    """The same for a time, in steps, and −1 for NaN."""
+    return np.nan_to_num(np.rint(_by_run(job, dataset, name) / job.step_length), nan=-1)
 
 
 def _median(times: NDArray[np.float64], axis: int) -> NDArray[np.float64]:

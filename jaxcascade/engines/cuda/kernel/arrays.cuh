@@ -21,7 +21,7 @@ struct Rate {
 
 // As `System` in `_system.py`.
 struct System {
-  const u32 *offsets, *targets;
+  const u32 *offsets, *targets, *restart_every;
   const int *weights, *tolerated, *collapse_count;
   const bool* stop_at_collapse;
   Rate trigger, recovery;

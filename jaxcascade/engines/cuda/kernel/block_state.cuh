@@ -101,7 +101,8 @@ struct BlockState {
     return failed;
   }
 
-  // Marks this step's repaired nodes as RECOVERING, into the next frontier.
+  // Marks this step's repaired nodes as RECOVERING, into the next frontier. A restart also
+  // marks all that failed in a cascade.
   __device__ void repair() const {
     auto mark = [&](u32 node) {
       auto rule = [](Node old) { return old.status == ACTIVE ? ACTIVE : RECOVERING; };
@@ -110,7 +111,7 @@ struct BlockState {
       if (was == SPONTANEOUS || was == CASCADE) frontier.push(node);
     };
     shared.recoveries.for_candidates<UNEVEN_RECOVERIES>(arrays.system.recovery, now, mark);
-    if (SCHEME == Scheme::effective)
+    if (RESTARTS && now % *arrays.system.restart_every == 0)
       for_range(NODES, [&](u32 node) {
         if (words.read(node).status == CASCADE) mark(node);
       });

@@ -1,12 +1,12 @@
 """Warm jobs through `auto` beside baseline.c, in turns on one core, with mean curves.
 
-Arguments pick the rows whose names contain them, such as `netscience` or `10,000`.
+Arguments pick the rows whose names contain them, such as `netscience`; or `sources`.
 """
 
 import sys
 import warnings
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -59,7 +59,7 @@ def runs_of(case: Case, graph: jc.Network) -> int:
     return max(1, min(3_200_000 // case.steps, 320_000 // graph.nodes))
 
 
-def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
+def sweep(case: Case, graph: jc.Network, count: int, **keywords: Any) -> xr.Dataset:
     return jc.sweep(
         graph,
         ratio=ratios_of(case, count),
@@ -69,6 +69,7 @@ def sweep(case: Case, graph: jc.Network, count: int) -> xr.Dataset:
         record="mean",
         devices=1,
         progress=False,
+        **keywords,
     )
 
 
@@ -107,6 +108,17 @@ def waiting_for_memory() -> None:
         )
 
 
+def with_sources() -> None:
+    """What it costs to find the nodes that are cut off from one node in a hundred."""
+    print_header("time with sources over that without", *(f"{n} ratios" for n in COUNTS))
+    for name in ("ca-netscience", "US power grid", "`poisson:10`, N = 10,000"):
+        if graph := CASES[name].graph():
+            plain = [partial(sweep, CASES[name], graph, count) for count in COUNTS]
+            served = [partial(work, sources=graph.labels[::100]) for work in plain]
+            without, times = np.split(medians(*plain, *served, repeats=3), 2)
+            print_row(name, *(f"{ratio:.2f}" for ratio in times / without))
+
+
 def main(wanted: list[str]) -> None:
     use_one_core()
     warnings.simplefilter("ignore", jc.ResultWarning)
@@ -117,6 +129,8 @@ def main(wanted: list[str]) -> None:
             print_row(name, *compare(case, graph))
     if not wanted:
         waiting_for_memory()
+    if not wanted or "sources" in wanted:
+        with_sources()
 
 
 if __name__ == "__main__":

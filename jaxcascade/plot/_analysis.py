@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from matplotlib.ticker import MaxNLocator
 
 from jaxcascade._durations import UNITS, fitting_unit, in_words, steps_in_words, time_unit
@@ -93,6 +94,9 @@ def _draw_search(ax: Axes, found: xr.Dataset) -> None:
         places, estimate = life / shown.ratio.values, life / estimate
         interval = life / np.maximum(interval, shown.ratio.values[0])
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:,.10g}")
+        ax.xaxis.set_minor_formatter("")
     tried = (places, shown.y, abs(shown.bounds - shown.y).values.T)
     ax.errorbar(*tried, fmt="o", markersize=3.5, color=BLUE, label="simulated, with 95% intervals")
     ax.axhline(target, color=GREY, linestyle=":", label=f"target {name}")

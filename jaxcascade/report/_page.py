@@ -34,7 +34,7 @@ from jaxcascade.report._simulations import BAND, Findings
 
 FORMAT_VERSION = 1
 _WEAKEST_SHOWN = 10
-_STUCK_COLOUR = "#9adbc8"
+_STUCK_COLOUR = "#4cc9a0"
 _STYLE = {
     "svg.fonttype": "none",  # text stays text
     "svg.hashsalt": "jaxcascade",  # the same findings give the same bytes
@@ -184,7 +184,7 @@ def weak_nodes(findings: Findings, ax: Axes) -> None:
     is_stuck = _often_stuck(findings)
     if is_stuck.any():
         x, y = plot.node_places(findings.network)[is_stuck].T
-        size = float(np.clip(700 / np.sqrt(findings.network.nodes), 6, 150))
+        size = float(np.clip(1500 / np.sqrt(findings.network.nodes), 10, 220))
         ax.scatter(x, y, size, marker="s", color=_STUCK_COLOUR, lw=0, zorder=0)
     tallness = float(ax.get_aspect()) * ax.dataLim.height / (ax.dataLim.width or 1)
     ax.figure.set_figheight(np.clip(7 * tallness, 3, 6) + 0.06 * min(len(marked), 20))  # type: ignore[union-attr]

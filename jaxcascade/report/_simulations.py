@@ -18,6 +18,7 @@ BAND = (0.05, 0.95)  # quantiles of the runs
 CASES = ("unprotected", "protected")
 _SPEEDS = 2 ** (np.arange(-5, 10) / 3)  # of repair, as multiples of the given one
 _CURVE_POINTS = 400
+_GROWTH = 1.05
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class Findings:
     def repair_time(self) -> float:
         """The mean repair time of the given model, in the unit of the plan's times."""
         return repair_time(Point(self.network, self.model))
+
+    @property
+    def is_still_growing(self) -> bool:
+        """Whether more is down in the last quarter than in the third. Restarts average out."""
+        curve = self.cases["mean"].sel(case="unprotected").values
+        *_, third, fourth = np.array_split(curve, 4)
+        return len(fourth) > 0 and bool(fourth.mean() > _GROWTH * third.mean())
 
     @property
     def equivalent_repair_time(self) -> float:

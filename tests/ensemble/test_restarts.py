@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 import reference
 import xarray as xr
+from matplotlib.figure import Figure
 
 import jaxcascade as jc
 from jaxcascade.ensemble._stuck import stuck_nodes
+from jaxcascade.plot import node_places
+from jaxcascade.report import _page, investigate
 
 GRAPH = jc.as_network(nx.barabasi_albert_graph(24, 2, seed=3))
 TREE = nx.random_labeled_tree(150, seed=1)
@@ -121,3 +124,16 @@ def test_reference_values_on_a_real_network(real_networks, restart, step, expect
     run = jc.simulate(file, restart_every=restart, **times, **options)
     noise = 4 * np.hypot(float(run.downtime_standard_error), 0.0003)
     assert run.downtime == pytest.approx(expected, abs=noise if step else 0.03 * expected)
+
+
+@QUIET
+def test_the_report_marks_stuck_groups_and_sees_through_the_restarts():
+    # The four nodes of the clique hold each other down. The others depend on nothing.
+    graph = nx.disjoint_union(nx.complete_graph(4), nx.empty_graph(8))
+    network, options = jc.as_network(graph), {"steps": 2000, "seed": 0, "devices": None}
+    findings = investigate(network, jc.Model(10), 0, 0.8, realizations=64, **options)
+    _page.weak_nodes(findings, ax := Figure().subplots())
+    np.testing.assert_array_equal(ax.collections[-1].get_offsets(), node_places(network)[:4])
+    assert findings.is_still_growing
+    model = jc.Model(10, restart_every=69)  # so that the last step comes just before a restart
+    assert not investigate(network, model, 0, 0.8, realizations=512, **options).is_still_growing

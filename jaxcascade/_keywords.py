@@ -65,8 +65,9 @@ def _remedy(name: str, known: Collection[str]) -> str:
         if word in words.split() and not (word in ("n", "size") and "nodes" in known):
             return remedy.format(word)
     meant = [meant for meant, words in _SYMBOLS.items() if word in words.split() and meant in known]
-    if meant := meant or difflib.get_close_matches(word, known, 1, 0.75):
-        return f"write {meant[0]} if you mean that"
+    close = difflib.get_close_matches(word, known, 2, 0.75)
+    if meant := meant or [name for name in known if name in close]:
+        return f"write {' or '.join(meant)} if you mean that"
     return f"it takes {', '.join(known)}"
 
 

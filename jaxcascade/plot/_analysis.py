@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from jaxcascade._durations import UNITS, fitting_unit, in_words, steps_in_words, time_unit
 from jaxcascade._errors import InputError

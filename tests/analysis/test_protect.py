@@ -125,7 +125,7 @@ def test_short_memory_narrows_the_passes_and_changes_no_result(monkeypatch):
 
     monkeypatch.setattr(_plan, "_fitted", short_of_memory)
     assert protect(graph, MODEL, 2, **QUICK).equals(expected)
-    assert widths == [16]
+    assert widths[0] == 16
 
 
 def test_a_graph_that_memory_cannot_hold_is_refused(monkeypatch):

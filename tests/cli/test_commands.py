@@ -69,7 +69,7 @@ assert not jax._src.xla_bridge.backends_are_initialized()
 def test_simulate_gives_what_python_gives(run, ratio):
     found = strict_json(run(f"simulate poisson:10 --ratio {ratio} {SMALL} --seed 3 --json"))
     expected = jc.simulate(NETWORK, jc.Model(ratio), steps=400, realizations=4, seed=3)
-    assert (found["nodes"], found["engine"]) == (300, "event")
+    assert (found["nodes"], found["engine"]) == (300, "onepass")
     assert found["seconds"].keys() == {"networks", "compile", "simulate"}
     np.testing.assert_allclose(
         found["failed_fraction"], expected.failed_fraction.mean("realization")

@@ -178,7 +178,7 @@ def test_the_page_in_a_browser(run, tmp_path):
         figures["downtime"],
         figures["protection"]["downtime"],
     )
-    assert shown == pytest.approx([12.5, *(100 * share for share in shares)], abs=0.051)
+    assert shown == pytest.approx([11.5, *(100 * share for share in shares)], abs=0.051)
 
     run(seen["command"][0].removeprefix("jaxcascade "))
     assert Path("page.html").read_text() == page

@@ -14,7 +14,7 @@ GRAPH = nx.fast_gnp_random_graph(400, 5 / 400, seed=3)
 SIZES = [0.01, 0.15, 0.3, 0.4]
 
 
-@pytest.mark.parametrize("engine", ["dense", "frontier", "event"])
+@pytest.mark.parametrize("engine", ["dense", "frontier", "event", "onepass"])
 @pytest.mark.parametrize("threshold", [0.5, 0.25])
 def test_node_for_node_against_ndlib_and_cynetdiff(engine, threshold):
     pytest.importorskip("ndlib"), pytest.importorskip("cynetdiff")

@@ -39,7 +39,7 @@ def test_each_realization_has_its_own_on_every_engine(network):
     record = advance(systems[2], init(systems[2], 2, 2), 100)[1]
     np.testing.assert_allclose(run.failed_fraction[2, 1:], np.asarray(record.failed) / 120)
 
-    swept = jc.sweep(network, model, ratio=[3, 7], record="realizations", engine="onepass", **SHORT)
+    swept = jc.sweep(network, model, ratio=[3, 7], record="realizations", engine="event", **SHORT)
     np.testing.assert_array_equal(swept.failed_fraction.sel(ratio=7), run.failed_fraction)
     half = jc.simulate(network, model, final_state=True, **SHORT | {"steps": 50})
     rest = jc.simulate(network, model, steps=50, start=half, final_state=True, devices=1)

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct
-from jax.core import ShapedArray
 from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
@@ -92,8 +91,8 @@ def call(
 
 
 def _output_types(
-    like: ShapedArray, *_: ShapedArray, outputs: tuple[ShapeDtypeStruct, ...], **__: object
-) -> list[ShapedArray]:
+    like: Any, *_: Any, outputs: tuple[ShapeDtypeStruct, ...], **__: object
+) -> list[Any]:
     return [like.update(shape=output.shape, dtype=output.dtype) for output in outputs]
 
 

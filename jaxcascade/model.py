@@ -26,12 +26,14 @@ SEED = as_default(0)
 TRIGGER_RATE = as_default(0.0025)
 SCHEME = as_default("alternating")
 RECORD_EVERY = as_default(1)
-THRESHOLD = 0.5
-COLLAPSE_LEVEL = 0.8
+THRESHOLD = as_default(0.5)
+COLLAPSE_LEVEL = as_default(0.8)
 STEPS = as_default(2000)
 SCHEMES = ("alternating", "simultaneous", "continuous", "effective")
 #: The parameters that say what downtime counts, and do not change a run.
 MEASURES = ("importance", "sources", "largest_component")
+#: For each of these, the parameter that replaces it at the nodes that have a value of that.
+REPLACED_BY = {"ratio": "recovery_rate", "threshold": "threshold_count"}
 
 #: One number for all nodes; or one a node, as an array in node order, a mapping from labels, or
 #: the name of a node attribute.
@@ -144,7 +146,7 @@ class Model:
             recovery_rate=_optional("recovery_rate", recovery_rate),
             threshold_count=_optional("threshold_count", threshold_count),
             protected=list(protected) if isinstance(protected, Iterator) else protected,
-            scheme=one_of("scheme", str(scheme), SCHEMES),
+            scheme=one_of("scheme", scheme if is_default(scheme) else str(scheme), SCHEMES),
             **times,
             importance=_optional("importance", importance),
             sources=list(sources) if isinstance(sources, Iterator) else sources,
@@ -162,7 +164,9 @@ class Model:
             raise InputError("threshold_count replaces threshold at every node; give one of them.")
 
     def __repr__(self) -> str:
-        shown = {k: v for k, v in vars(self).items() if v is not None and not is_default(v)}
+        shown = {k: v for k, v in vars(self).items() if v is not None}
+        if self.mttf is not None:
+            del shown["trigger_rate"]
         if self.scheme == "alternating":
             del shown["scheme"]
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
@@ -251,12 +255,13 @@ class ModelKeywords(KeywordsExceptRatio, total=False):
     recovery_ratio: float | None
 
 
+def covers_all(value: object) -> bool:
+    """Whether values by node are in a form that cannot leave a node out."""
+    return not (value is None or isinstance(value, str) or is_keyed(value))
+
+
 def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     """A copy with new values. Each also clears its alternative, as R does λ1."""
-
-    def covers_all(value: object) -> bool:
-        return not (value is None or isinstance(value, str) or is_keyed(value))
-
     dropped: dict[str, Any] = {}
     if "ratio" in values and covers_all(model.recovery_rate):
         dropped["recovery_rate"] = None
@@ -338,7 +343,7 @@ def _normalized(name: str, values: Any) -> Any:
     """A float, an array of floats, a mapping from labels or an attribute's name."""
     if is_labelled(values):
         return values.to_series()
-    if isinstance(values, str) or is_keyed(values):
+    if isinstance(values, str) or is_keyed(values) or is_default(values):
         return values
     array = checked(name, values)
     return array if array.ndim else float(array)

@@ -1,11 +1,14 @@
-"""The paper's steps in plain Python, and the random stream in Python integers.
+"""The whole simulation in plain Python, as docs/model.md and docs/events.md describe it.
 
-Nothing here uses the package, so the engines have something independent to agree with.
+Nothing here uses the package, so it has something independent to agree with. `simulate` has every
+feature; a new one goes there, or into `settings_of` if it decides a step's rates or limits.
 """
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
+import numpy as np
 from scipy.stats import poisson
 
 ACTIVE, SPONTANEOUS, CASCADE = range(3)
@@ -48,7 +51,7 @@ def step(inputs, limits, status, triggered, repaired, scheme="alternating", rest
 
 
 def continuous_step(inputs, limits, status, events):
-    size = 0
+    size = len(cascade(inputs, limits, status))
     for is_trigger, v in events:
         if is_trigger and status[v] == ACTIVE:
             status[v] = SPONTANEOUS
@@ -88,7 +91,7 @@ class Stream:
 
     def __init__(self, seed, realization, nodes):
         self.keys = [threefry(divmod(seed, 2**32), (realization, i)) for i in range(7)]
-        self.nodes = nodes
+        self.seed, self.realization, self.nodes = seed, realization, nodes
 
     def below(self, purpose, step, index, limit):
         high, low = threefry(self.keys[purpose], (step, index))
@@ -114,6 +117,21 @@ class Stream:
             for i, v in enumerate(drawn)
         ]
 
+    def raw(self, *purpose):
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(self.realization, *purpose))
+        return np.random.PCG64(seeds).random_raw(self.nodes).tolist()
+
+    def ranks(self):
+        """Each node's quantile among random thresholds."""
+        return [(word >> 11) / 2**53 for word in self.raw(3)]
+
+    def shock_order(self, step):
+        """The nodes, of which a random shock strikes the first that are not protected."""
+        words = self.raw(2, step)
+        return sorted(
+            range(self.nodes), key=lambda v: words[v] % 2 ** (64 - self.nodes.bit_length())
+        )
+
     def events(self, step, trigger_rates, recovery_rates):
         triggers = self.candidates(0, step, trigger_rates, continuous=True)
         recoveries = self.candidates(3, step, recovery_rates, continuous=True)
@@ -124,29 +142,160 @@ class Stream:
                 yield is_trigger, node
 
 
-def run(
-    inputs,
-    limits,
-    trigger_rates,
-    recovery_rates,
-    steps,
-    stream,
-    scheme,
-    start=None,
-    restart_every=None,
-):
-    """Every node's status after steps 0 to `steps`, and each step's cascade size."""
+class Settings(NamedTuple):
+    """What holds in one step. The first three have an entry for each node."""
+
+    limits: list
+    trigger_rates: list
+    recovery_rates: list
+    restart_every: int | None = None
+
+
+def advance(inputs, settings, status, number, stream, scheme, struck=()):
+    """Step `number` in place, with a shock's nodes as further triggers. Returns a cascade size."""
+    limits, trigger_rates, recovery_rates, period = settings
+    if scheme == "continuous":
+        for v in struck:
+            status[v] = status[v] or SPONTANEOUS
+        events = stream.events(number, trigger_rates, recovery_rates)
+        return continuous_step(inputs, limits, status, events)
+    triggered = {*stream.candidates(0, number, trigger_rates), *struck} - {None}
+    repaired = set(stream.candidates(3, number, recovery_rates)) - {None}
+    restarts = bool(period) and number % period == 0
+    return step(inputs, limits, status, triggered, repaired, scheme, restarts)
+
+
+def follow(inputs, settings_at, steps, stream, scheme, start=None, struck=None):
+    """Every node's status after steps 0 to `steps`, and each step's cascade size.
+
+    `settings_at(number, history)` is asked before each step, and `struck` has the shocks by step.
+    """
     status = list(start) if start is not None else [ACTIVE] * len(inputs)
-    cascade(inputs, limits, status)
+    cascade(inputs, settings_at(0, []).limits, status)
     history, sizes = [list(status)], []
     for number in range(1, steps + 1):
-        if scheme == "continuous":
-            events = stream.events(number, trigger_rates, recovery_rates)
-            sizes.append(continuous_step(inputs, limits, status, events))
-        else:
-            triggered = set(stream.candidates(0, number, trigger_rates)) - {None}
-            repaired = set(stream.candidates(3, number, recovery_rates)) - {None}
-            restarts = bool(restart_every) and number % restart_every == 0
-            sizes.append(step(inputs, limits, status, triggered, repaired, scheme, restarts))
+        settings, shock = settings_at(number, history), (struck or {}).get(number, ())
+        sizes.append(advance(inputs, settings, status, number, stream, scheme, shock))
         history.append(list(status))
     return history, sizes
+
+
+def run(inputs, limits, triggers, recoveries, steps, stream, scheme, start=None, period=None):
+    """`follow`, with settings that never change."""
+    settings = Settings(limits, triggers, recoveries, period)
+    return follow(inputs, lambda *_: settings, steps, stream, scheme, start)
+
+
+# From the parameters that users give
+
+DEFAULTS = {"trigger_rate": 0.0025, "threshold": 0.5}
+DEFAULTS |= dict.fromkeys(
+    ["ratio", "recovery_rate", "threshold_count", "protected", "restart_every"]
+)
+
+
+def parameters_at(number, parameters, changes):
+    """After all changes up to this step. A new ratio or threshold clears what hid it everywhere."""
+    now = DEFAULTS | parameters
+    for at in sorted(at for at in changes if at <= number):
+        for name, own in (("ratio", "recovery_rate"), ("threshold", "threshold_count")):
+            if name in changes[at] and not isinstance(now[own], dict):
+                now[own] = None
+        now |= changes[at]
+    return now
+
+
+def settings_of(inputs, parameters, stream):
+    """Each value is one number, a list in node order, or a dict that may leave nodes out."""
+
+    def value(name, v):
+        given = parameters[name]
+        return (
+            given.get(v) if isinstance(given, dict) else given[v] if type(given) is list else given
+        )
+
+    def limit(v):
+        total, threshold = sum(inputs[v].values()), value("threshold", v)
+        if v in protected:
+            return math.inf
+        if value("threshold_count", v) is not None:
+            return value("threshold_count", v)
+        if callable(threshold):
+            rank = stream.ranks()[v]
+            return next((m for m in range(total) if rank < threshold(m + 1, total)), total)
+        return math.floor(Fraction(threshold).limit_denominator(1000) * total)
+
+    def recovery(v):
+        own = value("recovery_rate", v)
+        return parameters["ratio"] * value("trigger_rate", v) if own is None else own
+
+    nodes, protected = range(len(inputs)), parameters["protected"] or ()
+    triggers = [0 if v in protected else value("trigger_rate", v) for v in nodes]
+    return Settings(
+        [*map(limit, nodes)], triggers, [*map(recovery, nodes)], parameters["restart_every"]
+    )
+
+
+class Outcome(NamedTuple):
+    states: np.ndarray  # [step, node], to the last step even if the run stops before
+    collapse_time: float  # NaN if there is none, and so for each of the next
+    recovery_times: list
+
+
+def simulate(
+    inputs,
+    steps,
+    stream,
+    *,
+    scheme="alternating",
+    start=None,
+    changes=None,
+    shocks=None,
+    collapse_level=0.8,
+    stop_at_collapse=False,
+    **parameters,
+):
+    """One realization. A continued run is a part of one, with a change where it begins."""
+    nodes, changes = len(inputs), changes or {}
+    eras = {at: parameters_at(at, parameters, changes) for at in (0, *changes)}
+    settings = {at: settings_of(inputs, values, stream) for at, values in eras.items()}
+
+    def era(number):
+        return max(at for at in eras if at <= number)
+
+    def chosen(number, given):
+        if not isinstance(given, float):
+            return given
+        count = math.floor(Fraction(given).limit_denominator(1000) * nodes + Fraction(1, 2))
+        protected = eras[era(number)]["protected"] or ()
+        return [v for v in stream.shock_order(number) if v not in protected][:count]
+
+    def states(struck):
+        first = [int(v in chosen(0, start or [])) for v in range(nodes)]
+        history, _ = follow(
+            inputs, lambda n, _: settings[era(n)], steps, stream, scheme, first, struck
+        )
+        return np.array(history)
+
+    def is_collapsed(failed):
+        return failed >= Fraction(collapse_level or 0.8).limit_denominator(1000) * nodes
+
+    struck = {number: chosen(number, given) for number, given in sorted((shocks or {}).items())}
+    history = states(struck)
+    failed = np.count_nonzero(history, axis=1).tolist()
+    collapses = [n for n, count in enumerate(failed) if collapse_level and is_collapsed(count)]
+    collapse_time = min(collapses, default=math.nan)
+
+    def recovery_time(shock):
+        others = {number: given for number, given in struck.items() if number != shock}
+        twin = np.count_nonzero(states(others), axis=1).tolist()
+        for n in range(shock, steps + 1):
+            has_ended = collapse_time < shock or (stop_at_collapse and collapse_time <= n)
+            if has_ended or is_collapsed(twin[n]):
+                break
+            damage = max(failed[shock] - twin[shock], 0)
+            if 10 * (failed[n] - twin[n]) <= damage and not is_collapsed(failed[n]):
+                return n - shock
+        return math.nan
+
+    return Outcome(history, collapse_time, [*map(recovery_time, struck)])

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from jaxcascade.networks import Degrees
 
 # Options whose defaults give way to durations or to an earlier run, unlike the same value typed.
-_GIVING_WAY = {"steps", "record_every", "trigger_rate", "scheme", "seed", "realizations"}
+_GIVING_WAY = {
+    *("steps", "record_every", "seed", "realizations", "collapse_level"),
+    *("trigger_rate", "threshold", "scheme"),
+}
 _FEW_STATES = 10_000  # degrees present × the highest
 
 # From a function to a command

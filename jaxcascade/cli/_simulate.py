@@ -1,6 +1,7 @@
 """`jaxcascade simulate` runs one ensemble, and `jaxcascade sweep` one at each point of a grid."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -69,7 +70,8 @@ class RunOptions:
     realizations: Realizations = 32
     seed: Seed = 0
     start: Annotated[
-        str | None, Option(metavar="A,B", help="Labels of the nodes that are failed at first.")
+        str | None,
+        Option(metavar="A,B", help="The nodes that are failed at first: labels, or a share (0.1)."),
     ] = None
     earlier: Annotated[
         Path | None,
@@ -156,7 +158,7 @@ class RunOptions:
             stop_at_collapse=self.stop_at_collapse,
             final_state=self.final_state,
             time_failed=self.time_failed,
-            **self._start_keywords(),
+            **self._start_keywords(points[0]),
         )
         outcome = run_job(job, self.engine, self.devices, self.memory_gb, self.out, self.overwrite)
         if is_first_process():
@@ -166,13 +168,13 @@ class RunOptions:
                 write_csv(outcome.dataset, self.csv)
         return outcome
 
-    def _start_keywords(self) -> dict[str, Any]:
+    def _start_keywords(self, point: "Point") -> dict[str, Any]:
         """Return the start, seed and realizations of the `Job`, from --start or --continue."""
         from jaxcascade.ensemble import load
 
         if self.earlier is not None and self.start is not None:
             raise InputError("--start and --continue both say where to begin; give one of them.")
-        failed = None if self.start is None else parse_labels(self.start)
+        failed = None if self.start is None else _parse_start(self.start, point)
         start = failed if self.earlier is None else load(self.earlier)
         return {"start": start, "seed": self.seed, "realizations": self.realizations}
 
@@ -346,8 +348,9 @@ def _sweep_points(
     network_options, network_values = network_axes.split(network_options)
     network = model_options.load(network_options)
     firsts = {name: np.ravel(value)[0] for name, value in values.items()}
-    if is_default(model_axes.trigger_rate):
-        firsts["trigger_rate"] = as_default(values.pop("trigger_rate"))  # type: ignore[type-var]
+    for name in ("trigger_rate", "threshold"):
+        if is_default(getattr(model_axes, name)):
+            firsts[name] = as_default(values.pop(name))  # type: ignore[type-var]
     times = {n: text.split(",") for n in ("mttf", "mttr") if (text := getattr(model_options, n))}
     firsts |= {name: each[0] for name, each in times.items()}
     network_values |= {name: each for name, each in times.items() if len(each) > 1}
@@ -474,7 +477,7 @@ def _each_shock(point: "xr.Dataset") -> list["xr.Dataset"]:
     return [point.isel(shock=number) for number in range(point.sizes.get("shock", 0))]
 
 
-# --change and --shock
+# --start, --change and --shock
 
 _CHANGE_FORM = "STEP:NAME=VALUE, such as 500:ratio=3 or 500:ratio=3,threshold=0.4"
 _SHOCK_FORM = "STEP:SIZE with a share from 0 to 1, such as 500:0.1, or STEP:fail=A,B with labels"
@@ -488,6 +491,18 @@ _CHANGEABLE = (
     "mttf",
     "mttr",
 )
+
+
+def _parse_start(text: str, point: "Point") -> float | list[str]:
+    """Read --start. A decimal such as 0.1 is a share of the nodes, unless it is a node's label."""
+    from jaxcascade.networks import nodes_of
+
+    if re.fullmatch(r"0?\.\d+|1\.0+", text := text.strip()):
+        try:
+            nodes_of(point.network).positions([text])
+        except InputError:
+            return float(text)
+    return parse_labels(text)
 
 
 def _parse_changes(texts: list[str] | None) -> dict[float | str, dict[str, float | str]]:

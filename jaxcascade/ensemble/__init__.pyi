@@ -9,6 +9,7 @@ from ._grid import grid as grid
 from ._job import Job as Job
 from ._points import Point as Point
 from ._points import node_coordinate as node_coordinate
+from ._settings import warn_of_unused_settings as warn_of_unused_settings
 from ._stuck import StepCheck as StepCheck
 from ._stuck import check_step as check_step
 from ._stuck import warn_if_step_matters as warn_if_step_matters

@@ -64,11 +64,13 @@ def simulate(
         realizations: how many independent runs to make.
         seed: a whole number below 2⁶⁴, or a JAX key.
         start: an earlier result with final states, which this run continues on the same graphs
-            and draws. Or the nodes that are failed at first, as labels, a mask or a
-            `final_state`; their cascade runs before step 0 is recorded.
+            and draws. Or the nodes that are failed at first, as labels, a mask, a
+            `final_state`, or a share such as 0.1, drawn at random; their cascade runs before step
+            0 is recorded.
         changes: new values from given steps on, such as `{500: {"ratio": 3}}`.
         shocks: nodes that fail at given steps: a share, drawn at random, or a list of labels,
-            such as `{500: 0.1, 900: ["a", "b"]}`. The result then has `recovery_time`.
+            such as `{500: 0.1, 900: ["a", "b"]}`. The result then has `recovery_time`, which is
+            measured against the same run without that shock.
         record: keep curves for all `realizations`, only their `mean`, or none (`summary`).
         record_every: keep every k-th step. Collapse times and ρ̄ still use every step.
         collapse_level: a run has collapsed at the first step with this failed fraction. With

@@ -14,6 +14,7 @@ from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.engines import ACTIVE, check_unprotected, node_mask
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point, node_coordinate
+from jaxcascade.ensemble._settings import unused_in_model
 from jaxcascade.ensemble.running._driver import Chooser, run_cascades
 from jaxcascade.ensemble.storing._dataset import provenance
 from jaxcascade.model import (
@@ -84,12 +85,19 @@ def cascade(
     one_of("triggers", triggers, ("random", "degree"))
     if (trigger_size is None) == (fail is None):
         raise InputError("Give exactly one of trigger_size and fail, such as trigger_size=0.1.")
+    is_random = not isinstance(network, Network) or callable(threshold)
+    is_random |= fail is None and triggers == "random"
     if realizations is None:
-        is_fixed = isinstance(network, Network) and (fail is not None or triggers == "degree")
-        realizations = 1 if is_fixed else REALIZATIONS
+        realizations = REALIZATIONS if is_random else 1
     job = Job([Point(network, model)], 1, realizations, as_seed(seed))
     graph = nodes_of(network)
     exempt = job.node_parameters.get("protected", np.zeros(network.nodes, dtype=bool))
+    for message in unused_in_model(graph, model):
+        warn(message)
+    if fail is not None and triggers != "random":
+        warn("triggers has no effect, since fail names the nodes. Give trigger_size in its place.")
+    if job.seed and not is_random:
+        warn("seed has no effect, since nothing in this cascade is random. Leave it out.")
     if fail is None:
         axis, choose = _by_size(trigger_size, triggers, exempt, job.seed)
     else:

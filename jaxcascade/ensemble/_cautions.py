@@ -1,6 +1,5 @@
 """Warnings about results that are right, and would mislead all the same."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from jaxcascade._errors import warn
 from jaxcascade.engines import node_mask, rates, tolerated, whole_weights
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point, is_user_defined
+from jaxcascade.ensemble._timeline import DAMAGE_LEFT
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, nodes_of
 
@@ -29,28 +29,9 @@ def warn_if_misleading(job: Job, result: xr.Dataset) -> None:
     else:
         warn_if_drifting(result)
     _warn_if_back_from_collapse(job, result)
-    _warn_if_shocked_too_early(job, result)
-    if len(job.points) == 1:
-        _warn_of_nodes_that_only_cascade(job)
-
-
-def _warn_of_nodes_that_only_cascade(job: Job) -> None:
-    graph, model = nodes_of(job.points[0].network), job.points[0].model
-    trigger, recovery = rates(graph, replace(model, protected=None))
-    if not trigger.ndim or model.scheme == "effective":
-        return
-    is_reliable = (trigger == 0) & ~job.node_parameters.get("protected", np.False_)
-    if not (count := int(is_reliable.sum())):
-        return
-    label = graph.labels[is_reliable].tolist()[0]
-    fate = "stay down until they are repaired, even after the cause is gone"
-    if model.ratio is not None and (is_reliable & (recovery == 0)).any():
-        fate = "are never repaired, since the ratio multiplies a rate of 0; give a recovery_rate"
-    warn(
-        f"Nodes that never fail by themselves ({count:,}, such as {label!r}) can still fail in a "
-        f"cascade, and then {fate}. If they stand for a rule, such as two parts out of three, use "
-        "the scheme effective, in which they come back at once."
-    )
+    if job.timeline.shocks:
+        _warn_if_shocked_too_early(job)
+        _warn_of_recovery_times(job, result)
 
 
 def warn_if_drifting(result: xr.Dataset) -> None:
@@ -87,17 +68,33 @@ def _warn_if_back_from_collapse(job: Job, result: xr.Dataset) -> None:
         )
 
 
-def _warn_if_shocked_too_early(job: Job, result: xr.Dataset) -> None:
-    if job.start is not None or not job.timeline.shocks:
-        return
+def _warn_if_shocked_too_early(job: Job) -> None:
     step, first = min(job.timeline.shocks), job.points[0]
-    pace = sum(float(each.mean()) for each in rates(nodes_of(first.network), first.model))
-    is_open = result.recovery_censored.sel(shock=step) & result.censored
-    if 0 < step * pace < _SETTLING and is_open.any():
+    trigger, recovery = (float(each.mean()) for each in rates(nodes_of(first.network), first.model))
+    if trigger and step < (settled := _SETTLING / (trigger + recovery)):
         warn(
-            f"The network had not settled by the shock at step {step:,}, so it may never come "
-            f"back to where it was, shock or none. Strike after step {_SETTLING / pace:,.0f}."
+            f"The network had not settled by the shock at step {step:,}, so the shock may do "
+            f"more harm later. For the steady state, strike after step {settled:,.0f}."
         )
+
+
+def _warn_of_recovery_times(job: Job, result: xr.Dataset) -> None:
+    shocks, nodes = job.timeline.shocks, min(point.network.nodes for point in job.points)
+    for step in shocks:
+        if count := int((result.collapse_time < step * job.step_length).sum()):
+            warn(
+                f"{count:,} of {job.runs:,} runs had collapsed before the shock at step {step:,}, "
+                "and count as not recovered from it. Strike earlier, or give more repair."
+            )
+            break
+    for step, shock in shocks.items():
+        if shock.named is None and shock.count(nodes) < DAMAGE_LEFT:
+            warn(
+                f"The shock at step {step:,} strikes only {shock.count(nodes)} of {nodes:,} nodes, "
+                "so its recovery time is the wait for the last of them, and is shorter for fewer. "
+                f"To compare sizes, strike well over {DAMAGE_LEFT} nodes."
+            )
+            break
 
 
 # Whether enough nodes can be down at once for a collapse to be counted

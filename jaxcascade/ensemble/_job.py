@@ -18,8 +18,8 @@ from jaxcascade._seeds import as_seed
 from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
 from jaxcascade.ensemble._points import Point, digest, fingerprint, node_coordinate, realizations_on
 from jaxcascade.ensemble._service import SAMPLES, Service, service_of
-from jaxcascade.ensemble._start import Start, from_result, from_states, inherited
-from jaxcascade.ensemble._timeline import Timeline
+from jaxcascade.ensemble._start import Start, from_result, from_share, from_states, inherited
+from jaxcascade.ensemble._timeline import Timeline, is_share
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     MEASURES,
@@ -32,7 +32,7 @@ from jaxcascade.model import (
 )
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
-#: An earlier result to continue; or the nodes that are failed at first, or their states.
+#: An earlier result to continue; or the nodes failed at first, their share or their states.
 StartLike: TypeAlias = xr.Dataset | NodeSelection | ArrayLike
 #: By step (500, or 5e2): new values of the parameters, or a new model.
 Changes: TypeAlias = Mapping[Any, Mapping[str, object] | Model]
@@ -76,6 +76,7 @@ class Job:
     #: Keep the failed nodes and the cascade's size at each step of the second half. Not for stored
     #: jobs either.
     late_counts: bool = False
+    has_default_level: bool = field(init=False)
 
     def __post_init__(self) -> None:
         level, asked = self.collapse_level, inherited(self.start, "realizations", self.realizations)
@@ -85,6 +86,7 @@ class Job:
             realizations=realizations_on(self.points[0].network, asked),
             seed=as_seed(inherited(self.start, "seed", self.seed)),
             collapse_level=None if level is None else one_value("collapse_level", level),
+            has_default_level=is_default(level),
             record=one_of("record", self.record, RECORDS),
             record_every=whole_number("record_every", every, 1, MAX_STEPS),
         )
@@ -186,14 +188,18 @@ class Job:
         return bool(self.stop_at_collapse) or not (reports_on or self.has_events)
 
     @property
-    def is_covered_by_theory(self) -> bool:
-        """Whether the result can hold all that the theory needs: the degrees, R and a number θ."""
+    def left_out_by_theory(self) -> list[str]:
         network, model = self.points[0].network, self.points[0].model
-        left_out = beyond_theory(
+        return beyond_theory(
             nodes_of(network), model, starts_intact=self.start is None, has_events=self.has_events
         )
+
+    @property
+    def is_covered_by_theory(self) -> bool:
+        """Whether the result can hold all that the theory needs: the degrees, R and a number θ."""
+        model = self.points[0].model
         has_ratio = model.ratio is not None or self.implied_ratios is not None
-        return has_ratio and not (left_out or callable(model.threshold))
+        return has_ratio and not (self.left_out_by_theory or callable(model.threshold))
 
     @cached_property
     def implied_ratios(self) -> NDArray[np.float64] | None:
@@ -239,9 +245,11 @@ class Job:
         if isinstance(self.start, xr.Dataset):
             ending = (self.level, self.stop_at_collapse)
             return from_result(self.start, first, self.axes, self.realizations, *ending)
+        protected = self.node_parameters.get("protected", np.zeros(first.network.nodes, bool))
+        if is_share(self.start):
+            return from_share(self.start, nodes_of(first.network), protected, self.seed)
         origin = from_states(self.start, first, self.seed, self.realizations)
         failed = np.any(origin.states, axis=(0, 1))
-        protected = self.node_parameters.get("protected", False)
         check_unprotected(nodes_of(first.network), failed, protected)
         return origin
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade._defaults import is_default
 from jaxcascade._durations import Duration, SecondsByNode
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._responses import GaussianThresholds, tolerated_cdf
@@ -68,8 +67,10 @@ class Point:
                 values[name] = restart_steps(self.model)
             elif isinstance(value, Duration | str):
                 values[name] = str(value)
-            elif value is not None and not is_default(value):
+            elif value is not None:
                 values[name] = int(value) if isinstance(value, bool) else float(value)
+        if self.model.mttf is not None:
+            del values["trigger_rate"]
         if clock := clock_of(self.model):
             values["step_duration"] = values.pop("step")  # a result's `step` is a coordinate
             values |= {"step_length": clock.step_length, "time_unit": clock.horizon.unit}

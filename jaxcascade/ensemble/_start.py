@@ -12,6 +12,7 @@ from jaxcascade._defaults import is_default
 from jaxcascade._durations import as_duration, step_length
 from jaxcascade._errors import InputError, warn
 from jaxcascade.engines import CASCADE, node_states
+from jaxcascade.ensemble._corrections import old_rules
 from jaxcascade.ensemble._points import (
     MODEL_AXES,
     Point,
@@ -20,6 +21,8 @@ from jaxcascade.ensemble._points import (
     graph_digest,
     is_user_defined,
 )
+from jaxcascade.ensemble._timeline import Shock
+from jaxcascade.model import one_value
 from jaxcascade.networks import Network, nodes_of
 
 
@@ -32,6 +35,7 @@ class Start:
     step: int = 0
     collapse_times: NDArray[np.int32] | None = None  # only of a run that is continued
     identity: str = "all active"
+    share: Shock | None = None  # in place of `states`, nodes that each realization draws
 
     def plain_values(self, seed: int) -> dict[str, Any]:
         values: dict[str, Any] = {"start": self.identity}
@@ -45,6 +49,18 @@ def inherited(start: Any, name: str, given: Any) -> Any:
     if is_default(given) and isinstance(start, xr.Dataset):
         return start.attrs.get(name, given) if name == "seed" else start.sizes.get("realization", 1)
     return given
+
+
+def from_share(given: Any, graph: Network, protected: NDArray[np.bool_], seed: int) -> Start:
+    """A share of the nodes, drawn as for a shock at step 0."""
+    if np.asarray(given).dtype.kind in "biu":
+        raise InputError(
+            f"start is {given!r}; give a list of labels, such as [{given!r}], or a share of the "
+            "nodes, such as 0.1."
+        )
+    share = Shock(0, one_value("start", given), None)
+    share.check(graph, protected)
+    return Start(seed, identity=f"{share.size!r} at random", share=share)
 
 
 def from_states(given: Any, point: Point, seed: int, realizations: int) -> Start:
@@ -148,6 +164,8 @@ def _obstacle(
         return "it is no whole result of simulate or sweep; give one of those"
     if "final_state" not in earlier:
         return "it has no final states; run it with final_state=True (--final-state)"
+    if rules := old_rules(about, of_states=True):
+        return f"it {rules}; run it again, or begin anew from its final_state"
     theirs, ours = about.get("step_duration"), point.model.step
     if (theirs and as_duration("step", theirs).seconds) != (ours and ours.seconds):
         remedy = f"give durations with step={theirs}" if theirs else "give rates, as it had"

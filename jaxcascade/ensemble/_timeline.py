@@ -4,25 +4,29 @@ These events cut a job's steps into eras. An era has one model and no shock afte
 """
 
 import itertools
-from bisect import bisect_right
+import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Number
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcascade._defaults import is_default
 from jaxcascade._durations import Clock
 from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import Rules, node_mask, rules_of, tolerated
 from jaxcascade.ensemble._points import Point, digest
 from jaxcascade.model import (
-    MEASURES,
+    REPLACED_BY,
     Model,
     as_fraction,
     clock_of,
+    covers_all,
     is_keyed,
     one_value,
     with_values,
@@ -38,6 +42,13 @@ class Setting:
     rules: Rules
     #: The positions of further nodes that never fail, for `protect`.
     also_protected: tuple[int, ...] | None = None
+
+    @cached_property
+    def without_draws(self) -> "Setting":
+        """The same with no triggers and no repairs. Tables of zeros need no new compiling."""
+        rates = self.rules.trigger, self.rules.recovery
+        trigger, recovery = jax.tree.map(lambda table: table ^ table, rates)
+        return replace(self, rules=replace(self.rules, trigger=trigger, recovery=recovery))
 
 
 class Timeline:
@@ -60,11 +71,15 @@ class Timeline:
         self.changes = read_changes(changes, model, steps)
         self.shocks = read_shocks(shocks, graph, steps)
         self.events = sorted({*self.changes, *self.shocks})
-        self._ends = [step - 1 for step in self.events] + [steps[-1]]
+        #: Whether a step's repairs come before its first cascade. A shock is then an era by itself.
+        self.repairs_first = model.scheme in ("simultaneous", "effective")
+        alone = self.shocks if self.repairs_first else ()
+        self._ends = sorted({*(step - 1 for step in self.events), *alone, steps[-1]})
         #: Each point's model at first, and after each change.
         self.models = [[point.model for point in points]]
         for step, values in self.changes.items():
-            self.models.append([changed(model, step, values) for model in self.models[-1]])
+            by_point = zip(*self.models, strict=True)
+            self.models.append([changed(so_far, step, values) for so_far in by_point])
         for (step, shock), network in itertools.product(self.shocks.items(), self._networks):
             shock.check(nodes_of(network), self.protected(step, network))
 
@@ -84,8 +99,13 @@ class Timeline:
         return self.settings[self._changes_by(step)]
 
     def era_end(self, step: int) -> int:
-        """The last step before the next event after this step."""
-        return self._ends[bisect_right(self.events, step)]
+        """The last step of this step's era."""
+        return self._ends[bisect_left(self._ends, step)]
+
+    def named(self, step: int) -> set[str]:
+        """The parameters to which a change at this step gives a value."""
+        values = self.changes.get(step, {})
+        return {name for name, v in values.items() if v is not None and not is_default(v)}
 
     def protected(self, step: int, network: Network | RandomNetwork) -> NDArray[np.bool_]:
         given = self.models[self._changes_by(step)][0].protected
@@ -123,6 +143,8 @@ CHANGEABLE = (
     "mttf",
     "mttr",
 )
+#: A run has recovered when only one part in this many of a shock's damage is left.
+DAMAGE_LEFT = 10
 _SHOCK_STREAM = 2  # tells these draws from those of graphs, triggers and thresholds
 
 
@@ -149,9 +171,18 @@ class Shock:
         keys[protected] = np.iinfo(np.uint64).max
         return np.argpartition(keys, self.count(nodes) - 1)[: self.count(nodes)]
 
+    def masks(
+        self, protected: NDArray[np.bool_], seed: int, realizations: NDArray[np.int64]
+    ) -> NDArray[np.bool_]:
+        """Its nodes as [realization, 1, node], which suits any number of points."""
+        masks = np.zeros((len(realizations), 1, len(protected)), bool)
+        for number, mask in zip(realizations.tolist(), masks, strict=True):
+            mask[:, self.struck(protected, seed, number)] = True
+        return masks
+
     def check(self, graph: Network, protected: NDArray[np.bool_]) -> None:
-        where, count = f"The shock at step {self.step}", self.count(graph.nodes)
-        exposed = int((~protected).sum())
+        where = f"The shock at step {self.step}" if self.step else "start"
+        count, exposed = self.count(graph.nodes), int((~protected).sum())
         if self.named is None and not 0 < count <= exposed:
             raise InputError(
                 f"{where} has size {self.size:g}, which is {count:,} of {graph.nodes:,} nodes; "
@@ -171,10 +202,15 @@ class Shock:
         return f"{self.step}:{self.named.sum()} named, {digest(self.named)}"
 
 
+def is_share(value: object) -> bool:
+    """Whether this is one number, which stands for so many random nodes."""
+    return isinstance(value, Number) or getattr(value, "shape", None) == ()
+
+
 def read_shocks(given: Any, graph: Network, steps: range) -> dict[int, Shock]:
     shocks = {}
     for step, value in _by_step("shocks", given, steps, "{500: 0.1}").items():
-        if isinstance(value, Number) or getattr(value, "shape", None) == ():
+        if is_share(value):
             try:
                 shocks[step] = Shock(step, one_value("size", value), None)
             except InputError:
@@ -191,38 +227,58 @@ def read_shocks(given: Any, graph: Network, steps: range) -> dict[int, Shock]:
 
 
 def read_changes(given: Any, model: Model, steps: range) -> dict[int, dict[str, Any]]:
-    changes, scheme = {}, model.scheme
+    changes = {}
+    # A stored run lists the names in a change, so the later ones are named only once they are used.
+    used = {*CHANGEABLE[:6], *(name for name in CHANGEABLE if getattr(model, name) is not None)}
     for step, value in _by_step("changes", given, steps, '{500: {"ratio": 3}}').items():
         if isinstance(value, Model):
-            if value.scheme != scheme:
-                raise InputError(
-                    f"The model at step {step} has the scheme {value.scheme}, and the run has "
-                    f"{scheme}; keep one scheme, or continue the run with the other model."
-                )
-            if any(getattr(value, n) is not None and getattr(model, n) is None for n in MEASURES):
-                raise InputError(
-                    f"The model at step {step} would change what downtime counts; give importance, "
-                    "sources and largest_component for the whole run."
-                )
-            # A stored run lists these names, so the later ones are named only where they are used.
-            used = [
-                n for n in CHANGEABLE[6:] if any(getattr(m, n) is not None for m in (model, value))
-            ]
-            value = {name: getattr(value, name) for name in (*CHANGEABLE[:6], *used)}
+            _check_same_frame(model, value, step)
+            value = {n: v for n in CHANGEABLE if (v := getattr(value, n)) is not None or n in used}
         if not isinstance(value, Mapping) or not value or value.keys() - set(CHANGEABLE):
             raise InputError(
                 f"The change at step {step} is {value!r}; give a Model, or new values for some of "
                 f'{", ".join(CHANGEABLE)}, such as {{"ratio": 3}}.'
             )
         changes[step] = dict(value)
+        used.update(value)
     return changes
 
 
-def changed(model: Model, step: int, values: Mapping[str, Any]) -> Model:
+def _check_same_frame(model: Model, new: Model, step: int) -> None:
+    """Refuse a whole model that differs in what no change can alter."""
+    if new.scheme != model.scheme:
+        raise InputError(
+            f"The model at step {step} has the scheme {new.scheme}, and the run has "
+            f"{model.scheme}; keep one scheme, or continue the run with the other model."
+        )
+    for name, value in vars(new).items():
+        own = getattr(model, name)
+        if name not in CHANGEABLE and value is not None and not np.array_equal(value, own):
+            raise InputError(
+                f"The model at step {step} would change {name}, which holds for a whole run; give "
+                "it in the first model only, or continue the run with the other model."
+            )
+
+
+def changed(so_far: Sequence[Model], step: int, values: Mapping[str, Any]) -> Model:
+    """The next of a point's models. A value that was replaced at every node comes back."""
+    restored: dict[str, Any] = {}
+    for name, own in REPLACED_BY.items():
+        if own in values and not covers_all(values[own]):
+            in_force = (m for m in reversed(so_far) if not covers_all(getattr(m, own)))
+            restored[name] = getattr(next(in_force, so_far[-1]), name)
     try:
-        return with_values(model, values)
+        return with_values(so_far[-1], {**restored, **values})
     except InputError as error:
         raise InputError(f"At step {step}: {error}") from None
+
+
+def changes_in(about: Mapping[Any, Any]) -> list[dict[str, str]]:
+    """The changes of a stored run in their order, read back from `Timeline.plain_values`."""
+    by_step: dict[str, dict[str, str]] = {}
+    for step, name, value in re.findall(r"(\d+):(\w+)=([^;]*)", about.get("changes", "")):
+        by_step.setdefault(step, {})[name] = value
+    return list(by_step.values())
 
 
 def _in_steps(events: Any, clock: Clock | None) -> Any:

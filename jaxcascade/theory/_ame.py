@@ -234,7 +234,7 @@ def _solve(
     def margins(now: Occupancy) -> _Margins:
         flow = flows(compartments, now.active, now.failed)
         return _Margins(
-            jnp.minimum(1 - flow.branching, COLLAPSE_LEVEL - flow.linked_failed),
+            jnp.minimum(1 - flow.branching, float(COLLAPSE_LEVEL) - flow.linked_failed),
             jnp.minimum(jnp.minimum(horizon - now.time, 1), 1 - flow.failed / ceiling),
         )
 

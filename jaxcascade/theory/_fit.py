@@ -22,7 +22,7 @@ from jaxcascade.theory._likelihood import (
     profile,
     trajectory_table,
 )
-from jaxcascade.theory._observations import Observations, as_curves, thinned
+from jaxcascade.theory._observations import Observations, as_curves, check_covered, thinned
 
 _DRAWS = 2000  # from the likelihood, for the intervals of λ0 and of the collapse time
 _WIDEST = 3.0  # R counts as identified while its interval spans less than this factor in 1 + R
@@ -81,7 +81,8 @@ def fit(
     Args:
         degrees: a degree distribution, or a network, graph or file whose distribution is taken.
         failed_fraction: ρ = 1 − activity, as one curve or as [curves, steps] with NaN for gaps;
-            or a result of `simulate`; or the path of a CSV file.
+            or the path of a CSV file; or a result of `simulate`, which is refused unless the theory
+            covers it and its degrees and threshold are these.
         steps: the times of an array's columns, by default 0, 1, 2, …
         threshold: θ, the share of failed neighbours that a node survives, or a response F(m, k)
             such as `gaussian_thresholds`.
@@ -104,9 +105,7 @@ def fit(
         raise InputError(f"confidence is {confidence!r}; give a number from 0.5 to 0.999.")
     degrees, method = as_degrees(degrees), one_of("method", method, METHODS)
     as_classes(degrees, threshold)
-    recorded = getattr(failed_fraction, "attrs", {}).get("threshold", threshold)
-    if recorded != threshold:
-        raise InputError(f"The result's threshold is {recorded}, not {threshold}; give the same.")
+    check_covered(failed_fraction, degrees, threshold, method)
     observed = PaddedCurves(*thinned(as_curves(failed_fraction, steps)))
     z_score = ndtri((1 + confidence) / 2)
 

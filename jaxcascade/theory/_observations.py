@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade._errors import InputError, ResultWarning
+from jaxcascade._responses import GaussianThresholds
 from jaxcascade.formats import decimal_mark, parse_numbers, read_table
 from jaxcascade.model import COLLAPSE_LEVEL
+from jaxcascade.networks import Degrees
 from jaxcascade.records import normal_name, tidy
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 _MIN_POINTS, _MAX_POINTS = 8, 128  # points of a curve
 _INTACT = 0.1  # the measurement noise in ρ that a curve may show at its start, or outside [0, 1]
 _BEFORE_COLLAPSE = 0.8  # the share of its collapse time up to which a curve is used
+# How far two cumulative distributions of degrees may lie apart: this, and the noise of one sample.
+_DEGREE_GAP, _DEGREE_NOISE = 0.02, 2
 
 # The names by which a CSV file's columns are recognised.
 _STEP = ("step", "steps", "time_step", "timestep", "time", "t")
@@ -53,6 +57,46 @@ def as_curves(source: Any, steps: ArrayLike | None = None) -> list[Curve]:
         _checked(curve, f"Curve {n}" if len(curves) > 1 else "The curve")
         for n, curve in enumerate(curves, 1)
     ]
+
+
+def check_covered(source: Any, degrees: Degrees, threshold: Any, method: str) -> None:
+    """Refuse a simulation's result, or its curves, if they say that this theory is not theirs."""
+    if not hasattr(source, "coords"):
+        return
+    about = source.attrs | {name: v.item() for name, v in source.coords.items() if not v.ndim}
+    is_whole = "network_fingerprint" in about and "failed_fraction" in source
+    recorded = about.get("threshold", threshold)
+    left_out = (source.failed_fraction if is_whole else source).attrs.get("beyond_theory")
+    has_numbers = "ratio" in about and not str(recorded).startswith(("gaussian", "a response"))
+    if is_whole and has_numbers and "degree_probability" not in source:  # as older results show it
+        left_out = left_out or "something in its model, its network or its events"
+    if left_out:
+        raise InputError(
+            f"The theory does not cover this run: it leaves out {left_out}. Fit a run of the plain "
+            "model; or, to see which plain model looks most like this run, give "
+            "run.failed_fraction.values."
+        )
+    if method == "ame" and about.get("scheme") == "effective":
+        raise InputError("Method ame does not cover the effective scheme; use method effective.")
+    is_own_response = callable(threshold) and not isinstance(threshold, GaussianThresholds)
+    is_response = is_own_response and str(recorded).startswith("a response")
+    if recorded not in (threshold, repr(threshold)) and not is_response:
+        raise InputError(f"The result's threshold is {recorded}, not {threshold}; give the same.")
+    if is_whole and "degree_probability" in source and source.degree_probability.ndim == 1:
+        _check_same_degrees(source.degree_probability, about, degrees)
+
+
+def _check_same_degrees(shares: "xr.DataArray", about: dict[Any, Any], degrees: Degrees) -> None:
+    """A graph may stand for the distribution that it was drawn from, and the reverse."""
+    ran_on = shares.degree.values, shares.values
+    given = np.asarray(degrees.support), np.asarray(degrees.probabilities)
+    length = 1 + max(support.max() for support, _ in (ran_on, given))
+    gap = np.abs(np.cumsum(np.bincount(*ran_on, length) - np.bincount(*given, length))).max()
+    if gap > _DEGREE_GAP + _DEGREE_NOISE / np.sqrt(about.get("nodes", np.inf)):
+        raise InputError(
+            f"The run was on {about.get('network')}, whose degrees (mean {np.dot(*ran_on):.3g}) "
+            f"are not those given (mean {np.dot(*given):.3g}); give the network of the run."
+        )
 
 
 def _from_arrays(source: Any, steps: ArrayLike | None) -> list[Curve]:

@@ -134,13 +134,8 @@ def test_a_state_moves_from_system_to_system(engine, scheme, legs, seed):
             state, _ = advance(system, state, 1, engine=engine, until=0)
             np.testing.assert_array_equal(state.node_states, status)
         inputs, number = reference.undirected(NODES, edges), number + 1
-        board = (inputs, reference.fractional_limits(inputs, threshold), status)
-        if scheme == "continuous":
-            size = len(reference.cascade(*board))
-            size += reference.continuous_step(*board, stream.events(number, each, each))
-        else:
-            drawn = [set(stream.candidates(key, number, each)) - {None} for key in (0, 3)]
-            size = reference.step(*board, *drawn, scheme)
+        settings = reference.Settings(reference.fractional_limits(inputs, threshold), each, each)
+        size = reference.advance(inputs, settings, status, number, stream, scheme)
         state, record = advance(system, state, 1, engine=engine)
         time_failed += np.array(status) > 0
         np.testing.assert_array_equal(state.node_states, status)

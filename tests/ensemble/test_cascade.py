@@ -102,3 +102,12 @@ def test_a_trigger_size_of_no_node_is_remarked_on():
     with pytest.warns(jc.ResultWarning, match="0.001 and 1 smaller of 400 nodes rounds to no node"):
         run = jc.cascade(GRAPH, trigger_size=[0, 0.0001, 0.001, 0.00125])
     assert (run.failed_fraction > 0).all("realization").values.tolist() == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("how", [{"fail": range(40)}, {"trigger_size": 0.1, "triggers": "degree"}])
+def test_random_thresholds_make_an_ensemble(how):
+    response = jc.theory.gaussian_thresholds(0.5, 0.2)
+    run = jc.cascade(GRAPH, threshold=response, **how)
+    assert run.equals(jc.cascade(GRAPH, threshold=response, realizations=32, **how))
+    assert run.failed_fraction.std() > 0
+    assert jc.cascade(GRAPH, **how).sizes["realization"] == 1

@@ -1,10 +1,10 @@
-"""Changes and shocks at given steps, against the plain reference."""
+"""Changes and shocks. `test_combinations.py` compares them with the plain reference."""
 
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
-import reference
 import xarray as xr
 from typer.testing import CliRunner
 
@@ -18,48 +18,7 @@ pytestmark = [
 
 NETWORK = jc.RandomNetwork(jc.poisson(8), 120)
 MODEL = jc.Model(9, 0.01)
-SHORT = {"steps": 60, "realizations": 2, "final_state": True, "time_failed": True}
-CHANGES = {1: {"ratio": 6}, 20: {"threshold": 0.25, "trigger_rate": 0.02}, 22: {"threshold": 1}}
-SHOCKS = {1: [0, 1, 2], 20: list(range(50, 70)), 60: [7, 8, 9]}
-
-
-def plain_history(number, scheme):
-    inputs = reference.undirected(120, NETWORK.sample(0, number).to_networkx().edges)
-    values, stream = (
-        {"ratio": 9, "trigger_rate": 0.01, "threshold": 0.5},
-        reference.Stream(0, number, 120),
-    )
-    history = [status := [0] * 120]
-    for step in range(1, 61):
-        values |= CHANGES.get(step, {})
-        status = [state or int(node in SHOCKS.get(step, ())) for node, state in enumerate(status)]
-        rates = values["trigger_rate"], values["ratio"] * values["trigger_rate"]
-        drawn = [
-            set(stream.candidates(k, step, [r] * 120)) for k, r in zip((0, 3), rates, strict=True)
-        ]
-        limits = reference.fractional_limits(inputs, values["threshold"])
-        reference.step(inputs, limits, status, *drawn, scheme)
-        history.append(status)
-    return history
-
-
-@pytest.mark.parametrize(
-    ("engine", "scheme"),
-    [("event", "alternating"), ("dense", "alternating")]
-    + [("onepass", scheme) for scheme in ("alternating", "simultaneous", "effective")],
-)
-def test_events_against_the_plain_reference(engine, scheme):
-    model = jc.Model(9, 0.01, scheme=scheme)
-    run = jc.simulate(NETWORK, model, changes=CHANGES, shocks=SHOCKS, engine=engine, **SHORT)
-    states = np.array([plain_history(number, scheme) for number in range(2)])
-    failed = (states > 0).mean(axis=2)
-    np.testing.assert_allclose(run.failed_fraction, failed)
-    np.testing.assert_allclose(run.spontaneous_fraction, (states == 1).mean(axis=2))
-    np.testing.assert_allclose(run.time_failed, (states[:, 1:] > 0).mean(axis=1))
-    np.testing.assert_array_equal(run.final_state, states[:, -1])
-    collapses = [next((t for t, x in enumerate(curve) if x >= 0.8), np.nan) for curve in failed]
-    np.testing.assert_array_equal(run.collapse_time, collapses)
-    assert "degree_probability" not in run
+GRAPH = nx.gnp_random_graph(200, 0.05, seed=1)
 
 
 def test_a_random_shock_strikes_its_share_of_unprotected_nodes_evenly():
@@ -75,13 +34,24 @@ def test_a_random_shock_strikes_its_share_of_unprotected_nodes_evenly():
     assert np.abs(hits[20:] - 0.3).max() < 4 * np.sqrt(0.3 * 0.7 / 200)
 
 
-def test_recovery_time_is_that_of_nine_tenths_of_the_rise():
-    options = {"steps": 250, "realizations": 12, "shocks": {100: 0.15, 245: 0.1}}
-    run = jc.simulate(NETWORK, jc.Model(6.5, 0.01), **options)
-    for step in (100, 245):
-        counts = np.rint(120 * run.failed_fraction.values)
-        before, rise = counts[:, step - 1], np.maximum(counts[:, step] - counts[:, step - 1], 0)
-        is_back = counts[:, step:] <= (before + rise / 10)[:, None]
+def test_a_random_start_is_such_a_share():
+    frozen, options = jc.Model(0, 0, 1, protected=range(20)), {"steps": 1, "final_state": True}
+    run = jc.simulate(NETWORK, frozen, start=0.25, realizations=200, **options)
+    assert (run.failed_fraction == 0.25).all()
+    hits = run.final_state.mean("realization").values
+    assert not hits[:20].any()
+    assert np.abs(hits[20:] - 0.3).max() < 4 * np.sqrt(0.3 * 0.7 / 200)
+
+
+def test_recovery_is_measured_against_the_run_without_that_shock():
+    options = {"ratio": 6.5, "trigger_rate": 0.01, "steps": 250, "realizations": 12}
+    shocks = {100: 0.1, 245: 0.1}
+    run = jc.simulate(NETWORK, shocks=shocks, **options)
+    for step in shocks:
+        others = {other: size for other, size in shocks.items() if other != step}
+        twin = jc.simulate(NETWORK, shocks=others, **options)
+        excess = np.rint(120 * (run.failed_fraction - twin.failed_fraction).values[:, step:])
+        is_back = (excess <= excess[:, :1] / 10) & (twin.failed_fraction.values[:, step:] < 0.8)
         times = np.where(is_back.any(axis=1), is_back.argmax(axis=1), np.nan)
         found = run.sel(shock=step)
         np.testing.assert_array_equal(found.recovery_time, times)
@@ -89,8 +59,59 @@ def test_recovery_time_is_that_of_nine_tenths_of_the_rise():
         np.testing.assert_array_equal(found.median_recovery_time, np.sort(times)[5])
         assert found.recovered_fraction == np.isfinite(times).mean()
     assert 0 < run.recovered_fraction.mean() < 1
-    summary = jc.simulate(NETWORK, jc.Model(6.5, 0.01), record="summary", **options)
+    summary = jc.simulate(NETWORK, shocks=shocks, record="summary", **options)
     xr.testing.assert_equal(summary.recovery_time, run.recovery_time)
+
+
+@pytest.mark.parametrize("size", [0.01, 0.05, 0.3, 1.0])
+def test_the_recovery_time_of_independent_nodes_does_not_depend_on_the_size(size):
+    run = jc.simulate(nx.empty_graph(5000), ratio=8, steps=1500, shocks={500: size})
+    # A struck node and its twin agree again at its next repair or trigger.
+    exact = np.log(0.1) / np.log((1 - 0.02) * (1 - 0.0025))
+    error = 1.25 * float(run.recovery_time.std()) / 32**0.5  # of a median
+    assert run.median_recovery_time.item() == pytest.approx(exact, abs=1 + 4 * error)
+
+
+@pytest.mark.parametrize("level", [0.8, None])
+def test_a_collapse_is_no_recovery(level):
+    options = {"shocks": {900: 0.1}, "collapse_level": level}
+    swept = jc.sweep(GRAPH, ratio=[1, 3, 12], **options)
+    assert swept.recovered_fraction.values.ravel().tolist() == [0, 0, 1]
+    # The shock brings the collapse forward, and the run without it catches up.
+    doomed = jc.simulate(GRAPH, ratio=1, **options | {"shocks": {50: 0.5}})
+    assert doomed.recovered_fraction == 0
+
+
+def test_what_recovery_times_cannot_show_is_pointed_out():
+    with pytest.warns(jc.ResultWarning, match="32 of 32 runs had collapsed before the shock"):
+        jc.simulate(GRAPH, ratio=3, shocks={900: 0.1})
+    with pytest.warns(jc.ResultWarning, match="strikes only 2 of 200 nodes"):
+        jc.simulate(GRAPH, ratio=8, shocks={900: 0.01})
+
+
+@pytest.mark.parametrize("scheme", ["simultaneous", "effective"])
+def test_a_shock_cascades_before_any_repair_reaches_it(scheme):
+    """So from an intact network it does what a one-off cascade does, however quick the repair."""
+    struck, options = list(range(70)), {"trigger_rate": 0, "recovery_rate": 1, "scheme": scheme}
+    run = jc.simulate(GRAPH, steps=5, shocks={5: struck}, final_state=True, **options)
+    expected = jc.cascade(GRAPH, fail=struck).final_state[0]
+    assert (expected == 2).any()
+    assert (run.final_state == expected.drop_vars("realization")).all()
+
+
+def test_a_value_that_was_replaced_for_a_while_comes_back():
+    options = {"ratio": 4, "threshold": 0.7, "steps": 400, "realizations": 4}
+    for name, spelled_out in [
+        ("threshold_count", {"threshold": 0.7}),
+        ("recovery_rate", {"ratio": 4}),
+    ]:
+        lifted, expected = (
+            jc.simulate(GRAPH, changes={100: {name: 1.0}, 101: change}, **options)
+            for change in ({name: None}, spelled_out)
+        )
+        xr.testing.assert_equal(lifted.failed_fraction, expected.failed_fraction)
+    changes = {100: {"threshold_count": 20}, 110: {"threshold_count": None}}
+    assert jc.simulate(GRAPH, ratio=4, threshold=0.7, changes=changes).collapsed_fraction == 0
 
 
 def test_without_cascades_recovery_takes_the_exponential_time():
@@ -141,6 +162,9 @@ def test_a_late_event_or_an_early_shock_is_pointed_out():
         jc.simulate(NETWORK, MODEL, steps=250, realizations=2, changes={200: {"ratio": 12}})
     with pytest.warns(jc.ResultWarning, match="had not settled"):
         jc.simulate(NETWORK, MODEL, steps=250, realizations=2, shocks={2: 0.02})
+    first = jc.simulate(NETWORK, MODEL, steps=2, realizations=2, final_state=True)
+    with pytest.warns(jc.ResultWarning, match="had not settled"):
+        jc.simulate(NETWORK, MODEL, steps=250, start=first, shocks={3: 0.05})
 
 
 @pytest.mark.parametrize(
@@ -153,6 +177,10 @@ def test_a_late_event_or_an_early_shock_is_pointed_out():
         ({"changes": {5: {"ratio": 500}}}, "At step 5: The recovery rate"),
         ({"changes": {5: {"threshold": [0.5, 0.5]}}}, "one value a node"),
         ({"changes": {5: jc.Model(3, scheme="continuous")}}, "keep one scheme"),
+        ({"changes": {5: jc.Model(3, largest_component=True)}}, "would change largest_component"),
+        ({"start": 3}, r"such as \[3\], or a share"),
+        ({"start": 1.5}, "start is 1.5"),
+        ({"start": 0.001}, "start has size 0.001, which is 0 of 120 nodes"),
         ({"shocks": [(5, 0.1)]}, "give a mapping from steps"),
         ({"shocks": {5: 7}}, r"such as \[7\]"),
         ({"shocks": {5: 0.001}}, "which is 0 of 120 nodes"),
@@ -178,7 +206,7 @@ def test_the_command_line(float64):
     done = invoke(
         f"{line} --shock 5:0.1 --shock 30:fail=4,5 --shock 30:fail=6 --collapse-level none --json"
     )
-    changes = {20: CHANGES[20], 22: {"threshold": 1, "ratio": 7}}
+    changes = {20: {"threshold": 0.25, "trigger_rate": 0.02}, 22: {"threshold": 1, "ratio": 7}}
     options = {"steps": 60, "realizations": 2, "collapse_level": None}
     run = jc.simulate(NETWORK, MODEL, changes=changes, shocks={5: 0.1, 30: [4, 5, 6]}, **options)
     printed = json.loads(done.stdout)
@@ -187,6 +215,8 @@ def test_the_command_line(float64):
     times = np.array([each["recovery_times"] for each in printed["recoveries"]], float)
     np.testing.assert_array_equal(times.T, run.recovery_time)
     assert "shock at 5" in invoke("--shock 5:0.1").stdout
+    started = json.loads(invoke("--start 0.1 --threshold 1 --json").stdout)
+    assert started["failed_fraction"][0] == 0.1
 
 
 @pytest.mark.parametrize(

@@ -211,7 +211,7 @@ def test_damaged_foreign_and_newer_files(out):
                 read(out)
         assert out.read_bytes() == data
     for changed, message in [
-        (run.assign_attrs(format_version=2), "upgrade"),
+        (run.assign_attrs(format_version=3), "upgrade"),
         (run.drop_attrs(), "no jaxcascade"),
     ]:
         changed.to_netcdf(out)

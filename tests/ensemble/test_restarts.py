@@ -6,7 +6,6 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pytest
-import reference
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -19,36 +18,6 @@ GRAPH = jc.as_network(nx.barabasi_albert_graph(24, 2, seed=3))
 TREE = nx.random_labeled_tree(150, seed=1)
 QUIET = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
 STEP_MATTERS = "depends on the length of a step"
-
-
-@QUIET
-@pytest.mark.usefixtures("unoptimised")
-@pytest.mark.parametrize("scheme", ["alternating", "simultaneous"])
-@pytest.mark.parametrize(
-    "engine", ["onepass", "event", "dense", pytest.param("frontier", marks=pytest.mark.slow)]
-)
-def test_every_engine_follows_the_plain_reference(engine, scheme):
-    options = {"ratio": 3, "trigger_rate": 0.01, "scheme": scheme, "engine": engine}
-    options |= {"realizations": 3, "final_state": True, "restart_every": 7}
-    first = jc.simulate(GRAPH, steps=30, **options)
-    later = jc.simulate(GRAPH, steps=90, start=first, time_failed=True, **options)
-    inputs = reference.undirected(24, GRAPH.to_networkx().edges)
-    limits, rates = reference.fractional_limits(inputs, 0.5), ([0.01] * 24, [0.03] * 24)
-    runs, never = (
-        np.array(
-            [
-                reference.run(
-                    inputs, limits, *rates, 120, reference.Stream(0, n, 24), scheme, None, period
-                )[0]
-                for n in range(3)
-            ]
-        )
-        for period in (7, None)
-    )
-    assert (runs != never).any()
-    np.testing.assert_array_equal(later.final_state, runs[:, -1])
-    np.testing.assert_allclose(later.time_failed, (runs[:, 31:] > 0).mean(axis=1))
-    np.testing.assert_allclose(first.cascade_fraction, (runs[:, :31] == 2).mean(axis=2))
 
 
 @QUIET

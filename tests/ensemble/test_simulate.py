@@ -27,9 +27,9 @@ def test_every_variable_against_the_plain_reference(run):
     histories = []
     for number in range(RUNS):
         inputs = reference.undirected(120, NETWORK.sample(0, number).to_networkx().edges)
-        limits, stream = reference.fractional_limits(inputs, 0.5), reference.Stream(0, number, 120)
-        limits, rates = [int(limit) for limit in limits], ([0.01] * 120, [4.6 * 0.01] * 120)
-        histories.append(reference.run(inputs, limits, *rates, STEPS, stream, "alternating")[0])
+        stream = reference.Stream(0, number, 120)
+        outcome = reference.simulate(inputs, STEPS, stream, ratio=4.6, trigger_rate=0.01)
+        histories.append(outcome.states)
     states = np.array(histories)
     failed = (states > 0).mean(axis=2)
     survived = failed.max(axis=1) < 0.8

@@ -15,10 +15,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, warn
 from jaxcascade.ensemble._cautions import warn_if_out_of_reach
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import digest
+from jaxcascade.ensemble._settings import warn_of_unused_settings
 from jaxcascade.ensemble.running import _hosts
 from jaxcascade.ensemble.running._choice import ENGINES, host_choices, is_cpu
 from jaxcascade.ensemble.running._engine import Cascades, Plan, Stopwatch
@@ -68,6 +69,9 @@ def run_job(
         _ = job.rules, job.parameters  # computing them checks the input, before a file is touched
         if jax.process_index() == 0:
             warn_if_out_of_reach(job.points, job.collapse_level)
+            warn_of_unused_settings(job)
+            if overwrite and out is None:
+                warn("overwrite has no effect, since nothing is stored. Name a file with out.")
         if out is not None:
             store = cleanup.enter_context(Store(Path(out).expanduser(), job, overwrite))
         _hosts.wait_for_all()  # until process 0 has checked and claimed the file

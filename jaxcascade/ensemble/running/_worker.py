@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade._errors import warn
-from jaxcascade.engines import ACTIVE, SPONTANEOUS
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import graph_digest
 from jaxcascade.ensemble.running import _hosts
@@ -24,6 +23,7 @@ from jaxcascade.ensemble.running._choice import ENGINES
 from jaxcascade.ensemble.running._engine import Counts, Group, Plan, Position, Stopwatch
 from jaxcascade.ensemble.running._graphs import Graphs
 from jaxcascade.ensemble.running._metering import start_group
+from jaxcascade.ensemble.running._shocks import Runs
 from jaxcascade.ensemble.running._threads import Stopped, progress_bar
 from jaxcascade.ensemble.storing._checkpoints import Store
 from jaxcascade.ensemble.storing._tally import Pause, Rows, Stretch, Tally
@@ -167,10 +167,13 @@ class _Batch:
         position = self._resumed(cells) if is_resumed else self._at_origin(cells)
         # The first record is made under the job's own model, whatever happens in the next step.
         step, era = position.step, position.step + is_resumed
-        settings, end = job.timeline.settings_at(era), job.timeline.era_end(era)
-        wanted = cells.filled(np.ones(len(rows), bool))
-        chosen = [settings[point] for point in cells.points]
-        group = start_group(job, runner, self.graphs, cells.realizations, chosen, position, wanted)
+        runs = Runs(job, runner, self.graphs, cells.realizations, cells.points)
+        wanted, end = cells.filled(np.ones(len(rows), bool)), job.timeline.era_end(era)
+        if is_resumed and era in job.timeline.shocks:
+            times = runs.recovery_times(position, wanted, lambda: self._steps_ahead(cells))
+            tally.note_recovery(job, rows, era, times[cells.index])
+        start = runs.struck(position, wanted) if is_resumed else (runs.settings_at(era), position)
+        group = start_group(job, runner, self.graphs, cells.realizations, *start, wanted)
         if not is_resumed:
             first = group.counts() * wanted[..., None]
             no_sums = np.zeros((*wanted.shape, len(job.periods) - 1), np.int64)
@@ -193,24 +196,27 @@ class _Batch:
     def _at_origin(self, cells: _Cells) -> Position:
         origin = self.job.origin
         states, times = cells.picked(origin.states), cells.picked(origin.collapse_times)
+        if origin.share:
+            protected = self.job.timeline.protected(0, self.job.points[cells.points[0]].network)
+            states = origin.share.masks(protected, self.job.seed, cells.realizations).view(np.int8)
         return Position(origin.step, states, self._steps_failed(cells), times)
 
     def _resumed(self, cells: _Cells) -> Position:
-        """Where the runs paused, with the nodes failed that a shock in the next step strikes."""
-        job, tally, rows = self.job, self.tally, cells.rows
+        tally, rows = self.tally, cells.rows
         step = int(tally.rows["step"][rows[0]])
         states = cells.filled(np.stack([tally.paused[row] for row in rows]))
-        if shock := job.timeline.shocks.get(step + 1):
-            protected = job.timeline.protected(step + 1, job.points[cells.points[0]].network)
-            for number, own in zip(cells.realizations.tolist(), states, strict=True):
-                struck = shock.struck(protected, job.seed, number)
-                own[:, struck] = np.where(own[:, struck] == ACTIVE, SPONTANEOUS, own[:, struck])
         times = cells.filled(tally.rows["collapse_time"][rows])
         return Position(step, states, self._steps_failed(cells), times)
 
     def _steps_failed(self, cells: _Cells) -> NDArray[np.int32] | None:
         so_far = self.tally.rows.get("steps_failed")
         return None if so_far is None else cells.filled(so_far[cells.rows])
+
+    def _steps_ahead(self, cells: _Cells) -> int:
+        """The most steps for a call that looks past a shock. Such calls are not saved."""
+        if self.worker.stopping.is_set():
+            raise Stopped
+        return int(min(max(1, self.worker.strides[cells.points[0]]), self.worker.plan.chunk))
 
     def _advance(self, cells: _Cells, group: Group, step: int, end: int) -> int:
         """Make one call of the engine. Returns how many steps it ran."""

@@ -23,6 +23,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import check_writable, is_stream, write_file
+from jaxcascade.ensemble._corrections import old_rules
 from jaxcascade.ensemble._job import OPTIONAL_PARAMETERS, Job
 from jaxcascade.ensemble._points import digest, graph_digest, is_user_defined
 from jaxcascade.ensemble.storing import _files
@@ -131,9 +132,7 @@ class Store:
                     stored = dict(json.loads(file.read_bytes()))
                 if not stored:
                     raise InputError(f"{file} is damaged; start afresh with overwrite.")
-                _files.check_format(
-                    self.folder, stored.pop("format_version", None), CHECKPOINT_FORMAT
-                )
+                _files.check_format(self.folder, stored.get("format_version"), CHECKPOINT_FORMAT)
                 self._check_same_job(self.folder, stored)
                 self._check_same_graphs(self.folder, self._readable_tallies())
             except InputError:
@@ -155,7 +154,7 @@ class Store:
         if not self.path.exists():
             return None
         try:
-            dataset = _files.load(self.path)
+            dataset = _files.read(self.path)
             axes = {name: dataset[name].values for name in self.job.axes if name in dataset.dims}
             self._check_same_job(self.path, dataset.attrs | axes)
             try:
@@ -209,6 +208,11 @@ class Store:
                     f"{place} belongs to another job: its {name} is {found}, not {wanted}. "
                     "Name another file, or replace it with --overwrite (overwrite=True)."
                 )
+        if rules := old_rules(stored, is_checkpoint=place == self.folder):
+            raise InputError(
+                f"{place} {rules}, so new runs cannot join it. Name another file, or start again "
+                "with --overwrite (overwrite=True)."
+            )
         if (found := stored.get("realizations", 0)) > self.job.realizations:
             raise InputError(
                 f"{place} is for {found} realizations; ask for at least as many, "

@@ -9,6 +9,7 @@ import xarray as xr
 
 from jaxcascade import __version__
 from jaxcascade._errors import InputError
+from jaxcascade.ensemble._corrections import result_format
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import MODEL_AXES, node_coordinate, read_from_each_graph
 from jaxcascade.ensemble.storing._files import FORMAT_VERSION
@@ -27,6 +28,9 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
         coords["time"] = variables.pop("time")
     if job.is_covered_by_theory:
         variables |= _degrees(job, coords)
+    if "failed_fraction" in variables and job.left_out_by_theory:
+        # On the curves themselves, since `theory.fit` may be given only those.
+        variables["failed_fraction"].attrs["beyond_theory"] = ", ".join(job.left_out_by_theory)
     first = job.points[0]
     if "nodes" not in job.axes:
         shared = job.node_parameters.keys() - read_from_each_graph(first.network, first.model)
@@ -46,7 +50,9 @@ def to_dataset(job: Job, tally: Tally, engine: str) -> xr.Dataset:
             coords["ratio"] = (tuple(job.axes), ratios.reshape([*map(len, job.axes.values())]))
         else:
             attributes["ratio"] = float(ratios[0])
-    return xr.Dataset(variables, coords, attributes | provenance(engine))
+    made_by = provenance(engine)
+    made_by["format_version"] = max(FORMAT_VERSION, result_format(attributes))
+    return xr.Dataset(variables, coords, attributes | made_by)
 
 
 def provenance(engine: str) -> dict[str, Any]:

@@ -13,12 +13,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from jaxcascade._errors import InputError
+from jaxcascade._errors import InputError, warn
 from jaxcascade._writing import write_file
+from jaxcascade.ensemble._corrections import CORRECTIONS, old_rules
 
-#: Raise it when a stored variable changes its meaning or its place, and migrate in `load`. A new
-#: variable needs no new format, as long as `load` copes with files that lack it.
+#: Raise it when a stored variable changes its place, and migrate in `read`. A new variable needs no
+#: new format, as long as `read` copes with files that lack it. A corrected rule raises the format
+#: only of the results that it touches: see `_corrections.py`.
 FORMAT_VERSION = 1
+_NEWEST_FORMAT = max(FORMAT_VERSION, *(each.result_format for each in CORRECTIONS))
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
@@ -28,7 +31,8 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         path: the NetCDF file.
 
     Returns:
-        The stored dataset, wholly in memory.
+        The stored dataset, wholly in memory. A warning says if it was made under a rule that has
+        been corrected since.
 
     >>> import tempfile, jaxcascade as jc
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -36,7 +40,13 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     ...     load(f"{folder}/a.nc").equals(run)
     True
     """
-    path = Path(path).expanduser()
+    dataset = read(Path(path).expanduser())
+    if rules := old_rules(dataset.attrs):
+        warn(f"{path} {rules}. It is read as stored; run its job again for the right values.")
+    return dataset
+
+
+def read(path: Path) -> xr.Dataset:
     if not path.is_file():
         unfinished = checkpoint_folder(Path(os.path.realpath(path))).is_dir()
         remedy = "its run is unfinished, so start that again" if unfinished else "check the name"
@@ -81,7 +91,7 @@ def downtime_variables(
     }
 
 
-def check_format(path: Path, found: Any, newest: int = FORMAT_VERSION) -> None:
+def check_format(path: Path, found: Any, newest: int = _NEWEST_FORMAT) -> None:
     if not str(found).isdigit():
         raise InputError(
             f"{path} is no jaxcascade result: it has no format version. Name another file."

@@ -74,10 +74,10 @@ def table(run: xr.Dataset, kind: str = "summary") -> pd.DataFrame:
 
 
 def write_csv(run: xr.Dataset, path: Path, kind: str = "summary") -> None:
-    write_frame(table(run, kind), path)
+    write_frame(table(run, kind), path, run.attrs.get("format_version", FORMAT_VERSION))
 
 
-def write_frame(frame: pd.DataFrame, path: Path) -> None:
+def write_frame(frame: pd.DataFrame, path: Path, version: int = FORMAT_VERSION) -> None:
     """A CSV file in which no text, the columns' names included, is a spreadsheet's formula."""
-    frame = frame.assign(format_version=FORMAT_VERSION)
+    frame = frame.assign(format_version=version)
     write_file(path, safe_csv(frame))

@@ -23,7 +23,8 @@ from jaxcascade.ensemble._points import MODEL_AXES, is_user_defined
 from jaxcascade.ensemble.storing._files import downtime_variables
 from jaxcascade.networks import RandomNetwork
 
-#: Of checkpoints. Format 1 lacks `graph_digest`, and formats 1 and 2 lack `failed_sum`.
+#: Of checkpoints. Format 1 lacks `graph_digest`, and formats 1 and 2 lack `failed_sum`. Those two
+#: also had the old rules of `_corrections.py`.
 CHECKPOINT_FORMAT = 3
 
 Rows = NDArray[np.intp]
@@ -110,6 +111,10 @@ class Tally:
             stretch = stretch._replace(curves=np.where(is_past, -1, stretch.curves))
         for column in _columns_of(job):
             column.note_stretch(job, self, stretch)
+
+    def note_recovery(self, job: Job, rows: Rows, step: int, times: NDArray[np.int32]) -> None:
+        """Enter the recovery times from the shock at a step."""
+        self.rows["recovery_time"][rows, list(job.timeline.shocks).index(step)] = times
 
     def note_pause(self, job: Job, pause: Pause) -> None:
         """Enter the results for each node, and all that the unfinished runs need to go on."""
@@ -330,37 +335,16 @@ class _LostService(Column):
         tally.rows[self.name][:] = _by_run(job, dataset, self.name)
 
 
-class _RecoveryLevel(Column):
-    """For each shock, the failed nodes at which the run counts as recovered from it."""
+class _RecoveryTime(Column):
+    """For each shock. `running/_shocks.py` finds it when the shock strikes."""
 
-    name = "recovery_level"
-    _RISE_LEFT = 10  # it has recovered when only one part in this many of the rise is left
+    name, blank = "recovery_time", -1
 
     def is_in(self, job: Job) -> bool:
         return bool(job.timeline.shocks)
 
     def shape(self, job: Job) -> Shape:
         return (len(job.timeline.shocks),)
-
-    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
-        if stretch.first in job.timeline.shocks:  # a call begins at every shock
-            before = tally.rows["last_failed"][stretch.rows]
-            rise = np.maximum(stretch.curves[:, 0, 0] - before, 0)
-            shock = list(job.timeline.shocks).index(stretch.first)
-            tally.rows[self.name][stretch.rows, shock] = before + rise // self._RISE_LEFT
-
-
-class _RecoveryTime(_RecoveryLevel):
-    name, blank = "recovery_time", -1
-
-    def note_stretch(self, job: Job, tally: Tally, stretch: Stretch) -> None:
-        rows, failed = stretch.rows, stretch.curves[:, 0]
-        for shock, step in enumerate(job.timeline.shocks):
-            times, levels = tally.rows[self.name][:, shock], tally.rows["recovery_level"][:, shock]
-            if step <= stretch.first and (is_open := times[rows] < 0).any():
-                is_back = (failed >= 0) & (failed <= levels[rows, None])
-                ends = is_open & is_back.any(axis=1)
-                times[rows[ends]] = stretch.first - step + is_back[ends].argmax(axis=1)
 
     def variables(self, job: Job, runs: "_ByPoint") -> Variables:
         is_open = runs[self.name] < 0
@@ -369,7 +353,7 @@ class _RecoveryTime(_RecoveryLevel):
             "shock": xr.Variable("shock", list(job.timeline.shocks)),
             "recovery_time": runs.each(
                 waits,
-                "steps after a shock until 90% of its rise were gone; NaN if censored",
+                "steps until 90% of the excess over the run without the shock were gone, or NaN",
                 "shock",
             ),
             "recovery_censored": runs.each(
@@ -594,7 +578,6 @@ COLUMNS = (
     _QuarterSums(),
     _FailedSum(),
     _LostService(),
-    _RecoveryLevel(),
     _RecoveryTime(),
     _LastFailed(),
     _GraphDigest(),

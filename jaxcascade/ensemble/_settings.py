@@ -60,6 +60,8 @@ def unused_in_model(
 def _unused_in_job(job: Job) -> Iterator[str]:
     if job.record == "summary" and job.record_every > 1 and job.clock is None:
         yield "record_every has no effect, since a summary has no curves. Set record to mean."
+    for name in job.axes.keys() & job.timeline.changes.get(job.first_step + 1, {}).keys():
+        yield f"The swept {name} has no effect, since a change replaces it at the first step."
     if isinstance(job.points[0].model.importance, float):
         yield "importance has no effect, since it is one number. Give a value for each node."
     periods = {restart_steps(models[0]) for models in job.timeline.models} - {None}

@@ -90,7 +90,10 @@ class MasterEquations(NamedTuple):
         failed = jnp.vectorize(course.failed_at)(times)
         settled = found & course.finished & ~course.collapsed & (times > course.end)
         late = jnp.where(settled, steady, jnp.nan)
-        return jnp.where(times == 0, 0, jnp.where(times <= course.end, failed, late))
+        # At the start the interpolation has no derivative, and the equations give it.
+        pace = course.slopes.time[0]
+        first = times * jnp.nan_to_num(course.slopes.failed[0] / jnp.where(pace > 0, pace, 1))
+        return jnp.where(times == 0, first, jnp.where(times <= course.end, failed, late))
 
     def map_ratios(self, function: Callable[[Array], Array], ratios: Array) -> Array:
         # One after another: in lockstep, every R would take as many steps as the slowest.

@@ -123,9 +123,11 @@ class EffectiveProcess(NamedTuple):
         times = steps * trigger_rate
         failed, _ = state(_invert(elapsed, jnp.asarray(knots), ends, times))
         known = active | ((self.regime == QUASI_ROBUST) & (times <= elapsed[-1]))
-        return jnp.where(
-            phase == UNSOLVED, jnp.nan, jnp.where(times == 0, 0, jnp.where(known, failed, jnp.nan))
-        )
+        # A lone trigger takes a small cascade with it, which gives the slope at the start.
+        slopes = jax.jvp(self.table.__call__, (jnp.zeros_like(ratio),), (jnp.ones_like(ratio),))[1]
+        first = times * (1 + slopes.h / jnp.where(slopes.gap > 0, slopes.gap, 1))
+        failed = jnp.where(times == 0, first, jnp.where(known, failed, jnp.nan))
+        return jnp.where(phase == UNSOLVED, jnp.nan, failed)
 
     def map_ratios(self, function: Callable[[Array], Array], ratios: Array) -> Array:
         return jnp.vectorize(function)(ratios)

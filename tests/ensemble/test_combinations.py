@@ -94,6 +94,10 @@ def cases(draw, schemes):
         "collapse_level": level,
         "stop_at_collapse": bool(level) and draw(st.booleans()),
     }
+    if draw(st.booleans()):  # a value that is replaced for a while, which chance seldom gives
+        name, step = draw(st.sampled_from(list(replacing))), draw(st.integers(1, STEPS // 2))
+        options["changes"][step] = {name: draw(replacing[name])}
+        options["changes"][step + 1] = {name: draw(values[name])}
     if cut := draw(st.just(0) | st.integers(1, STEPS - 1)):
         options["changes"][cut + 1] = reference.DEFAULTS | draw(models)
     return network, draw(models), options, cut, draw(st.integers(0, 2**64 - 1))

@@ -138,6 +138,12 @@ def test_the_arguments_of_cascade(context):
     assert idle(jc.cascade, CASCADES[context], additions) == []
 
 
+def test_a_swept_value_that_no_step_uses():
+    for step in (1, 2):
+        said = outcome(jc.sweep, ratio=[3, 9], steps=9, changes={step: jc.Model(5)})[1]
+        assert ("ratio has no effect" in said) == (step == 1)
+
+
 def test_an_ordinary_call_has_no_such_warning():
     for context in ("plain", "a summary", "durations"):
         assert "no effect" not in outcome(jc.simulate, **CONTEXTS[context])[1]

@@ -80,6 +80,9 @@ def test_a_collapse_is_no_recovery(level):
     # The shock brings the collapse forward, and the run without it catches up.
     doomed = jc.simulate(GRAPH, ratio=1, **options | {"shocks": {50: 0.5}})
     assert doomed.recovered_fraction == 0
+    options |= {"shocks": {50: 0.5}, "changes": {600: {"ratio": 400}}}
+    revived = jc.simulate(GRAPH, ratio=0, **options)
+    assert revived.failed_fraction[:, -1].max() == revived.recovered_fraction == 0
 
 
 def test_what_recovery_times_cannot_show_is_pointed_out():

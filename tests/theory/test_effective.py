@@ -222,3 +222,15 @@ def test_strict_promotion(method):
 def test_refusals(call, message):
     with pytest.raises(jc.InputError, match=message):
         call(poisson(10))
+
+
+@pytest.mark.parametrize("method", ["effective", pytest.param("ame", marks=pytest.mark.slow)])
+def test_a_trajectory_has_its_slope_at_the_start(method, float64):
+    """A trigger takes down its neighbours of degree 1, and no others can fall to one failure."""
+    mean, rate = 0.6, 1e-6
+    slope = jax.grad(
+        lambda step: theory.trajectory(
+            jc.poisson(mean), 6.0, step, trigger_rate=rate, method=method
+        )
+    )(0.0)
+    assert slope == pytest.approx(rate * (1 + mean * np.exp(-mean)), rel=1e-4)

@@ -10,8 +10,11 @@ from theory.plain_theory import poisson
 import jaxcascade as jc
 from jaxcascade import theory
 from jaxcascade.theory import as_curves
+from jaxcascade.theory._inputs import as_degrees
 from jaxcascade.theory._likelihood import FitParameters, PaddedCurves, innovations
-from jaxcascade.theory._observations import thinned
+from jaxcascade.theory._observations import check_covered, thinned
+
+NETWORK = jc.RandomNetwork(jc.poisson(10), 500)
 
 
 def test_the_filter_gives_the_density_of_a_fading_walk_seen_through_noise(float64):
@@ -145,3 +148,56 @@ def test_a_file_without_titles_shows_its_steps_by_their_growth(tmp_path):
     np.testing.assert_array_equal(
         as_curves(tmp_path / "curve.csv"), [[[0, 2, 5], [0, 0.125, 0.25]]]
     )
+
+
+@pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+@pytest.mark.parametrize(
+    ("keywords", "reason"),
+    [
+        ({"threshold_count": 20}, "a threshold count"),
+        ({"protected": [1]}, "differ by node"),
+        ({"trigger_rate": np.linspace(0.001, 0.004, 500)}, "differ by node"),
+        ({"shocks": {20: 0.1}}, "changes or shocks"),
+        ({"changes": {20: {"ratio": 9}}}, "changes or shocks"),
+        ({"start": 0.02}, "a start with failed nodes"),
+        ({"restart_every": 5}, "restarts"),
+    ],
+)
+def test_a_run_that_the_theory_does_not_cover_is_refused(keywords, reason):
+    run = jc.simulate(NETWORK, ratio=3, steps=40, realizations=2, **keywords)
+    for given in (run, run.failed_fraction, run.failed_fraction[0]):
+        with pytest.raises(jc.InputError, match=f"does not cover this run.*{reason}"):
+            theory.fit(NETWORK, given)
+    run.failed_fraction.attrs.clear()  # as a release stored it
+    with pytest.raises(jc.InputError, match="does not cover this run"):
+        theory.fit(NETWORK, run)
+
+
+@pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
+def test_a_run_is_fitted_only_with_its_own_network_and_threshold():
+    def check(run, network=NETWORK, threshold=0.5, method="ame"):
+        check_covered(run, as_degrees(network), threshold, method)
+
+    short, response = {"ratio": 3, "steps": 40}, theory.gaussian_thresholds(0.5, 0.1)
+    run, swept = (
+        jc.simulate(NETWORK, **short),
+        jc.sweep(NETWORK, threshold=[0.4, 0.5], record="mean", **short),
+    )
+    drawn = jc.simulate(NETWORK, threshold=response, **short)
+    effective = jc.simulate(NETWORK, scheme="effective", **short)
+    for seed in range(5):
+        check(run, NETWORK.sample(seed))
+        check(jc.simulate(NETWORK.sample(seed), **short))
+    check(swept.sel(threshold=0.4), threshold=0.4)
+    check(drawn, threshold=response)
+    check(effective, method="effective")
+    for given, options, message in [
+        (run, {"network": jc.poisson(8)}, r"degrees \(mean 10\) are not those given \(mean 8\)"),
+        (run, {"network": jc.regular(10)}, "are not those given"),
+        (run, {"threshold": response}, "threshold is 0.5"),
+        (swept.sel(threshold=0.4), {}, "threshold is 0.4"),
+        (drawn, {}, "threshold is gaussian"),
+        (effective, {}, "use method effective"),
+    ]:
+        with pytest.raises(jc.InputError, match=message):
+            check(given, **options)

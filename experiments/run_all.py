@@ -29,6 +29,7 @@ from jaxcascade.ensemble import cores
 
 FIGURES = (  # the longest first, so that all processes end together
     "phase_diagram",
+    "repair_shares",
     "lifetime",
     "splitting_check",
     "fig5_steady_state",

@@ -290,11 +290,25 @@ def _is_uniform(value: object) -> bool:
     return value is None or isinstance(value, float) or callable(value)
 
 
+def _is_numbers(value: object) -> bool:
+    return value is None or isinstance(value, float | np.ndarray | str) or is_keyed(value)
+
+
 _KEEPS_NESTING: dict[str, Callable[[object], bool]] = {
     **dict.fromkeys(("ratio", "trigger_rate", "threshold"), _is_anything),
     **dict.fromkeys(("threshold_count", "protected", *MEASURES), _is_anything),
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     "scheme": lambda scheme: scheme == "alternating",
+}
+_KEEPS_LOCALITY: dict[str, Callable[[object], bool]] = {
+    **dict.fromkeys(("ratio", "trigger_rate", "recovery_rate"), _is_numbers),
+    **dict.fromkeys(("threshold", "threshold_count", "protected", "importance"), _is_anything),
+    **dict.fromkeys(("scheme", "restart_every", "mttf", "mttr", "horizon", "step"), _is_anything),
+}
+# With restarts, a change can help a node at one time and harm it at another, and so leave no trace.
+_KEEPS_CREDITING: dict[str, Callable[[object], bool]] = _KEEPS_LOCALITY | {
+    "restart_every": _is_unset,
+    "scheme": lambda scheme: scheme in ("alternating", "simultaneous"),
 }
 _BY_NODE = "values that differ by node"
 #: For each parameter: the values that the theory covers, and a phrase for the others.
@@ -313,6 +327,16 @@ _IN_THEORY: dict[str, tuple[Callable[[object], bool], str]] = {
 def is_nested(model: Model) -> bool:
     """Whether, on the same draws, a larger R leaves a subset of the failed nodes at every step."""
     return all(_KEEPS_NESTING.get(name, _is_unset)(value) for name, value in vars(model).items())
+
+
+def is_local(model: Model) -> bool:
+    """Whether changing a node alters downtime only through the nodes that it fails or saves."""
+    return all(_KEEPS_LOCALITY.get(name, _is_unset)(value) for name, value in vars(model).items())
+
+
+def against_crediting(model: Model) -> list[str]:
+    """The parameters under which an altered node cannot be credited to the nearest changed one."""
+    return [n for n, value in vars(model).items() if not _KEEPS_CREDITING.get(n, _is_unset)(value)]
 
 
 def outside_theory(model: Model) -> list[str]:

@@ -21,8 +21,8 @@ PUBLIC = {
         "design fit g gaussian_thresholds h solve steady_state trajectory"
     ),
     "analysis": (
-        "critical_ratio fit_sizes fluctuations lifetime node_table protect steady_gradient "
-        "steady_state survival"
+        "critical_ratio downtime fit_sizes fluctuations lifetime node_table protect sensitivity "
+        "steady_gradient steady_state survival"
     ),
     "plot": (
         "activity cascade_size cascades critical_ratio fit_sizes fluctuations network protect "

@@ -6,11 +6,13 @@ import lazy_loader
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "critical_ratio",
+    "downtime",
     "fit_sizes",
     "fluctuations",
     "lifetime",
     "node_table",
     "protect",
+    "sensitivity",
     "steady_gradient",
     "steady_state",
     "survival",

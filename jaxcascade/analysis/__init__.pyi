@@ -1,4 +1,5 @@
 from ._critical import critical_ratio as critical_ratio
+from ._downtime import downtime as downtime
 from ._fluctuations import fluctuations as fluctuations
 from ._gradient import steady_gradient as steady_gradient
 from ._gradient import steady_state as steady_state
@@ -6,6 +7,8 @@ from ._jobs import outcomes as outcomes
 from ._jobs import repair_time as repair_time
 from ._lifetime import lifetime as lifetime
 from ._node_table import node_table as node_table
+from ._sensitivity import Derivatives as Derivatives
+from ._sensitivity import sensitivity as sensitivity
 from ._sizes import fit_sizes as fit_sizes
 from ._survival import survival as survival
 from .protection import protect as protect

@@ -25,6 +25,7 @@ _COMMANDS = {
     "sweep": "_simulate",
     "critical": "_critical",
     "protect": "_protect",
+    "sensitivity": "_protect",
     "report": "_protect",
     "cascade": "_cascade",
     "theory": "_theory",

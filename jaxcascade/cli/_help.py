@@ -66,6 +66,10 @@ _HELP = {
         "Choose the nodes whose protection lowers downtime most.",
         {"The best three": "network.csv --ratio 6 --budget 3"},
     ),
+    "sensitivity": CommandHelp(
+        "Find whose repair and whose failures matter most.",
+        {"For every node, with maps": "network.csv --ratio 6 --node-csv nodes.csv --plot maps.png"},
+    ),
     "report": CommandHelp(
         "Write a page on what repair and protection buy.",
         {"One file to pass on": "network.csv --ratio 6 --out report.html"},

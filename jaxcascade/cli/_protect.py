@@ -1,4 +1,8 @@
-"""`jaxcascade protect` chooses the nodes that should never fail. `report` makes a page of it."""
+"""The commands about single nodes.
+
+`jaxcascade protect` chooses those that should never fail, and `sensitivity` says what each one's
+rates do to downtime. `report` makes a page of both.
+"""
 
 import shlex
 import warnings
@@ -43,8 +47,9 @@ if TYPE_CHECKING:
     from jaxcascade.report import Findings
 
 _LARGEST_DEFAULT_BUDGET = 10
+_NODES_SHOWN = 10
 
-# What both commands share
+# What the commands share
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,8 @@ class PlanOptions:
     realizations: Annotated[
         int | None,
         Option(
-            help="Runs that measure the result; the search's work grows in proportion. "
-            "[default: 512 on small graphs, down to 64]"
+            help="Runs that measure the result; all the work grows in proportion. "
+            "[default: 512 on small graphs, down to 16]"
         ),
     ] = None
     seed: Seed = 0
@@ -93,6 +98,22 @@ def _plan_as_json(plan: "xr.Dataset") -> dict[str, Any]:
     for name in ("protected", "protected_by_degree"):
         keys[name] = [str(label) for label in keys[name].tolist()]
     return keys
+
+
+def _about(result: "xr.Dataset", **further: str) -> dict[str, str]:
+    """Return the first rows of a table: what was simulated."""
+    about = result.attrs
+    return {
+        "network": f"{about['network']}, {about['nodes']:,} nodes",
+        "model": model_in_words(result),
+        **further,
+        "ensemble": f"{about['realizations']:,} × {horizon_in_words(about)}, seed {about['seed']}",
+        **measure_rows(about),
+    }
+
+
+def _estimate(result: "xr.Dataset", name: str) -> str:
+    return with_error(float(result[name]), float(result[f"{name}_standard_error"]))
 
 
 # protect
@@ -141,19 +162,11 @@ def _print_plan(network: "Network", plan: "xr.Dataset", has_costs: bool) -> None
     """Print the downtimes, and then a row for each protected node."""
     from jaxcascade.networks import node_titles
 
-    def estimate(name: str) -> str:
-        return with_error(float(plan[name]), float(plan[f"{name}_standard_error"]))
-
-    about, positions = plan.attrs, network.positions(plan.protected.values)
-    rows = {
-        "network": f"{about['network']}, {about['nodes']:,} nodes",
-        "model": model_in_words(plan),
-        "budget": f"{about['budget']:,.12g}, among {about['candidates']:,} candidates",
-        "ensemble": f"{about['realizations']:,} × {horizon_in_words(about)}, seed {about['seed']}",
-        **measure_rows(about),
-        "downtime unprotected": estimate("downtime_unprotected"),
-        "downtime by degree": estimate("downtime_by_degree"),
-        "downtime": estimate("downtime"),
+    positions = network.positions(plan.protected.values)
+    budget = f"{plan.attrs['budget']:,.12g}, among {plan.attrs['candidates']:,} candidates"
+    rows = _about(plan, budget=budget) | {
+        name.replace("_", " "): _estimate(plan, name)
+        for name in ("downtime_unprotected", "downtime_by_degree", "downtime")
     }
     if "availability" in plan:
         error = float(plan.downtime_standard_error)
@@ -175,6 +188,85 @@ def _print_plan(network: "Network", plan: "xr.Dataset", has_costs: bool) -> None
             del columns["spent"]
         print()
         print_table(zip(*columns.values(), strict=True), list(columns))
+
+
+# sensitivity
+
+
+def sensitivity(
+    network_options: NetworkOptions,
+    *,
+    model_options: ModelOptions,
+    plan_options: PlanOptions,
+    nodes_per_scenario: Annotated[
+        int | None,
+        Option(
+            metavar="K",
+            help="The most nodes that one run changes; more is quicker, and 1 has no bias. "
+            "[default: 1 with restarts or sources, and otherwise chosen]",
+        ),
+    ] = None,
+    node_csv: NodeCsv = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Find how downtime depends on each node's rates of repair and failure.
+
+    Each figure is a derivative by the logarithm of a rate: a tenth of it is what a 10% higher rate
+    adds to the downtime.
+    """
+    from jaxcascade import analysis
+    from jaxcascade.ensemble import parameters
+
+    configure_jax()
+    check_outputs(node_csv, plot, network_options.network, model_options.node_values)
+    network, model, options = _load_problem(network_options, model_options, plan_options)
+    del options["costs"]
+    found = analysis.sensitivity(network, model, nodes_per_scenario=nodes_per_scenario, **options)
+    if json:
+        keys = {name: found.attrs[name] for name in ("nodes_per_scenario", "passes")}
+        keys |= {str(name): each.values for name, each in found.items()}
+        keys |= {name: [*map(str, found[name].values.tolist())] for name in ("node", "rate")}
+        print_json(parameters(found) | keys)
+    else:
+        _print_sensitivity(network, found)
+    if node_csv:
+        write_node_csv(network, found, node_csv)
+    if plot:
+        from jaxcascade import plot as plots
+
+        figure, (left, right) = plots.new_figure(2)
+        plots.network(network, found.by_recovery_rate, ax=left)
+        plots.network(network, found.by_trigger_rate, ax=right)
+        plots.save(figure, plot)
+
+
+def _print_sensitivity(network: "Network", found: "xr.Dataset") -> None:
+    """Print the checks, and then a row for each of the nodes whose repair matters most."""
+    from jaxcascade.networks import node_titles
+
+    def by_rate(name: str) -> str:
+        return ", ".join(
+            f"{rate} {_estimate(found.sel(rate=rate), name)}" for rate in found.rate.values
+        )
+
+    crowd = found.attrs["nodes_per_scenario"]
+    rows = _about(found) | {
+        "downtime": _estimate(found, "downtime"),
+        "sum over nodes": by_rate("total"),
+        "by a common factor": by_rate("by_common_factor"),
+        "nodes per scenario": f"{crowd:,}",
+    }
+    print_table((rows | ({"relative bias": by_rate("bias")} if crowd > 1 else {})).items())
+    slopes = found.by_recovery_rate
+    positions = slopes.values.argsort(kind="stable")[: min(_NODES_SHOWN, int(slopes.count()))]
+    names = ("by_recovery_rate", "by_trigger_rate")
+    columns = [[_estimate(found.isel(node=each), name) for each in positions] for name in names]
+    print()
+    print_table(
+        zip(node_titles(network, positions), *columns, strict=True),
+        ["node", "by ln(recovery rate)", "by ln(trigger rate)"],
+    )
 
 
 # report
@@ -224,7 +316,7 @@ def report(
     command = _command_line(given | {"out": out})
     write_file(out, page(findings, reading_in_words(network), command, cautions))
     if node_csv:
-        write_node_csv(network, findings.plan, node_csv)
+        write_node_csv(network, findings.by_node, node_csv)
     if json:
         print_json(_report_as_json(findings) | {"out": str(out), "cautions": cautions})
     else:

@@ -26,6 +26,7 @@ from .running._graphs import Graphs as Graphs
 from .running._hosts import failing_together as failing_together
 from .running._limits import cores as cores
 from .running._metering import start_group as start_group
+from .running._passes import ChangedRates as ChangedRates
 from .running._plan import Results as Results
 from .running._plan import make_plan as make_plan
 from .running._plan import plan_copies as plan_copies

@@ -53,7 +53,8 @@ def network(
         network: one graph: a `Network`, or anything that `as_network` takes.
         values: an array in node order, a mapping from labels, an attribute's name, or a result's
             variable such as `run.time_failed`, which is averaged over realizations. Nodes
-            without a value are grey. By default, the degree.
+            without a value are grey. By default, the degree. Higher values are darker; or lower
+            ones, if the lowest is furthest from 0, as in `sensitivity`'s `by_recovery_rate`.
         label: the colour bar's caption. By default it comes from `values`.
         marked: the labels of nodes to ring, such as `plan.protected`. The first 20 are numbered
             and named.
@@ -86,9 +87,11 @@ def network(
     ax.add_collection(
         LineCollection(list(places[ends]), colors="#aab0b6", lw=width, rasterized=as_pixels)
     )
-    order = np.argsort(np.nan_to_num(numbers, nan=-np.inf), kind="stable")  # the highest on top
+    is_negative = -np.nanmin(numbers, initial=0) > np.nanmax(numbers, initial=0)
+    darkness, colours = (-numbers, _COLOURS.reversed()) if is_negative else (numbers, _COLOURS)
+    order = np.argsort(np.nan_to_num(darkness, nan=-np.inf), kind="stable")  # the darkest on top
     x, y = places[order].T
-    dots = ax.scatter(x, y, area, numbers[order], cmap=_COLOURS, lw=0, zorder=2, plotnonfinite=True)
+    dots = ax.scatter(x, y, area, numbers[order], cmap=colours, lw=0, zorder=2, plotnonfinite=True)
     dots.set_rasterized(as_pixels)
     caption = _caption(values) if label is None else label
     ax.figure.colorbar(dots, ax=ax, label=plain(caption), shrink=0.7, aspect=30, pad=0.02)

@@ -34,6 +34,7 @@ from jaxcascade.report._simulations import BAND, Findings
 
 FORMAT_VERSION = 1
 _WEAKEST_SHOWN = 10
+_TENTH = math.log(1.1)  # the change of a rate whose effect the page shows
 _STUCK_COLOUR = "#4cc9a0"
 _STYLE = {
     "svg.fonttype": "none",  # text stays text
@@ -80,6 +81,7 @@ def page(
         with_plan=findings.cases.sel(case="protected"),
         weakest=_rows(findings, weakest),
         picks=_rows(findings, network.positions(plan.protected.values)),
+        rewarding=_most_rewarding(findings),
         has_costs=not np.array_equal(plan.spent, plan.pick),
         shows_stuck=_often_stuck(findings).any(),
         band=BAND[1] - BAND[0],
@@ -100,6 +102,17 @@ def _rows(findings: Findings, positions: NDArray[np.integer[Any]]) -> list[dict[
     return by_node.assign(title=titles, degree=findings.network.degrees[positions]).to_dict(
         "records"
     )
+
+
+def _most_rewarding(findings: Findings) -> list[dict[str, Any]]:
+    """The nodes whose quicker repair saves most, with what a tenth more of each rate changes."""
+    if findings.sensitivity is None:
+        return []
+    changes = _TENTH * findings.sensitivity.drop_dims("rate")
+    slopes = changes.by_recovery_rate.values
+    positions = np.argsort(slopes, kind="stable")[: min(_WEAKEST_SHOWN, (slopes < 0).sum())]
+    rows = changes.isel(node=positions).to_dataframe().to_dict("records")
+    return [own | row for own, row in zip(_rows(findings, positions), rows, strict=True)]  # type: ignore[operator]
 
 
 def _percent(
@@ -134,7 +147,8 @@ def pictures(findings: Findings) -> dict[str, str]:
     drawn = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings the fonts
-        for draw in (over_time, against_repair, weak_nodes, protection):
+        by_node = [repair_by_node] * (findings.sensitivity is not None)
+        for draw in (over_time, against_repair, weak_nodes, protection, *by_node):
             figure, stream = Figure((8.4, 3.4), layout="constrained"), io.StringIO()
             draw(findings, ax := figure.subplots())
             ax.set_title("")
@@ -186,8 +200,20 @@ def weak_nodes(findings: Findings, ax: Axes) -> None:
         x, y = plot.node_places(findings.network)[is_stuck].T
         size = float(np.clip(1500 / np.sqrt(findings.network.nodes), 10, 220))
         ax.scatter(x, y, size, marker="s", color=_STUCK_COLOUR, lw=0, zorder=0)
+    _fit_to_map(ax, len(marked))
+
+
+def repair_by_node(findings: Findings, ax: Axes) -> None:
+    """A map of the downtime that is saved if one node is repaired a tenth quicker."""
+    assert findings.sensitivity is not None
+    saved = -100 * _TENTH * findings.sensitivity.by_recovery_rate
+    plot.network(findings.network, saved, label="downtime saved (percentage points)", ax=ax)
+    _fit_to_map(ax, 0)
+
+
+def _fit_to_map(ax: Axes, named: int) -> None:
     tallness = float(ax.get_aspect()) * ax.dataLim.height / (ax.dataLim.width or 1)
-    ax.figure.set_figheight(np.clip(7 * tallness, 3, 6) + 0.06 * min(len(marked), 20))  # type: ignore[union-attr]
+    ax.figure.set_figheight(np.clip(7 * tallness, 3, 6) + 0.06 * min(named, 20))  # type: ignore[union-attr]
 
 
 def _often_stuck(findings: Findings) -> NDArray[np.bool_]:

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from jaxcascade._durations import SecondsByNode
-from jaxcascade.analysis import outcomes, protect, repair_time
+from jaxcascade.analysis import Derivatives, outcomes, protect, repair_time
 from jaxcascade.engines import rates, seconds
-from jaxcascade.ensemble import Job, Point, run_some, warn_if_out_of_reach
-from jaxcascade.model import Model
+from jaxcascade.ensemble import ENGINES, Job, Point, run_some, warn_if_out_of_reach
+from jaxcascade.model import Model, is_local
 from jaxcascade.networks import Network
 
 BAND = (0.05, 0.95)  # quantiles of the runs
@@ -19,6 +19,7 @@ CASES = ("unprotected", "protected")
 _SPEEDS = 2 ** (np.arange(-5, 10) / 3)  # of repair, as multiples of the given one
 _CURVE_POINTS = 400
 _GROWTH = 1.05
+_SCENARIOS = 252  # among which the nodes are shared for their derivatives: four passes' worth
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Findings:
     #: By `case`: the `mean`, `low` and `high` failed fraction at each `step`, the
     #: `final_failed_fraction` and `collapsed_fraction`, and `downtime` at each `repair_time`.
     cases: xr.Dataset
+    #: As from `analysis.sensitivity`; None if that cannot run the model.
+    sensitivity: xr.Dataset | None
+
+    @property
+    def by_node(self) -> xr.Dataset:
+        """The plan, with each node's derivatives."""
+        variables = () if self.sensitivity is None else self.sensitivity.items()
+        return self.plan.assign({name: each for name, each in variables if "node" in each.dims})
 
     @property
     def repair_time(self) -> float:
@@ -79,7 +88,24 @@ def investigate(
     cases = [_simulate_case(job, [model, *speeds], *how), _simulate_case(job, planned, *how)]
     both = xr.concat(cases, xr.DataArray(list(CASES), dims="case"))
     times = [repair_time(Point(network, each)) for each in speeds]
-    return Findings(network, model, plan, both.assign_coords(repair_time=times))
+    derivatives = _derivatives(network, job, plan, options["devices"])
+    return Findings(network, model, plan, both.assign_coords(repair_time=times), derivatives)
+
+
+def _derivatives(
+    network: Network, job: Job, plan: xr.Dataset, devices: int | None
+) -> xr.Dataset | None:
+    """Quicker than the plan. So if each node needs a scenario, only those of the most valuable."""
+    if ENGINES["onepass"].refuses(job):
+        return None
+    nodes = np.arange(network.nodes)
+    if not is_local(job.points[0].model):
+        ranking = np.lexsort([-plan.time_failed.values, -plan.value.values])
+        nodes = np.sort(ranking[:_SCENARIOS])
+    runs = max(job.realizations // 4, min(job.realizations, 32))
+    job = replace(job, realizations=runs, record="summary", runs_to_end=True)
+    crowd = math.ceil(len(nodes) / _SCENARIOS)
+    return Derivatives(network, job, devices, True, crowd).dataset(nodes)
 
 
 def _simulate_case(job: Job, models: list[Model], engine: str, devices: int | None) -> xr.Dataset:

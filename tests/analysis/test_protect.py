@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import exact_chain
 import networkx as nx
@@ -12,11 +12,8 @@ import reference
 from matplotlib.figure import Figure
 
 import jaxcascade as jc
-from jaxcascade.analysis import node_table, protect
-from jaxcascade.analysis.protection._budget import checked_budget
-from jaxcascade.analysis.protection._evaluation import SetEvaluator, SuccessiveHalving
-from jaxcascade.analysis.protection._search import insert_in_order
-from jaxcascade.ensemble import Job, Point, Results, plan_variants
+from jaxcascade.analysis import _trials, node_table, protect
+from jaxcascade.analysis._trials import Trials, job_on_one_graph
 from jaxcascade.ensemble.running import _plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
@@ -80,17 +77,17 @@ def test_swaps_undo_a_greedy_choice():
     assert tuple(sorted(plan.protected.values)) == min(pairs, key=pairs.get)
 
 
-def test_nodes_from_swaps_take_their_place_in_the_order():
-    """Stars do not affect each other, and a hub is worth as much as it has leaves."""
-    sizes, costs = [40, 20, 10, 5, 3], [1, 1, 1, 0.1, 1]
-    graph = jc.as_network(nx.disjoint_union_all(map(nx.star_graph, sizes)))
-    a, b, c, d, e = hubs = np.cumsum([0, *np.add(sizes[:-1], 1)]).tolist()
-    budget = checked_budget(graph, np.False_, 4.1, hubs, dict(zip(hubs, costs, strict=True)))
-    with ThreadPoolExecutor(1) as pool:
-        job = Job([Point(graph, MODEL)], STEPS, 1, 0, record="summary", runs_to_end=True)
-        halving = SuccessiveHalving(SetEvaluator(job, plan_variants(job, 1, Results(0, "")), pool))
-        assert insert_in_order(halving, budget, [a, c], [e, b, d], 200) == [d, a, b, c, e]
-        assert insert_in_order(halving, budget, [], [e, b, a], 200) == [a, b, e]
+def test_picks_are_in_the_order_of_a_greedy_choice():
+    """A hub is worth as much as it has leaves, but the second shares its 30 with the first."""
+    graph = nx.disjoint_union_all(map(nx.star_graph, [40, 20, 10, 5]))
+    graph.add_edges_from((79, leaf) for leaf in range(1, 31))
+    hubs, costs = [0, 79, 41, 62, 73], [1, 1, 1, 1, 0.1]
+    is_hub = np.isin(graph, hubs)
+    model = jc.Model(None, 0.2 * is_hub, 0.5 + 0.5 * is_hub, recovery_rate=0.5 - 0.48 * is_hub)
+    prices = dict(zip(hubs, costs, strict=True))
+    plan = protect(graph, model, 4.1, candidates=hubs, costs=prices, **QUICK)
+    assert plan.value.sel(node=79) > plan.value.sel(node=41)
+    assert plan.protected.values.tolist() == [73, 0, 41, 62, 79]
 
 
 def test_each_nodes_value_is_the_exact_one():
@@ -104,10 +101,8 @@ def test_each_nodes_value_is_the_exact_one():
 @pytest.mark.parametrize("scheme", ["alternating", "continuous"])
 def test_a_trial_of_many_calls_is_the_downtime_of_simulate(scheme):
     graph, model = jc.as_network(nx.karate_club_graph()), jc.Model(8, 0.01, scheme=scheme)
-    job = Job([Point(graph, model)], 5000, 3, 0, record="summary", runs_to_end=True)
-    with ThreadPoolExecutor(1) as pool:
-        evaluator = SetEvaluator(job, plan_variants(job, 1, Results(0, "")), pool)
-        found = evaluator.downtimes([[0, 33], [5]], range(3)).mean(axis=1)
+    trials = Trials(*job_on_one_graph(graph, model, 5000, 8, 0), 1)
+    found = trials.downtimes([*map(trials.protecting, [[0, 33], [5]])], range(3)).mean(axis=1)
     models = [jc.Model(8, 0.01, scheme=scheme, protected=nodes) for nodes in ([0, 33], [5])]
     expected = [jc.simulate(graph, m, steps=5000, realizations=3).downtime for m in models]
     np.testing.assert_allclose(found, expected, rtol=1e-12)
@@ -161,8 +156,8 @@ def test_stated_figures_are_simulates_on_draws_that_the_search_never_saw(monkeyp
     nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 3 for edge in graph.edges}, "weight")
     network = jc.as_network(graph, directed=True, weighted=True)
     rates = {"trigger_rate": np.tile([0.01, 0.02], 15), "threshold": np.linspace(0.3, 0.7, 30)}
-    used, downtimes = [], SetEvaluator.downtimes
-    monkeypatch.setattr(SetEvaluator, "downtimes", lambda *a: used.append(a[2]) or downtimes(*a))
+    used, downtimes = [], Trials.downtimes
+    monkeypatch.setattr(Trials, "downtimes", lambda *a: used.append(a[2]) or downtimes(*a))
     model = jc.Model(RATIO, protected=[7], **rates)
     plan = protect(network, model, 3, candidates=range(20), seed=5, **QUICK)
     assert [runs for runs in used if runs.start < 32] == [range(32)] == used[-1:]
@@ -190,13 +185,42 @@ def test_stated_figures_are_simulates_on_draws_that_the_search_never_saw(monkeyp
     assert ours.pick.dropna().sort_values().index.tolist() == chosen
 
 
-def test_screening_finds_the_few_nodes_that_matter_among_thousands():
+def test_the_few_nodes_that_matter_are_found_among_thousands():
     """Hubs of robust leaves are decoys. A clique stays down for good, unless it is protected."""
     graph = nx.disjoint_union_all([nx.star_graph(99)] * 30 + [nx.complete_graph(4)] * 3)
     model = jc.Model(RATIO, RATE, threshold=[1] * 3000 + [0.5] * 12)
     plan = protect(graph, model, 3, steps=STEPS, realizations=16)
-    assert plan.value.isnull().sum() > 1500
+    assert plan.value.notnull().all()
     assert sorted((plan.protected.values - 3000) // 4) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("measure", ["importance", "sources"])
+def test_screening_follows_what_downtime_counts(measure):
+    """Of many pairs that fail together, few matter: for their weight, or as the way to a source."""
+    graph = nx.disjoint_union_all([nx.path_graph(2)] * 1000)
+    options = {"threshold": np.repeat([0.5, 1], [2000, 3]), "importance": np.ones(2003)}
+    graph.add_nodes_from([2000, 2001, 2002])
+    options["importance"][2001] = 3000
+    if measure == "sources":
+        graph.add_edges_from([(2000, 2002), (2002, 2001)])
+        options |= {"sources": range(2001), "protected": [2000, 2001]}
+    plan = protect(graph, MODEL, 1, steps=STEPS, realizations=16, **options)
+    assert plan.protected.values.tolist() == [2002 if measure == "sources" else 2001]
+    assert (plan.value.isnull().sum() > 1000) == (measure == "sources")
+
+
+def test_a_run_of_years_shows_progress_and_can_be_stopped(monkeypatch):
+    @contextmanager
+    def stopping_at_any_progress(total, shown):
+        def report(done):
+            if 0 < done < total / 1000:
+                raise KeyboardInterrupt
+
+        yield report
+
+    monkeypatch.setattr(_trials, "progress_bar", stopping_at_any_progress)
+    with pytest.raises(KeyboardInterrupt):
+        protect(TRAP, MODEL, 2, steps=2 * 10**9)
 
 
 def test_the_number_of_cores_changes_nothing():

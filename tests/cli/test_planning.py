@@ -70,6 +70,27 @@ def test_protect_prints_the_librarys_plan_and_writes_a_row_for_each_node(run):
     assert pd.read_csv("simulated.csv").time_failed.values == pytest.approx(plan.time_failed.values)
 
 
+def test_sensitivity_prints_the_librarys_figures_and_the_report_has_them_too(run):
+    line, found = f"sensitivity {FILE} {QUICK}", jc.analysis.sensitivity(FILE, MODEL, **OPTIONS)
+    result = json.loads(run(f"{line} --json --node-csv nodes.csv --plot maps.svg").stdout)
+    assert result["node"] == list("012345")
+    run(f"report {FILE} {QUICK} --out page.html --node-csv reported.csv")
+    for name in ("by_recovery_rate", "by_trigger_rate_standard_error"):
+        assert result[name] == found[name].values.tolist()
+        for file in ("nodes.csv", "reported.csv"):
+            assert pd.read_csv(file)[name].values == pytest.approx(found[name].values)
+    best = int(found.by_recovery_rate.argmin("node"))
+    assert run(line).stdout.split("by ln(trigger rate)\n")[1].startswith(NAMES[best])
+    assert "[red]x (2)" in run(line).stdout
+    row = re.search(r'id="rewarding">\n.*\n(.*)', Path("page.html").read_text())[1].split("<td")
+    assert NAMES[best] in html.unescape(row[1])
+    saved = -100 * np.log(1.1) * found.by_recovery_rate.values
+    assert float(row[3][1:].partition("%")[0]) == pytest.approx(saved[best], abs=0.05)
+    ax = Figure().subplots()
+    _page.repair_by_node(investigate(jc.as_network(FILE), MODEL, 1, 0.8, **OPTIONS), ax)
+    assert ax.collections[1].get_array().tolist() == pytest.approx(sorted(saved))
+
+
 def test_costs_and_candidates_come_by_name_or_from_attributes(run):
     Path("costs.csv").write_text("name,cost,candidate\n[red]x,9,yes\n$a_$,2.5,yes\n=1+1,1,yes\n")
     line = f"protect {FILE} {QUICK} --json --budget 3.5"

@@ -2,11 +2,10 @@
 
 It checks the budget (`_budget.py`) and searches for a set of nodes (`_search.py`). It then measures
 that set on draws that had no part in choosing it, and warns where noise hides the gain. Every
-simulation goes through `SetEvaluator`, in `_evaluation.py`, which also says what a pass is.
+simulation goes through `Trials`, in `analysis/_trials.py`, which also says what a pass is.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,37 +13,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxcascade._errors import InputError, warn, whole_number
+from jaxcascade._errors import warn
 from jaxcascade._keywords import checks_keywords, model_from
-from jaxcascade._seeds import Seed, as_seed
+from jaxcascade._seeds import Seed
 from jaxcascade.analysis._intervals import standard_error, student_factor
 from jaxcascade.analysis._jobs import attributes
+from jaxcascade.analysis._trials import Trials, job_on_one_graph
 from jaxcascade.analysis.protection._budget import Budget, checked_budget
-from jaxcascade.analysis.protection._evaluation import FIRST_SEARCH_REALIZATION, SetEvaluator
 from jaxcascade.analysis.protection._search import SearchResult, by_degree, search
-from jaxcascade.ensemble import (
-    Job,
-    Point,
-    Results,
-    StepCheck,
-    check_step,
-    failed_alone,
-    node_coordinate,
-    plan_variants,
-    progress_bar,
-)
-from jaxcascade.model import (
-    STEPS,
-    Model,
-    ModelKeywords,
-    NodeSelection,
-    NodeValues,
-)
-from jaxcascade.networks import Network, NetworkSource, as_networks
+from jaxcascade.ensemble import Job, StepCheck, check_step, node_coordinate
+from jaxcascade.model import STEPS, Model, ModelKeywords, NodeSelection, NodeValues, is_local
+from jaxcascade.networks import NetworkSource
 
-_SEARCH_PASSES = 16  # for each realization of the measurement
-_BYTES_A_NODE = 400  # for the scores, values and links of the search
-_WITHOUT_SHARING = 8  # times as many passes in continuous time, where each runs one set and not 64
+# The search's passes for each realization of the measurement. Where nodes share scenarios, a large
+# graph needs few, and gets as many as cost no more than one pass over `_SEARCH_NODES` nodes.
+_MOST_PASSES, _FEWEST_PASSES, _SEARCH_NODES = 16, 3, 50_000
+_WITHOUT_SHARING = 8  # times as many passes in an engine that runs one set at a time, and not 64
 
 _MEANINGS = {
     "protected": "the chosen nodes, in the order chosen",
@@ -87,7 +71,7 @@ def protect(
         costs: an array in node order, a mapping from labels, or an attribute's name.
         steps: the time over which downtime is averaged.
         realizations: how many runs measure the result. The search's effort is in proportion, so
-            this sets its thoroughness too. By default from 512 on small graphs to 64 on large ones.
+            this sets its thoroughness too. By default from 512 on small graphs down to 16.
         seed: a whole number below 2⁶⁴, or a JAX key.
         devices: how many local devices to use, or cores of a CPU; by default all.
         progress: whether to show progress on a long run.
@@ -102,51 +86,32 @@ def protect(
         does not see. `stuck` is the share of runs that a node ends in a stuck group. Where such
         groups are common, `downtime_at_quarter_step` and its unprotected twin say what they do.
 
-    The search is greedy, and then tries swaps. Its cost grows with N and hardly with the budget.
+    The search follows each node's marginal gain, and then tries swaps. Its cost grows with N, and
+    hardly with the budget.
 
     >>> import networkx, jaxcascade as jc
     >>> best = protect(networkx.star_graph(5), jc.Model(ratio=4), 1, realizations=32)
     >>> best.protected.values.tolist(), bool(best.downtime < best.downtime_unprotected)
     ([0], True)
     """
-    model, graph = model_from(model, keywords), as_networks(network)
-    if not isinstance(graph, Network):
-        raise InputError(
-            f"{graph.name} is a random ensemble, with another graph in each realization, so no "
-            "node is the same in two; give one graph, such as a file or network.sample(seed=0)."
-        )
-    point = Point(graph, model)
-    model = point.model
-    is_shared = model.scheme != "continuous"
-    if realizations is None:
-        realizations = _default_realizations(graph.nodes, is_shared)
-    runs = whole_number("realizations", realizations, 8, FIRST_SEARCH_REALIZATION // 2**10)
-    job = Job([point], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
-    _ = job.rules  # computing them checks the model against the graph
+    graph, job = job_on_one_graph(network, model_from(model, keywords), steps, realizations, seed)
     protected = job.node_parameters.get("protected", np.zeros(graph.nodes, bool))
     allowed = checked_budget(graph, protected, budget, candidates, costs)
 
-    passes = _SEARCH_PASSES * runs * (1 if is_shared else _WITHOUT_SHARING)
-    plan = plan_variants(job, devices, Results(_BYTES_A_NODE * graph.nodes, "use fewer nodes"))
-    pool = ThreadPoolExecutor(plan.workers)
-    evaluator = SetEvaluator(job, plan, pool)
-    total = passes + runs * _measuring_passes(evaluator, graph, allowed)
-    try:
-        with progress_bar(total, progress) as report:
-            evaluator.on_progress = lambda done: report(min(done, total - 1))
-            found = search(evaluator, graph, failed_alone(graph, model), allowed, passes)
-            evaluator.passes_made = passes
-            result = _measure(evaluator, graph, allowed, found, range(runs))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    check = _check_step(job, protected, found.node_set, plan.engine, devices)
+    trials = Trials(graph, job, devices)
+    passes, engine = _search_passes(trials), trials.plan.engine
+    picks = len(allowed.filled([], by_degree(graph, allowed)))
+    measuring = 1 + trials.passes_for(_measured_sets(trials, picks))
+    with trials.showing(passes + job.realizations * measuring, progress):
+        result = _measure(trials, allowed, found := search(trials, allowed, passes))
+    check = _check_step(job, protected, found.node_set, engine, devices)
     result["stuck"], result["stuck_share"] = ("node", check.stuck), check.stuck_share
     result["downtime_unprotected_at_quarter_step"] = check.shorter[0]
     result["downtime_at_quarter_step"] = check.shorter[1]
     if job.clock:
         result["availability"] = 1 - result.downtime
         result["availability_unprotected"] = 1 - result.downtime_unprotected
-    attrs = attributes(job, plan.engine, without="collapse_level")
+    attrs = attributes(job, engine, without="collapse_level")
     result.attrs = attrs | {"budget": allowed.total, "candidates": len(allowed.candidates)}
     for message in filter(None, [check.warning, *_noise_warnings(result)]):
         warn(message)
@@ -162,41 +127,45 @@ def _check_step(
     return check_step(job, [model, replace(model, protected=with_plan)], engine, devices)
 
 
-def _default_realizations(nodes: int, is_shared: bool) -> int:
-    """More on a small graph, whose runs are noisier and cheaper."""
-    count = 512 if nodes <= 1000 else 256 if nodes <= 2500 else 96 if nodes <= 25_000 else 64
-    return count if is_shared else count // 4
+def _search_passes(trials: Trials) -> float:
+    each: float = _MOST_PASSES
+    if trials.width == 1:
+        each *= _WITHOUT_SHARING
+    elif is_local(trials.plain.model):
+        each = np.clip(_SEARCH_NODES / trials.graph.nodes, _FEWEST_PASSES, _MOST_PASSES)
+    return each * trials.job.realizations
 
 
 # Measuring the chosen set
 
 
-def _measure(
-    evaluator: SetEvaluator,
-    graph: Network,
-    budget: Budget,
-    found: SearchResult,
-    realizations: range,
-) -> xr.Dataset:
+def _measure(trials: Trials, budget: Budget, found: SearchResult) -> xr.Dataset:
     """The result of `protect`: downtime after each pick, against protecting by degree."""
-    node_set, values, errors, value_runs = found
-    spent, hubs = budget.costs[node_set].cumsum(), by_degree(graph, budget)
-    # The highest values are the likeliest to have been lucky, so they are measured anew.
-    leaders = np.argsort(-values, kind="stable")[
-        : min(_remeasured_count(evaluator), np.isfinite(values).sum())
-    ]
+    graph, node_set, realizations = trials.graph, found.node_set, range(trials.job.realizations)
+    values, errors, value_runs = (
+        found.values.mean,
+        found.values.error,
+        found.values.runs.astype(int),
+    )
+    ranking = by_degree(graph, budget)
+    spent, hubs = budget.costs[node_set].cumsum(), budget.filled([], ranking)
+    # The highest values are the likeliest to have been lucky, so they are measured anew, each node
+    # by itself. So are as many picks as fill the pass.
+    highest = np.argsort(-values, kind="stable")[: min(_leaders(trials), np.isfinite(values).sum())]
+    room = _measured_sets(trials, len(node_set)) - 2 * len(node_set) - 2
+    leaders = list(dict.fromkeys([*highest.tolist(), *node_set]))[:room]
     groups = [
         [node_set[:count] for count in range(len(node_set) + 1)],
-        [*(by_degree(graph, replace(budget, total=total)) for total in spent), hubs],
+        [*(replace(budget, total=total).filled([], ranking) for total in spent), hubs],
         [[node] for node in leaders],
     ]
-    downtimes = evaluator.downtimes([each for group in groups for each in group], realizations)
+    settings = [trials.protecting(each) for group in groups for each in group]
     with_picks, with_hubs, single = np.split(
-        downtimes, np.cumsum([len(group) for group in groups[:-1]])
+        trials.downtimes(settings, realizations), np.cumsum([len(group) for group in groups[:-1]])
     )
     values[leaders], errors[leaders] = _mean_and_error(with_picks[0] - single)
     value_runs[leaders] = len(realizations)
-    time_failed, time_error = evaluator.time_failed(realizations)
+    time_failed = trials.time_failed(realizations)
 
     labels = node_coordinate(graph)
     variables: dict[str, Any] = {
@@ -208,8 +177,8 @@ def _measure(
         "protected_by_degree": ("hub", labels[hubs]),
         "saving_standard_error": standard_error(with_picks[0] - with_picks[-1]),
         "advantage_standard_error": standard_error(with_hubs[-1] - with_picks[-1]),
-        "time_failed": ("node", time_failed),
-        "time_failed_standard_error": ("node", time_error),
+        "time_failed": ("node", time_failed.mean),
+        "time_failed_standard_error": ("node", time_failed.error),
         "value": ("node", values),
         "value_standard_error": ("node", errors),
         "value_realizations": ("node", value_runs),
@@ -227,16 +196,14 @@ def _measure(
     return result
 
 
-def _measuring_passes(evaluator: SetEvaluator, graph: Network, budget: Budget) -> int:
-    """About how many passes `_measure` makes for each realization."""
-    return 1 + evaluator.passes_for(
-        2 + 2 * len(by_degree(graph, budget)) + _remeasured_count(evaluator)
-    )
+def _measured_sets(trials: Trials, picks: int) -> int:
+    """How many sets `_measure` runs, in whole passes."""
+    return trials.width * trials.passes_for(2 + 2 * picks + _leaders(trials))
 
 
-def _remeasured_count(evaluator: SetEvaluator) -> int:
+def _leaders(trials: Trials) -> int:
     """How many of the most valuable nodes have their value measured again."""
-    return max(evaluator.width // 4, 4)
+    return max(trials.width // 4, 4)
 
 
 def _mean_and_error(runs: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -1,7 +1,7 @@
 """The search for a good set of nodes to protect.
 
-It screens the candidates, values each alone, chooses greedily, tries swaps, and puts the set in
-order. `search` runs those five stages, and gives each a share of the passes.
+It values each candidate alone, grows a set by the nodes' marginal gains, tries swaps, and puts the
+set in order. `search` runs those stages, and gives each a share of the passes.
 """
 
 import itertools
@@ -12,31 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from jaxcascade.analysis._intervals import standard_error
+from jaxcascade.analysis._trials import SCENARIOS, Effects, Moments, Trials
 from jaxcascade.analysis.protection._budget import Budget
-from jaxcascade.analysis.protection._evaluation import (
-    FEWEST_REALIZATIONS,
-    Move,
-    SetEvaluator,
-    SuccessiveHalving,
-)
+from jaxcascade.model import is_local
 from jaxcascade.networks import Network
 
 # Shares of the search's passes.
-_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.03, 0.25, 0.4, 0.26, 0.06
+_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.1, 0.15, 0.55, 0.22, 0.08
 
-_LINKS_BACK = 3  # how many edges back screening follows a node's downtime
+_FEWEST_RUNS = 4
+_ENOUGH_RUNS = 32  # with passes for more, fewer nodes go into each scenario
+_REDUCTION = 4  # each rung of a successive halving keeps one in this many
 
-_MOST_GREEDY_ROUNDS = 12
-_MOST_PLACES = 12  # positions in the order of picks at which a swapped-in node is tried
-_FIRST_RUNG = 8  # realizations for each move, in the first rung of a halving
-_GREEDY_HALVING = 2 / 3  # of a round's passes; the rest try its winners together
+_MOST_ROUNDS = 20
+_GROWING = 0.6  # of the rounds; in the others the set is full, and nodes only change places
+_MEMORY = 24  # runs, that the gains with an earlier and smaller set count for
+_CONTENDERS = 4  # for each pick, in the last round
 
-_SWAP_ROUNDS = 3
-# Shares of a round of swaps: to find the weakest nodes, select swaps, and confirm them.
-_WEIGHING, _SWAP_HALVING, _CONFIRMING = 0.15, 0.55, 0.3
+_SWAP_ROUNDS = 4
+_SWAP_RUNS = 8  # for each swap, in the first rung
 _EVIDENCE = 1.5  # standard errors by which a swap must win, on draws that did not select it
 
 
@@ -44,269 +40,201 @@ class SearchResult(NamedTuple):
     """The chosen nodes in order, and what the search learnt about each node of the graph."""
 
     node_set: list[int]
-    values: NDArray[np.float64]  # each node's gain when protected alone; NaN if not tried
-    errors: NDArray[np.float64]
-    runs: NDArray[np.int64]  # how many measured each value
+    values: Moments  # each node's gain when protected alone
 
 
-def search(
-    evaluator: SetEvaluator,
-    graph: Network,
-    without_spread: NDArray[np.float64],
-    budget: Budget,
-    passes: float,
-) -> SearchResult:
-    """Choose the nodes to protect, in about that many passes.
-
-    `without_spread` is each node's share of time failed if no failure spread.
-    """
-    halving = SuccessiveHalving(evaluator)
-    screened = evaluator.fresh_realizations(max(FEWEST_REALIZATIONS, int(_SCREENING * passes)))
-    scores = attributed_downtime(graph, evaluator.time_failed(screened)[0], without_spread)
-    baselines = [by_degree(graph, budget), budget.filled([], budget.ranked(scores))]
-    room = int(_VALUING * passes / FEWEST_REALIZATIONS) * evaluator.width
-    likeliest = budget.ranked(scores)[: max(room, 2 * len(baselines[1]), halving.finalists)]
-    shortlist = np.union1d(likeliest, np.array(baselines[0], np.int64))
-
-    moves = [Move((node,)) for node in shortlist.tolist()]
-    gains, _ = halving.run([], moves, np.ones(len(moves)), _VALUING * passes, keep=1)
-    (values, errors), runs = np.full((2, graph.nodes), np.nan), np.zeros(graph.nodes, np.int64)
-    values[shortlist], errors[shortlist], runs[shortlist] = gains.mean, gains.error, gains.runs
-    upper_bounds = values + errors
-
-    # What costs nothing is taken at once, and the rest of the search is about the others.
-    free = budget.candidates[budget.costs[budget.candidates] == 0].tolist()
-    shortlist = shortlist[budget.costs[shortlist] > 0]
-    chosen = greedy(halving, budget, free, shortlist, upper_bounds, _CHOOSING * passes)
-    links = dependency_matrix(graph)
-    swaps = Swaps(halving, budget, shortlist, links + links.T, values, upper_bounds)
-    node_set = swaps.improve(chosen, baselines, _SWAPPING * passes)
-    kept, new = [n for n in chosen if n in node_set], [n for n in node_set if n not in chosen]
-    node_set = insert_in_order(halving, budget, kept, new, _ORDERING * passes) if new else kept
-    return SearchResult(budget.filled(node_set, budget.ranked(scores)), values, errors, runs)
+def search(trials: Trials, budget: Budget, passes: float) -> SearchResult:
+    """Choose the nodes to protect, in about that many passes."""
+    stages, ranking = _Search(trials, budget), by_degree(trials.graph, budget)
+    hubs = budget.filled([], ranking)
+    shortlist = stages.screen(hubs, _SCREENING * passes, _VALUING * passes)
+    values = stages.value(shortlist, _VALUING * passes)
+    # A small budget needs few rounds, and leaves the other rounds' passes to the swaps.
+    rounds = min(2 * len(hubs) + 2, _MOST_ROUNDS)
+    choosing = _CHOOSING * passes * rounds / _MOST_ROUNDS
+    node_set, gains = stages.choose(shortlist, values, rounds, choosing)
+    swapping = (_CHOOSING + _SWAPPING) * passes - choosing
+    node_set = stages.swap(node_set, hubs, shortlist, values, gains, swapping)
+    node_set = stages.order(node_set, values, _ORDERING * passes)
+    return SearchResult(budget.filled(node_set, ranking), values)
 
 
-def by_degree(graph: Network, budget: Budget) -> list[int]:
-    """The set that the budget buys by degree: the nodes with most dependants for their cost."""
-    return budget.filled([], budget.ranked(np.diff(graph._offsets)))
-
-
-# Screening: a cheap guess at the value of each node, for when not all can be simulated
-
-
-def attributed_downtime(
-    graph: Network, time_failed: NDArray[np.float64], without_spread: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Each node's own downtime, plus the downtime that it probably causes in others.
-
-    A node's downtime beyond `without_spread` was caused by cascades. It is attributed to the nodes
-    that it depends on, in proportion to their own downtime. They in turn pass on the share that
-    others caused in them.
-    """
-    links = dependency_matrix(graph)
-    pressure = links.T @ time_failed
-    own_share = np.divide(
-        without_spread, time_failed, out=np.ones(graph.nodes), where=time_failed > without_spread
-    )
-    total = passed = time_failed
-    for _ in range(_LINKS_BACK):
-        caused = passed * (1 - own_share) / np.where(pressure > 0, pressure, 1)
-        passed = time_failed * (links @ caused)
-        total = total + passed
-    return total
-
-
-def dependency_matrix(graph: Network) -> sparse.csr_array:
-    """The adjacency matrix: entry [u, v] is the weight with which v depends on u."""
-    weights = np.ones(len(graph._targets)) if graph._weights is None else graph._weights
-    return sparse.csr_array((weights, graph._targets, graph._offsets), (graph.nodes,) * 2)
-
-
-# Choosing greedily
-
-
-def greedy(
-    halving: SuccessiveHalving,
-    budget: Budget,
-    node_set: list[int],
-    shortlist: NDArray[np.int64],
-    upper_bounds: NDArray[np.float64],
-    passes: float,
-) -> list[int]:
-    """Add nodes of the shortlist to the set, a few in each round, until no other fits.
-
-    `upper_bounds` holds each node's gain when last measured, plus its error, and is updated in
-    place. Only the nodes with the highest bounds enter a round, since a gain seldom grows by much.
-    """
-    node_set = list(node_set)
-    picks = len(budget.filled(node_set, budget.ranked(upper_bounds, shortlist))) - len(node_set)
-    rounds = min(max(picks, 1), _MOST_GREEDY_ROUNDS)
-    passes /= rounds
-    while len(open_nodes := _affordable(budget, node_set, shortlist)):
-        ranking = budget.ranked(upper_bounds, open_nodes)
-        wanted = math.ceil((len(budget.filled(node_set, ranking)) - len(node_set)) / max(rounds, 1))
-        halving_passes = passes * (1 if wanted == 1 else _GREEDY_HALVING)
-        nodes = ranking[: max(halving.capacity(halving_passes, _FIRST_RUNG), 4 * wanted)]
-        moves, prices = [Move((node,)) for node in nodes.tolist()], budget.costs[nodes]
-        gains, order = halving.run(node_set, moves, prices, halving_passes, keep=2 * wanted)
-        if wanted > 1:
-            order = order[: max(halving.finalists // 2, 2 * wanted)]
-            alone, in_turn = halving.alone_and_in_turn(
-                node_set, [moves[i] for i in order], passes - halving_passes
-            )
-            gains.add(order, alone)
-            # A node counts for less if a better one has done part of its work already.
-            overlap = np.maximum((alone - in_turn).mean(axis=1), 0)
-            order = order[np.argsort((overlap - gains.mean[order]) / prices[order], kind="stable")]
-        upper_bounds[nodes] = gains.mean + gains.error
-        node_set, rounds = (
-            budget.filled(node_set, nodes[order])[: len(node_set) + wanted],
-            rounds - 1,
-        )
-    return node_set
-
-
-def _affordable(budget: Budget, node_set: list[int], nodes: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Those of the nodes that are not in the set, and fit in what is left of the budget."""
-    return nodes[~np.isin(nodes, node_set) & (budget.costs[nodes] <= budget.left(node_set))]
-
-
-# Swapping, since later picks can make an early one needless
+def by_degree(graph: Network, budget: Budget) -> NDArray[np.int64]:
+    """The candidates, those with most dependants for their cost first."""
+    return budget.ranked(np.diff(graph._offsets))
 
 
 @dataclass(frozen=True)
-class Swaps:
-    """Improves a set by exchanging some of its nodes for others of the shortlist."""
-
-    halving: SuccessiveHalving
+class _Search:
+    trials: Trials
     budget: Budget
-    shortlist: NDArray[np.int64]
-    links: sparse.csr_array  # between neighbours, in both directions
-    values: NDArray[np.float64]  # each node's gain when protected alone
-    # Each node's gain on top of the set when last measured, plus its error.
-    upper_bounds: NDArray[np.float64]
 
-    def improve(
-        self, node_set: list[int], baselines: Sequence[list[int]], passes: float
-    ) -> list[int]:
-        """Make the swaps that help. `baselines` are whole sets to try as well."""
-        passes /= _SWAP_ROUNDS
-        for _ in range(_SWAP_ROUNDS):
-            moves = [_move_between(node_set, baseline) for baseline in baselines] + self._moves(
-                node_set, passes
-            )
-            moves = [move for move in dict.fromkeys(moves) if move.added]
-            node_set = self._round(node_set, moves, passes) if moves else node_set
-        return node_set
+    def screen(self, hubs: list[int], passes: float, valuing: float) -> NDArray[np.int64]:
+        """The candidates to value: all, unless they need a scenario each and are too many.
 
-    def _round(self, node_set: list[int], moves: list[Move], passes: float) -> list[int]:
-        """Select the best moves that share no node, and make those that win again on new draws."""
-        _, order = self.halving.run(
-            node_set, moves, np.ones(len(moves)), _SWAP_HALVING * passes, keep=1
-        )
-        leaders: list[Move] = []
-        touched: set[int] = set()
-        for move in (moves[index] for index in order):
-            if touched.isdisjoint(nodes := move.added + move.dropped):
-                leaders.append(move)
-                touched.update(nodes)
-        leaders = leaders[: self.halving.finalists // 2]
-        gains = np.array(self.halving.alone_and_in_turn(node_set, leaders, _CONFIRMING * passes)).T
-        helps = (gains.mean(axis=0) > _EVIDENCE * standard_error(gains)).all(axis=1)
-        for move in itertools.compress(leaders, helps):
-            if self.budget.left(changed := move.applied_to(node_set)) >= 0:
-                node_set = changed
-        return node_set
-
-    def _moves(self, node_set: list[int], passes: float) -> list[Move]:
-        """The swaps to try: all of them if the passes allow, and otherwise the likeliest."""
-        others = self.budget.ranked(
-            self.upper_bounds, self.shortlist[~np.isin(self.shortlist, node_set)]
-        )
-        bought = [node for node in node_set if self.budget.costs[node] > 0]
-        if not (bought and len(others)):
-            return []
-        without = [Move((), (node,)).applied_to(node_set) for node in bought]
-        downtimes = self.halving.downtimes([node_set, *without], _WEIGHING * passes).mean(axis=1)
-        losses = (downtimes[1:] - downtimes[0]) / self.budget.costs[bought]
-        weakest = [bought[index] for index in np.argsort(losses, kind="stable")]
-
-        room = self.halving.capacity(_SWAP_HALVING * passes, _FIRST_RUNG)
-        if len(bought) * len(others) > room:
-            pairs = itertools.islice(self._likeliest(weakest, others), room)
-            swaps = [Move((new,), (old,)) for old, new in pairs]
-        else:
-            doubles_fit = math.comb(len(bought), 2) * math.comb(len(others), 2) <= room
-            swaps = [
-                Move(added, dropped)
-                for size in ((1, 2) if doubles_fit else (1,))
-                for dropped in itertools.combinations(bought, size)
-                for added in itertools.combinations(others.tolist(), size)
-            ]
-        return [self._within_budget(node_set, swap, weakest, others[:room]) for swap in swaps]
-
-    def _likeliest(
-        self, weakest: list[int], others: NDArray[np.int64]
-    ) -> Iterator[tuple[int, int]]:
-        """Promising pairs (old node, new node), of two kinds in turn.
-
-        One kind replaces a node by another within two edges, which may do its job better. The other
-        replaces the weakest nodes of the set by the best outside it.
+        Then they share scenarios all the same. Half are kept for what can be traced to them, and
+        half for that plus their scenarios' effects at a distance, such as on the supply.
         """
-        nearby = []
-        for old in weakest:
-            first = self.links[[old]].indices
-            near = np.intersect1d(np.union1d(first, self.links[first].indices), others)
-            nearby.append([(old, new) for new in self.budget.ranked(self.values, near).tolist()])
-        near_pairs = filter(None, itertools.chain.from_iterable(itertools.zip_longest(*nearby)))
-        far_pairs = (
-            (weakest[rank], int(others[total - rank]))
-            for total in range(len(weakest) + len(others) - 1)
-            for rank in range(max(0, total - len(others) + 1), min(total + 1, len(weakest)))
+        nodes = self.budget.candidates
+        room = max(self._room(valuing, _FEWEST_RUNS), _CONTENDERS * len(hubs))
+        if len(nodes) <= room:
+            return nodes
+        near, far = np.zeros((2, self.trials.graph.nodes))
+        for effects in self._toggled([], nodes, 1, passes):
+            near[nodes] -= effects.credited[0]
+            far[nodes] -= effects.untraced[0]
+        best = (self.budget.ranked(scores)[: room // 2] for scores in (near, near + far))
+        return np.unique(np.concatenate([*best, np.array(hubs, np.int64)]))
+
+    def value(self, nodes: NDArray[np.int64], passes: float) -> Moments:
+        """Each node's gain alone. If the passes give each only a few runs, the best get more."""
+        values, ample = Moments(self.trials.graph.nodes), self._room(passes, _ENOUGH_RUNS)
+        sizes = _rung_sizes(len(nodes), ample)
+        for size in sizes:
+            nodes = self.budget.ranked(np.nan_to_num(values.mean), nodes)[:size]
+            self._add_gains(values, [], nodes, passes / len(sizes))
+        return values
+
+    def choose(
+        self, nodes: NDArray[np.int64], values: Moments, rounds: int, passes: float
+    ) -> tuple[list[int], Moments]:
+        """Take more of the best nodes in each round, and measure the contenders again beside them.
+
+        A chosen node's gain is what dropping it would cost. So of two that do the same work, the
+        weaker soon loses its place. Returns the set, and those gains.
+        """
+        budget, gains = self.budget, values.copy()
+        picks = len(plan := budget.filled([], budget.ranked(gains.mean, nodes)))
+        free = int((budget.costs[nodes] == 0).sum())
+        if picks in (free, len(nodes)):
+            return plan, gains
+        rounds = int(np.clip(passes / self._cost(len(nodes)) / _FEWEST_RUNS, 3, rounds))
+        fewest = min(max(SCENARIOS, _CONTENDERS * picks), len(nodes))
+        most = min(len(nodes), self._room(passes / rounds, _FEWEST_RUNS))
+        for turn, count in enumerate(np.geomspace(max(most / _REDUCTION, fewest), fewest, rounds)):
+            share = (turn + 1) / (_GROWING * rounds)
+            node_set = plan[: free + math.ceil(share * (len(plan) - free))]
+            hopeful = budget.ranked(gains.mean + gains.error, nodes)[: round(count)]
+            if share < 1 + 1 / (_GROWING * rounds):
+                gains.forget(_MEMORY)
+            self._add_gains(gains, node_set, np.union1d(hopeful, node_set), passes / rounds)
+            plan = budget.filled([], budget.ranked(gains.mean, nodes))
+        return plan, gains
+
+    def swap(
+        self,
+        node_set: list[int],
+        hubs: list[int],
+        nodes: NDArray[np.int64],
+        values: Moments,
+        gains: Moments,
+        passes: float,
+    ) -> list[int]:
+        """Try whole other sets: that by degree, and those which differ by a node or two."""
+        rounds = int(np.clip(passes / self._cost(SCENARIOS) / _ENOUGH_RUNS, 1, _SWAP_ROUNDS))
+        passes /= 2 * rounds  # one half selects a set, and the other confirms it
+        room = max(int(passes * self.trials.width / _SWAP_RUNS / 2), 8)
+        # A node that could do a chosen one's work gains little beside it, but much alone.
+        likeliest = self.budget.ranked(values.mean + gains.mean, nodes)[: room + len(node_set)]
+        for _ in range(rounds):
+            others = itertools.islice(self._swaps(node_set, likeliest, gains), room)
+            sets = [s for s in (hubs, *others) if {*s} != {*node_set}]
+            if not sets:
+                break
+            sizes = _rung_sizes(len(sets), min(self.trials.width, _SWAP_RUNS * _REDUCTION))
+            for size in sizes:
+                downtimes = self._downtimes(sets[:size], passes / len(sizes)).mean(axis=1)
+                sets = [sets[index] for index in np.argsort(downtimes, kind="stable")]
+            finalists = self._downtimes([node_set, *sets[:_REDUCTION]], passes)
+            leads = (finalists[0] - finalists[1:]).T
+            margins = leads.mean(axis=0) - _EVIDENCE * standard_error(leads)
+            if margins.max() > 0:
+                node_set = sets[margins.argmax()]
+        return node_set
+
+    def _swaps(
+        self, node_set: list[int], likeliest: NDArray[np.int64], gains: Moments
+    ) -> Iterator[list[int]]:
+        """Sets with one node replaced, the likeliest first, and then with two."""
+        budget, chosen = self.budget, np.array(node_set, np.int64)
+        weakest = budget.ranked(gains.mean, chosen[budget.costs[chosen] > 0])[::-1].tolist()
+        others = likeliest[~np.isin(likeliest, chosen)]
+        singles = (([old], [new]) for new in others.tolist() for old in weakest)
+        doubles = (
+            (old, new)
+            for new in itertools.combinations(others.tolist(), 2)
+            for old in itertools.combinations(weakest, 2)
         )
-        in_turn = itertools.zip_longest(near_pairs, far_pairs)
-        return filter(None, itertools.chain.from_iterable(in_turn))
+        for dropped, added in itertools.chain(singles, doubles) if weakest else ():
+            changed = [node for node in node_set if node not in dropped] + list(added)
+            for node in weakest:  # with costs, more may have to go, or fit
+                if budget.left(changed) < 0 and node in changed:
+                    changed.remove(node)
+            if budget.left(changed) >= 0:
+                yield budget.filled(changed, others)
 
-    def _within_budget(
-        self, node_set: list[int], swap: Move, weakest: list[int], others: NDArray[np.int64]
-    ) -> Move:
-        """Fit a swap to the budget: drop further weak nodes, or spend what it leaves over."""
-        changed = swap.applied_to(node_set)
-        if self.budget.cost(swap.added) == self.budget.cost(swap.dropped):
-            return swap
-        for node in weakest:
-            if self.budget.left(changed) < 0 and node in changed:
-                changed.remove(node)
-        fits = self.budget.left(changed) >= 0
-        return _move_between(node_set, self.budget.filled(changed, others) if fits else node_set)
+    def order(self, node_set: list[int], values: Moments, passes: float) -> list[int]:
+        """The set in the order of a greedy choice, so that its start suits a smaller budget."""
+        gains, count = values.copy(), len(node_set)
+        ranking = self.budget.ranked(gains.mean, np.array(node_set, np.int64))
+        rounds = int(min(passes / self._cost(count) / _FEWEST_RUNS, _MOST_ROUNDS, count - 2))
+        for place in np.unique(
+            np.geomspace(1, max(count - 2, 1), max(rounds, 0)).round().astype(int)
+        ):
+            gains.forget(_MEMORY)
+            self._add_gains(gains, ranking[:place].tolist(), ranking[place:], passes / rounds)
+            ranking[place:] = self.budget.ranked(gains.mean, ranking[place:])
+        return ranking.tolist()
+
+    # Spending passes
+
+    @property
+    def _shares_scenarios(self) -> bool:
+        return is_local(self.trials.plain.model)
+
+    def _cost(self, nodes: int) -> int:
+        """The passes of one trial."""
+        return self.trials.passes_for(min(nodes, SCENARIOS) + 1)
+
+    def _room(self, passes: float, runs: int) -> int:
+        """How many nodes the passes can measure in that many runs each."""
+        if self._shares_scenarios:
+            return self.trials.graph.nodes
+        return SCENARIOS * max(1, int(passes / runs / self._cost(SCENARIOS)))
+
+    def _add_gains(
+        self, gains: Moments, node_set: list[int], nodes: NDArray[np.int64], passes: float
+    ) -> None:
+        """Measure what each node saves beside the others of the set."""
+        trials = math.ceil(len(nodes) / SCENARIOS)
+        if self._shares_scenarios:
+            trials = int(np.clip(passes / self._cost(len(nodes)) / _ENOUGH_RUNS, 1, trials))
+        signs = np.where(np.isin(nodes, node_set), 1, -1)
+        for effects in self._toggled(node_set, nodes, trials, passes):
+            gains.add(signs * effects.credited, nodes)
+
+    def _toggled(
+        self, node_set: list[int], nodes: NDArray[np.int64], trials: int, passes: float
+    ) -> Iterator[Effects]:
+        """The effect of adding each node to the set, or of dropping it if it is there."""
+        runs = max(_FEWEST_RUNS, int(passes / trials / self._cost(len(nodes))))
+        return self.trials.effects(
+            lambda own: self.trials.protecting({*node_set} ^ {*own.tolist()}),
+            nodes,
+            trials,
+            self.trials.fresh(runs),
+        )
+
+    def _downtimes(self, node_sets: Sequence[list[int]], passes: float) -> NDArray[np.float64]:
+        """As [set, realization], on as many fresh realizations as the passes buy."""
+        runs = max(_FEWEST_RUNS, int(passes / self.trials.passes_for(len(node_sets))))
+        settings = [self.trials.protecting(each) for each in node_sets]
+        return self.trials.downtimes(settings, self.trials.fresh(runs))
 
 
-def _move_between(node_set: list[int], other: list[int]) -> Move:
-    """The move that turns one set into the other."""
-    return Move(tuple(sorted({*other} - {*node_set})), tuple(sorted({*node_set} - {*other})))
-
-
-# Putting the set in order
-
-
-def insert_in_order(
-    halving: SuccessiveHalving, budget: Budget, kept: list[int], new: list[int], passes: float
-) -> list[int]:
-    """Insert each new node among the kept ones, where a greedy choice would have taken it."""
-    free = int((budget.costs[kept] == 0).sum())
-    places = np.unique(np.geomspace(free + 1, len(kept) + 1, _MOST_PLACES).round().astype(int) - 1)
-    # At each place: the set up to there, with its next node, and with each new node instead.
-    node_sets = [
-        node_set
-        for place in places
-        for node_set in (kept[:place], kept[: place + 1], *([*kept[:place], node] for node in new))
-    ]
-    downtimes = halving.downtimes(node_sets, passes).mean(axis=1).reshape(len(places), -1)
-    gains = downtimes[:, :1] - downtimes[:, 1:]
-    next_worth = gains[:-1, :1] / budget.costs[kept][places[:-1], None]
-    worth = gains[:, 1:] / budget.costs[new]
-    # Counting the places at which a new node loses is less noisy than taking its first win.
-    rows = (worth[:-1] < next_worth).sum(axis=0)
-    ranks = {node: (place, math.inf) for place, node in enumerate(kept)}
-    ranks |= {node: (places[rows[i]], -worth[rows[i], i]) for i, node in enumerate(new)}
-    return sorted(ranks, key=ranks.__getitem__)
+def _rung_sizes(first: int, last: int) -> list[int]:
+    """How many each rung of a successive halving keeps (Karnin, Koren and Somekh 2013)."""
+    sizes = [first]
+    while sizes[-1] > last:
+        sizes.append(max(last, sizes[-1] // _REDUCTION))
+    return sizes

@@ -6,7 +6,8 @@ slack (how many more failed neighbours it survives) in each scenario, and an edg
 addition. It is in Numba, so it is compiled once for graphs of any size.
 
 `_pass.py` holds the arrays and is the way in. `_steps.py` is the kernel, `_draws.py` its random
-numbers, and `_vectors.py` its vector instructions.
+numbers, and `_vectors.py` its vector instructions. `_credit.py` traces what differs between
+scenarios back to the nodes that were changed.
 """
 
 import lazy_loader

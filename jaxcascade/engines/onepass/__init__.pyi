@@ -1,3 +1,5 @@
+from ._credit import credit as credit
+from ._draws import RateChange as RateChange
 from ._pass import MOST_SCENARIOS as MOST_SCENARIOS
 from ._pass import ROW_WIDTHS as ROW_WIDTHS
 from ._pass import Adjacency as Adjacency

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines._draws import ACCEPT, COUNT, KEYS, NODE, Rate
+from jaxcascade.engines._draws import ACCEPT, COUNT, KEYS, NODE, Rate, rate_table
 from jaxcascade.engines.onepass._vectors import (
     BLOCK,
     RUN,
@@ -40,7 +40,9 @@ class RateTables(NamedTuple):
     scenarios: NDArray[np.uint64]  # [rate]: the mask of those that have it
     fewest: NDArray[np.uint32]  # [rate]
     survival: NDArray[np.uint64]  # [rate, j]
-    acceptance: NDArray[np.uint64]  # [node, rate]; no rows if nodes are alike
+    # [node, rate]; no rows if nodes are alike. With a `RateChange` there are two more columns: the
+    # node's acceptance at its changed rate, and the mask of the scenarios in which it has that.
+    acceptance: NDArray[np.uint64]
     counts: NDArray[np.int32]  # [bin, scenario]: candidates at the bin's lowest u, which is most
     most: NDArray[np.uint32]  # [rate, bin]: candidates at this rate or any lower one
     least: NDArray[np.uint32]  # [bin]: candidates in every scenario
@@ -96,6 +98,27 @@ def tables_of(rates: Sequence[Rate], nodes: int, columns: int) -> RateTables:
         least=by_rate[:, 1:].min(axis=0),
         everyone=bool(kept[0].everyone),
     )
+
+
+class RateChange:
+    """A second rate for each node, which any scenario can give to some of the nodes.
+
+    Candidates are drawn at the highest of all the rates, so that the scenarios share their draws.
+    """
+
+    def __init__(self, kind: str, usual: NDArray[np.float64], changed: NDArray[np.float64]) -> None:
+        self.kind = kind  # trigger or recovery
+        self._rate = rate_table(np.column_stack([usual, changed]), len(usual), continuous=False)
+
+    def tables(self, nodes: Sequence[Sequence[int]], columns: int) -> RateTables:
+        """For scenarios that each change the rate of the nodes at some positions."""
+        assert self._rate.acceptance is not None
+        both = _joined(*self._rate.acceptance)
+        masks = np.zeros(len(both), np.uint64)
+        for scenario, positions in enumerate(nodes):
+            masks[np.asarray(positions, np.intp)] |= np.uint64(1 << scenario)
+        tables = tables_of([self._rate._replace(acceptance=None)] * len(nodes), len(both), columns)
+        return tables._replace(acceptance=np.column_stack([both, masks]))
 
 
 def _joined(high: NDArray[np.uint32], low: NDArray[np.uint32]) -> NDArray[np.uint64]:
@@ -232,4 +255,7 @@ def _accepting(tables: RateTables, keys: NDArray[np.uint32], step: int, node: in
     uniform, mask = _uniform(keys[ACCEPT], step, node), uint64(0)
     for rate in range(len(tables.scenarios)):
         mask |= tables.scenarios[rate] * uint64(uniform < tables.acceptance[node, rate])
+    if tables.acceptance.shape[1] > len(tables.scenarios):
+        changed = tables.acceptance[node, 2]
+        mask = mask & ~changed | changed * uint64(uniform < tables.acceptance[node, 1])
     return mask

@@ -13,7 +13,7 @@ from jaxcascade.engines import _state
 from jaxcascade.engines._node_values import check_degrees, whole_weights
 from jaxcascade.engines._system import Rules, aligned
 from jaxcascade.engines.onepass import _draws, _steps
-from jaxcascade.engines.onepass._draws import Masks
+from jaxcascade.engines.onepass._draws import Masks, RateChange
 from jaxcascade.engines.onepass._steps import CASCADED, EDGES_AT_ONCE, FAILED
 from jaxcascade.engines.onepass._vectors import MASK_TYPES, RUN, entry, kernel, uint64
 from jaxcascade.networks import Network
@@ -49,23 +49,32 @@ class Scenarios:
 
     Args:
         rules: of each scenario.
-        protected: for each scenario, the positions of further nodes that never fail in it. The
+        changed: for each scenario, the positions of further nodes that never fail in it. The
             draws are those of `Model(protected=...)`, unless these are all the nodes that have the
             highest trigger rate. Then they are others, of the same distribution.
+        change: if given, those nodes have its changed rate, and are not protected.
     """
 
     def __init__(
-        self, rules: Sequence[Rules], nodes: int, protected: Sequence[Sequence[int]] = ()
+        self,
+        rules: Sequence[Rules],
+        nodes: int,
+        changed: Sequence[Sequence[int]] = (),
+        change: RateChange | None = None,
     ) -> None:
         keys = {sharing_key(each) for each in {id(each): each for each in rules}.values()}
         if len(rules) > MOST_SCENARIOS or len(keys) != 1 or rules[0].scheme == "continuous":
             raise ValueError(f"These {len(rules)} scenarios cannot share a pass.")
         self.rules, self.count, self.columns = rules[0], len(rules), columns_for(len(rules))
-        self.trigger = _draws.tables_of([each.trigger for each in rules], nodes, self.columns)
-        self.recovery = _draws.tables_of([each.recovery for each in rules], nodes, self.columns)
+        self.trigger, self.recovery = (
+            change.tables(changed, self.columns)
+            if change and change.kind == kind
+            else _draws.tables_of([getattr(each, kind) for each in rules], nodes, self.columns)
+            for kind in ("trigger", "recovery")
+        )
         mask = MASK_TYPES[self.columns]
         self.exposed = np.full(nodes, (1 << self.count) - 1, mask)
-        for scenario, positions in enumerate(protected):
+        for scenario, positions in enumerate(() if change else changed):
             self.exposed[np.asarray(positions, np.intp)] &= ~mask(1 << scenario)
 
 
@@ -247,9 +256,13 @@ class OnePass:
         )
 
     def steps_failed(self) -> NDArray[np.int32]:
-        ends = np.maximum(self.steps_run, self._first_step)[..., None] + np.int32(1)
-        clock = self._states.clock[self._places].swapaxes(1, 2)[:, : self._count]
-        return clock + self._flags(self._states.failed) * ends
+        """As [realization, scenario, node], though in memory a node's scenarios lie together."""
+        ends = np.maximum(self.steps_run, self._first_step)[:, None] + np.int32(1)
+        flags = np.unpackbits(self._octets(self._states.failed), 2, self._count, "little")
+        steps = flags * ends.astype(np.int32)
+        for row, place in zip(steps, self._places, strict=True):
+            row += self._states.clock[place, :, : self._count]
+        return steps.swapaxes(1, 2)
 
     def failure_rounds(self) -> NDArray[np.int32]:
         """The round of the start's cascade in which each node failed, in a lone scenario.
@@ -269,11 +282,14 @@ class OnePass:
 
     def _flags(self, masks: Masks) -> NDArray[np.int8]:
         """A mask for each [realization, node], as [realization, scenario, node]."""
-        little = masks[self._places].astype(masks.dtype.newbyteorder("<"), copy=False)
-        octets = little[..., None].view(np.uint8).swapaxes(1, 2)
+        octets = self._octets(masks).swapaxes(1, 2)
         if self._count == 1:
             return octets.view(np.int8)
         return np.unpackbits(octets, axis=1, count=self._count, bitorder="little").view(np.int8)
+
+    def _octets(self, masks: Masks) -> NDArray[np.uint8]:
+        little = masks[self._places].astype(masks.dtype.newbyteorder("<"), copy=False)
+        return little[..., None].view(np.uint8)
 
 
 def _masks(flags: NDArray[np.bool_], kind: type[np.unsignedinteger]) -> Masks:

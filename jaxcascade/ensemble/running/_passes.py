@@ -5,6 +5,7 @@
 
 import functools
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,14 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 _CAUTIOUS_SPEED = 4e8  # node-steps a second, of all realizations in a group
 _KEPT_SCENARIO_BYTES = 2**26
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChangedRates(Setting):
+    """A setting in which some nodes have their changed rate. A group has one `change` for all."""
+
+    change: "onepass.RateChange"
+    nodes: tuple[int, ...]
 
 
 class PassEngine(Engine):
@@ -149,8 +158,9 @@ class PassRunner:
 
 
 def _scenarios(settings: tuple[Setting, ...], nodes: int) -> "onepass.Scenarios":
-    protected = [setting.also_protected or () for setting in settings]
-    return onepass.Scenarios([setting.rules for setting in settings], nodes, protected)
+    changed = [s.nodes if isinstance(s, ChangedRates) else s.also_protected or () for s in settings]
+    change = settings[0].change if isinstance(settings[0], ChangedRates) else None
+    return onepass.Scenarios([setting.rules for setting in settings], nodes, changed, change)
 
 
 class PassGroup:

@@ -53,11 +53,12 @@ def downtime(
     Returns:
         The downtime, as a scalar.
 
-    >>> import networkx
-    >>> star = networkx.star_graph(5)
-    >>> slopes = jax.grad(lambda rates: downtime(star, recovery_rate=rates))(jnp.full(6, 0.05))
-    >>> int(slopes.argmin())  # repairing the hub helps most
-    0
+    >>> def loss(rates):  # b, c and d depend on a
+    ...     return downtime(supply, recovery_rate=rates, realizations=64)
+    >>> import jaxcascade as jc
+    >>> supply = jc.as_network([("a", "b"), ("a", "c"), ("a", "d"), ("e", "f")], directed=True)
+    >>> supply.labels[int(jax.grad(loss)(jnp.full(6, 0.05)).argmin())]
+    'a'
     """
     given: dict[str, Any] = dict(keywords)
     traced = {k: given[f"{k}_rate"] for k in KINDS if is_traced(given.get(f"{k}_rate"))}
@@ -71,10 +72,9 @@ def downtime(
                 "recovery_rate for every node, or for none."
             )
         traced["recovery"] = model.ratio * traced["trigger"]
-    if is_traced(seed) and is_key(seed):
-        seed = jax.random.key_data(seed)[..., -2:]  # type: ignore[arg-type]
-    seeds = [seed] * is_traced(seed)
-    stand_in = np.zeros(np.shape(seed), seed.dtype) if seeds else seed  # type: ignore[attr-defined]
+    seeds: list[Any] = [seed] * is_traced(seed)
+    seeds = [jax.random.key_data(each)[..., -2:] if is_key(each) else each for each in seeds]
+    stand_in: Any = np.zeros(seeds[0].shape, seeds[0].dtype) if seeds else seed
     graph, job = job_on_one_graph(network, model, steps, realizations, stand_in)
     Derivatives(graph, job, devices, False, nodes_per_scenario)  # for its checks
     dtype = jnp.result_type(*traced.values()) if traced else jnp.result_type(float)

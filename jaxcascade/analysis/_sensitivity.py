@@ -23,7 +23,7 @@ from jaxcascade.networks import Network, NetworkSource
 KINDS = ("recovery", "trigger")
 
 # By which rates are multiplied and divided. One node's can move far before downtime bends.
-_FACTOR, _COMMON_FACTOR = 1.4, 1.05
+_FACTOR, _COMMON_FACTOR, _LEAST_FACTOR = 1.4, 1.1, 1.05
 _SLOWER = 0.8  # if repairs at this share of their rate bring collapse, it is near
 _COLLAPSING = 0.05  # of the runs
 _PILOT_RUNS = 4
@@ -72,7 +72,7 @@ def sensitivity(
         `NAME_standard_error`. docs/sensitivity.md lists the rest.
 
     >>> import networkx
-    >>> found = sensitivity(networkx.star_graph(5), ratio=20, realizations=32)
+    >>> found = sensitivity(networkx.karate_club_graph(), ratio=40)
     >>> int(found.by_trigger_rate.idxmax()), bool((found.by_recovery_rate < 0).all())
     (0, True)
     """
@@ -130,18 +130,16 @@ class Derivatives:
         model, job = self.model, self.job
         # Where a rate is near 1, the difference is only downwards.
         ups = [min(_COMMON_FACTOR, 1 / (self.rates[kind].max() or 1)) for kind in KINDS]
-        others = [
-            {kind: factor * self.rates[kind]}
+        others: list[dict[str, Any]] = [
+            {f"{kind}_rate": factor * self.rates[kind]}
             for kind, up in zip(KINDS, ups, strict=True)
             for factor in (up, 1 / _COMMON_FACTOR)
         ]
-        others.append({"recovery": _SLOWER * self.rates["recovery"]})
+        others.append({"recovery_rate": _SLOWER * self.rates["recovery"]})
         in_steps: dict[str, Any] = dict.fromkeys(("ratio", "mttf", "mttr", "horizon", "step"))
         in_steps["restart_every"] = model.restart_every and restart_steps(model)
-        models = [
-            replace(model, **in_steps, **{f"{k}_rate": v for k, v in (self.rates | own).items()})
-            for own in ({}, *others)
-        ]
+        in_steps |= {f"{kind}_rate": each for kind, each in self.rates.items()}
+        models = [replace(model, **in_steps | each) for each in ({}, *others)]
         found = outcomes(job, models, "onepass", self.devices, self.progress)
         now, slower = found.collapsed[:, [0, -1]].mean(axis=0)
         if max(now, slower) >= _COLLAPSING:
@@ -221,7 +219,10 @@ class Derivatives:
                 variables[f"{name}_standard_error"] = "node", moments.error
                 totals.append(total)
                 biases.append(self._bias(kind, nodes[sample], credited))
-        for name, runs in {"total": totals, "by_common_factor": overall.by_common_factor}.items():
+        for name, runs in {
+            "total": np.array(totals),
+            "by_common_factor": overall.by_common_factor,
+        }.items():
             variables[name] = "rate", np.mean(runs, axis=1)
             variables[f"{name}_standard_error"] = "rate", standard_error(np.transpose(runs))
         for name, values in zip(("bias", "bias_standard_error"), np.transpose(biases), strict=True):
@@ -262,7 +263,7 @@ class Derivatives:
 
 def _spaced(rates: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Higher and lower rates. The step is shorter where a rate is near 1, and at 1 is only down."""
-    factors = np.clip(1 / np.maximum(rates, 1 / _FACTOR), _COMMON_FACTOR, _FACTOR)
+    factors = np.clip(1 / np.maximum(rates, 1 / _FACTOR), _LEAST_FACTOR, _FACTOR)
     return np.minimum(rates * factors, 1), rates / factors
 
 
@@ -270,7 +271,9 @@ def _warn_of_bias(result: xr.Dataset, is_whole: bool) -> None:
     for kind in KINDS:
         own = {name: float(each) for name, each in result.drop_dims("node").sel(rate=kind).items()}
         total, common = own["total"], own["by_common_factor"]
-        noise = math.hypot(own["total_standard_error"], own["by_common_factor_standard_error"])
+        # The shorter difference has twice the noise, even if too few of its runs differ to show it.
+        error = own["total_standard_error"]
+        noise = math.hypot(error, max(2 * error, own["by_common_factor_standard_error"]))
         if abs(own["bias"]) - _EVIDENCE * own["bias_standard_error"] > _NOTABLE_BIAS:
             warn(
                 f"The strongest nodes' derivatives by the {kind} rate are off by "

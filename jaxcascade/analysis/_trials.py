@@ -38,7 +38,8 @@ from jaxcascade.ensemble import (
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, NetworkSource, as_networks
 
-Task, Found = TypeVar("Task"), TypeVar("Found")
+Task = TypeVar("Task")
+Found = TypeVar("Found")
 #: Makes the setting in which the nodes at some positions are changed.
 Change = Callable[[NDArray[np.int64]], Setting]
 
@@ -97,7 +98,7 @@ class Moments:
 
     def forget(self, most: float) -> None:
         """Let the runs so far count for no more than so many."""
-        share = most / np.maximum(self.runs, most)
+        share = np.minimum(most / np.maximum(self.runs, 1), 1)
         for sums in (self.runs, self._sums, self._squares):
             sums *= share
 

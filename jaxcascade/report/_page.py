@@ -112,7 +112,7 @@ def _most_rewarding(findings: Findings) -> list[dict[str, Any]]:
     slopes = changes.by_recovery_rate.values
     positions = np.argsort(slopes, kind="stable")[: min(_WEAKEST_SHOWN, (slopes < 0).sum())]
     rows = changes.isel(node=positions).to_dataframe().to_dict("records")
-    return [own | row for own, row in zip(_rows(findings, positions), rows, strict=True)]  # type: ignore[operator]
+    return [own | row for own, row in zip(_rows(findings, positions), rows, strict=True)]
 
 
 def _percent(

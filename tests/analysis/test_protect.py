@@ -85,7 +85,7 @@ def test_picks_are_in_the_order_of_a_greedy_choice():
     is_hub = np.isin(graph, hubs)
     model = jc.Model(None, 0.2 * is_hub, 0.5 + 0.5 * is_hub, recovery_rate=0.5 - 0.48 * is_hub)
     prices = dict(zip(hubs, costs, strict=True))
-    plan = protect(graph, model, 4.1, candidates=hubs, costs=prices, **QUICK)
+    plan = protect(graph, model, 4.1, candidates=hubs, costs=prices, steps=STEPS, realizations=256)
     assert plan.value.sel(node=79) > plan.value.sel(node=41)
     assert plan.protected.values.tolist() == [73, 0, 41, 62, 79]
 

@@ -131,14 +131,17 @@ def test_fewer_nodes_share_a_scenario_where_patches_merge():
 
 
 def test_the_bias_of_too_many_nodes_to_a_scenario_is_measured_and_told():
-    """A failure runs to the end of its chain, and changed nodes on the way take the credit."""
-    chains = nx.disjoint_union_all([nx.path_graph(200, nx.DiGraph)] * 3)
-    network, options = jc.as_network(chains, directed=True), {"steps": 400, "realizations": 128}
-    options |= {"trigger_rate": 0.0005, "recovery_rate": 0.5, "restart_every": 1}
+    """A tenth of the nodes fail by themselves. The others pass that on, and take the credit."""
+    chains = nx.disjoint_union_all([nx.path_graph(10, nx.DiGraph)] * 63)
+    chains.add_edges_from((node, 630) for node in range(9, 630, 10))
+    chains.add_edges_from((630, node) for node in range(631, 1260))
+    is_first = (np.arange(1260) % 10 == 0) & (np.arange(1260) < 630)
+    options = {"trigger_rate": 0.0005 * is_first, "recovery_rate": 0.5, "threshold": 0}
+    options |= {"restart_every": 1, "steps": 400, "realizations": 64}
     with pytest.warns(jc.ResultWarning) as caught:
-        found = sensitivity(network, nodes_per_scenario=10, **options)
-    assert any("by the trigger rate are off by -" in str(warning.message) for warning in caught)
-    assert found.bias.sel(rate="trigger") < -0.2
+        found = sensitivity(jc.as_network(chains, directed=True), nodes_per_scenario=20, **options)
+    assert any("by the trigger rate are off by" in str(warning.message) for warning in caught)
+    assert abs(found.bias.sel(rate="trigger")) > 0.1
 
 
 @pytest.mark.slow

@@ -189,7 +189,7 @@ def test_the_page_in_a_browser(run, tmp_path):
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", done.stdout.decode())[1]))
 
     assert seen["title"] == f"Resilience of {FILE}"
-    assert (seen["injected"], seen["pictures"], seen["overflow"]) == (0, 4, 0)
+    assert (seen["injected"], seen["pictures"], seen["overflow"]) == (0, 5, 0)
     assert sorted(seen["names"]) == sorted(f"{name} ({i})" for i, name in enumerate(NAMES))
     for name in ("$a_$ (3)", "</svg><b>東京 (4)"):
         assert any(text.endswith(name) for text in seen["drawn"])

@@ -20,7 +20,7 @@ from jaxcascade.model import is_local
 from jaxcascade.networks import Network
 
 # Shares of the search's passes.
-_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.1, 0.15, 0.55, 0.22, 0.08
+_SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.1, 0.15, 0.69, 0.08, 0.08
 
 _FEWEST_RUNS = 4
 _ENOUGH_RUNS = 32  # with passes for more, fewer nodes go into each scenario
@@ -29,6 +29,7 @@ _REDUCTION = 4  # each rung of a successive halving keeps one in this many
 _MOST_ROUNDS = 20
 _GROWING = 0.6  # of the rounds; in the others the set is full, and nodes only change places
 _MEMORY = 24  # runs, that the gains with an earlier and smaller set count for
+_OVERLAP = 0.5  # of a node and its dependants, from which others may be doing its work
 _CONTENDERS = 4  # for each pick, in the last round
 
 _SWAP_ROUNDS = 4
@@ -104,7 +105,7 @@ class _Search:
         weaker soon loses its place. Returns the set, and those gains.
         """
         budget, gains = self.budget, values.copy()
-        picks = len(plan := budget.filled([], budget.ranked(gains.mean, nodes)))
+        picks = len(plan := self._best(gains, nodes, []))
         free = int((budget.costs[nodes] == 0).sum())
         if picks in (free, len(nodes)):
             return plan, gains
@@ -118,8 +119,26 @@ class _Search:
             if share < 1 + 1 / (_GROWING * rounds):
                 gains.forget(_MEMORY)
             self._add_gains(gains, node_set, np.union1d(hopeful, node_set), passes / rounds)
-            plan = budget.filled([], budget.ranked(gains.mean, nodes))
+            plan = self._best(gains, nodes, node_set)
         return plan, gains
+
+    def _best(self, gains: Moments, nodes: NDArray[np.int64], measured: list[int]) -> list[int]:
+        """The best nodes that the budget buys. `measured` is the set beside which they were tried.
+
+        Of two newcomers with much the same dependants, the weaker waits. Otherwise each would make
+        the other seem useless, and both might be dropped.
+        """
+        graph, budget = self.trials.graph, self.budget
+        ranking = budget.ranked(gains.mean, nodes)
+        likely = ranking[: _CONTENDERS * len(budget.filled([], ranking))]
+        covered, waiting = np.zeros(graph.nodes, bool), []
+        for node in likely[~np.isin(likely, measured) & (budget.costs[likely] > 0)].tolist():
+            around = np.r_[node, graph._targets[graph._offsets[node] : graph._offsets[node + 1]]]
+            if covered[around].mean() >= _OVERLAP:
+                waiting.append(node)
+            else:
+                covered[around] = True
+        return budget.filled([], ranking[np.argsort(np.isin(ranking, waiting), kind="stable")])
 
     def swap(
         self,

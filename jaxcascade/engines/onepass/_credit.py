@@ -41,7 +41,7 @@ def credit(
     edges = [np.asarray(a, np.int32).view(np.uint32) for a in (graph._offsets, graph._targets)]
     for array in edges:
         array.flags.writeable = False  # or Numba would compile twice
-    times = np.array(unchanged), np.require(steps_failed.T, requirements="CW")
+    times = np.array(unchanged), np.require(steps_failed.T, requirements=["C", "W"])
     masks, lists = np.empty((2, graph.nodes), np.uint64), np.empty((2, graph.nodes), np.uint32)
     _credit(*edges, weights, *times, nodes, starts, *masks, *lists, *found)
     return found

@@ -259,7 +259,7 @@ class OnePass:
         """As [realization, scenario, node], though in memory a node's scenarios lie together."""
         ends = np.maximum(self.steps_run, self._first_step)[:, None] + np.int32(1)
         flags = np.unpackbits(self._octets(self._states.failed), 2, self._count, "little")
-        steps = flags * ends.astype(np.int32)
+        steps: NDArray[np.int32] = np.multiply(flags, ends, dtype=np.int32)
         for row, place in zip(steps, self._places, strict=True):
             row += self._states.clock[place, :, : self._count]
         return steps.swapaxes(1, 2)

@@ -60,7 +60,7 @@ def job_on_one_graph(
             "node is the same in two; give one graph, such as a file or network.sample(seed=0)."
         )
     if realizations is None:  # more on a small graph, whose runs are noisier and cheaper
-        sizes = {1000: 512, 2500: 256, 25_000: 96, 250_000: 24, math.inf: 16}
+        sizes = {1000: 512, 2500: 256, 10_000: 96, 50_000: 48, 250_000: 24, math.inf: 16}
         realizations = next(count for most, count in sizes.items() if graph.nodes <= most)
         realizations = max(8, realizations // 4) if model.scheme == "continuous" else realizations
     runs = whole_number("realizations", realizations, 8, _FIRST_FRESH // 2**10)

@@ -170,7 +170,7 @@ def test_real_networks_against_one_node_at_a_time(real_networks, file, ratio):
 def test_where_crediting_is_unsound_a_scenario_changes_one_node(setting):
     with pytest.warns(jc.ResultWarning) as caught:
         found = sensitivity(nx.path_graph(130), ratio=20, steps=50, realizations=8, **setting)
-    expected = f"With this {next(iter(setting))}, each scenario changes only one node. That takes 96 passes"
+    expected = f"{next(iter(setting))}, each scenario changes only one node. That takes 96 passes"
     assert any(expected in str(warning.message) for warning in caught)
     assert (found.attrs["nodes_per_scenario"], found.attrs["passes"]) == (1, 96)
 

@@ -2,11 +2,13 @@
 
 import decimal
 import io
+import itertools
 import re
 import uuid
 import zipfile
 
 import networkx as nx
+import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
@@ -223,3 +225,71 @@ def test_a_folder_of_parts_is_joined_as_advised(convert, edges, tmp_path, monkey
         convert("ties")
     exec(re.search("`(.*)`", str(refusal.value))[1], {"pandas": pd})
     assert edges(convert("table.parquet")) == PATH
+
+
+def regional_flows(regions=("north", "south"), sectors=("farms", "mines", "mills")):
+    index = pd.MultiIndex.from_product([regions, sectors], names=["region", "sector"])
+    flows = np.random.default_rng(0).integers(0, 4, (len(index), len(index))) * 1.5
+    return pd.DataFrame(flows, index, index)
+
+
+def excel(frame):
+    frame.to_excel(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda flows: flows.to_csv(sep="\t"),
+        lambda flows: flows.to_csv(sep=";", decimal=","),
+        lambda flows: "Flows in 2020\n\n" + flows.to_csv(),
+        lambda flows: flows.rename_axis(index=[None, None], columns=[None, None]).to_csv(),
+        lambda flows: flows.iloc[[4, 1, 2, 3, 0, *range(5, len(flows))]].to_csv(),
+        lambda flows: flows.to_parquet(),
+        excel,
+    ],
+)
+@pytest.mark.parametrize("has_margins", [False, True])
+def test_labels_of_two_levels(read, edges, write, has_margins):
+    flows = regional_flows()
+    pairs = itertools.permutations(flows.index, 2)
+    expected = {(":".join(u), ":".join(v)): flows.loc[u, v] for u, v in pairs if flows.loc[u, v]}
+    if has_margins:
+        flows["north", "Households"] = 7.0
+        flows.loc[("Value added", "all"), :] = 9.0
+    network = read(write(flows), directed=True, weighted=True)
+    assert edges(network) == expected
+    assert ("left out the rows 'Value added:all'" in str(network.notes)) == has_margins
+
+
+def test_numbered_sectors_and_three_levels(read, edges):
+    flows = regional_flows(sectors=(1, 2))
+    assert read(flows.to_csv()).labels.tolist() == ["north:1", "north:2", "south:1", "south:2"]
+    index = pd.MultiIndex.from_product([["EU"], ["north", "south"], ["farms", "mines"]])
+    deeper = read(pd.DataFrame(flows.values, index, index).to_csv(), directed=True)
+    assert len(edges(deeper)) == np.count_nonzero(flows) - np.count_nonzero(np.diag(flows))
+    assert deeper.labels[0] == "EU:north:farms"
+
+
+def test_a_symmetric_matrix_has_one_level(read):
+    assert read(",a,b,c,d\na,0,1,0,1\nb,1,0,1,0\nc,0,1,0,1\nd,1,0,1,0\n").labels.tolist() == [
+        *"abcd"
+    ]
+
+
+def test_pajek_lines_that_name_their_relation(read, edges):
+    contents = (
+        '*Vertices 4\n*Arcs :1 "trusts"\n*Arcs :2 "owes"\n*Arcs\n1: 1 2 5\n2: 2 3 7\n1:3 4 2\n'
+        "3: 4 1 1\n*Arcslist\n2: 1 3 4\n"
+    )
+    assert "'owes', 'trusts', '3' (--where" in str(read(contents, directed=True).notes)
+    for relation, expected in [
+        ("trusts", {(1, 2): 5, (3, 4): 2}),
+        ("owes", {(2, 3): 7, (1, 3): 1, (1, 4): 1}),
+        (3, {(4, 1): 1}),
+    ]:
+        found = read(contents, directed=True, weighted=True, where={"relation": relation})
+        assert edges(found) == expected
+    with pytest.raises(jc.InputError, match="line 3 has one vertex"):
+        read("*Vertices 2\n*Arcs\n1: 2\n")

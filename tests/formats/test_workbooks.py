@@ -82,6 +82,24 @@ def test_an_old_excel_file(read, edges):
     assert edges(read(buffer.getvalue())) == {(1, 2): 1}
 
 
+@pytest.mark.parametrize("corner", [(0, 0), (2, 3)])
+@pytest.mark.parametrize("place", [(2, 3), (3, 3)])
+def test_its_errors_are_not_empty_cells(read, corner, place):
+    book, buffer = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("notes").write(0, 0, "A matrix")
+    sheet = book.add_sheet("flows")
+    rows = [["", *"abc"], ["a", 0, 1, 0], ["b", 0, 0, 1], ["c", 1, 0, 0]]
+    for at, value in np.ndenumerate(np.array(rows, dtype=object)):
+        row, column = np.add(at, corner).tolist()
+        if at == place:
+            sheet.row(row).set_cell_error(column, "#DIV/0!")
+        else:
+            sheet.write(row, column, value)
+    book.save(buffer)
+    with pytest.raises(jc.InputError, match=f"row {corner[0] + place[0] + 1}.*#DIV/0!"):
+        read(buffer.getvalue())
+
+
 def test_one_workbook_gives_the_edges_and_the_values(convert, file):
     about = pd.DataFrame({"About": ["Ties of 2020"]})
     path = file(workbook({"About": about, "Banks": VALUES, "Loans": TIES, "Empty": pd.DataFrame()}))

@@ -126,6 +126,7 @@ def _gdf_column(definition: str) -> tuple[str, str, str]:
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _LINK_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _ZERO = re.compile(r"[+-]?[0.,]+(?:[eE][+-]?\d+)?")
+_RELATION = re.compile(r"(\d{1,9}):(.*)")
 _END_OF_FILE = "*end of file"
 _VALUE_SECTIONS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
@@ -139,6 +140,7 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
     weights: list[str | None] = []
     notes: list[str] = []
     relations: dict[int, str] = {}  # by line
+    titles: dict[int, str] = {}  # of the relations, by their numbers
     relation = ""
 
     def vertex(word: str) -> int:
@@ -171,6 +173,8 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
             section, row = keyword, 0
             # As in `*Arcs :2 "distrusts"`.
             relation = words[-1].lstrip(":") if words[1:] and words[1].startswith(":") else ""
+            if number := re.match(r":(\d{1,9})$", "".join(words[1:2])):
+                relation = titles.setdefault(int(number[1]), relation)
             if keyword in _VALUE_SECTIONS:
                 notes.append(f"ignored the {words[0]} on line {line}")
         elif keyword.startswith("*"):
@@ -192,6 +196,9 @@ def read_pajek(text: Text, options: ReadOptions) -> Records:
                     weights.append(word)
             row += 1
         elif section in _LINK_SECTIONS:
+            if numbered := _RELATION.match(words[0]):  # as in `2: 1 3`
+                relations[line] = titles.get(int(numbered[1]), numbered[1])
+                words = [*filter(None, [numbered[2]]), *words[1:]] or [""]
             listed = section.endswith("list")
             if len(words) < 2 and not listed:
                 raise InputError(f"{text.at(line)} has one vertex; give both ends of the edge.")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
 from jaxcascade.formats.tables._columns import EDGE_LIST_WIDTH, has_end_names, is_property_name
+from jaxcascade.formats.tables._levels import joined_labels
 from jaxcascade.formats.text import Table, is_missing, is_number, parse_numbers
 from jaxcascade.records import (
     ReadOptions,
@@ -27,7 +28,6 @@ from jaxcascade.records import (
     parse_distinct_labels,
     repeated,
     shown,
-    tidy,
 )
 
 # Recognising a matrix
@@ -46,6 +46,7 @@ class MatrixLayout(NamedTuple):
     names: list[str] | None = None
     labels: int | None = None
     skip: int = 0
+    levels: int = 1  # columns that make up a label
 
 
 def find_matrix_layout(table: Table, may_have_header: bool) -> MatrixLayout | None:
@@ -343,13 +344,15 @@ def _read_entries(table: Table, layout: MatrixLayout, two_sided: bool = False) -
     width = len(layout.names) if layout.names else last + 1
     lines: list[int] = []
     texts, places, cells = [], [], []
-    for line, row in itertools.islice(table.rows(), layout.skip, None):
+    rows, again = itertools.tee(itertools.islice(table.rows(), layout.skip, None))
+    labels = joined_labels(row[layout.labels or 0 :][: layout.levels] for _, row in again)
+    for line, row in rows:
         if len(row) <= last or any(map(str.strip, row[width:])):
             raise InputError(
                 f"{table.text.at(line)} has {counted(len(row), 'cell')} where the matrix has "
                 f"{last + 1}; give every row an entry for each column."
             )
-        text = tidy(row[layout.labels or 0])
+        text = next(labels)
         if _could_be_total(text) and (two_sided or (layout.names and text not in names)):
             table.notes.append(f"left out the row {shown(text)}, which holds totals")
             continue

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcascade._errors import InputError
 from jaxcascade.formats.tables._columns import has_end_names, may_name_ends
 from jaxcascade.formats.tables._edges import read_edge_list
+from jaxcascade.formats.tables._levels import find_levels
 from jaxcascade.formats.tables._matrix import (
     MatrixLayout,
     assumed_matrix_layout,
@@ -59,7 +60,13 @@ def read_network_table(text: Text, options: ReadOptions) -> Records:
     )
     if dictionaries and options.columns is None:
         _check_two_labels(table, weights)
-    if (layout := _matrix_layout(table, options)) is not None:
+    may_be_matrix = options.format != "edges" and options.header is not False
+    if may_be_matrix and (found := find_levels(table)):
+        table, names, levels = found
+        layout: MatrixLayout | None = MatrixLayout(names, 0, 0, levels)
+    else:
+        layout = _matrix_layout(table, options)
+    if layout is not None:
         allowed = "format", "header", "delimiter", "decimal", "encoding", "sheet"
         options.allow_only("a matrix", *allowed)
         reader = read_bipartite if options.format == "bipartite" else read_matrix

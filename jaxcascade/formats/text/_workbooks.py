@@ -52,8 +52,9 @@ def read_sheet(file: Unpacked, wanted: SheetChoice) -> Text:
         data = _checked_copy(file) if file.data.startswith(_ZIP) else file.data
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name, others = _choose_sheet(book, wanted, file.name)
+        errors = _old_errors(data, name) if data.startswith(_OLD_EXCEL) else {}
         lines, size = [], 0
-        for row in _rows(book.get_sheet_by_name(name)):
+        for row in _with_errors(book.get_sheet_by_name(name), errors or {}):
             lines.append(",".join(map(_quoted, row)).encode() + b"\n")
             # A long text is stored once, however many cells show it.
             if (size := size + len(lines[-1])) > file.limit:
@@ -70,6 +71,8 @@ def read_sheet(file: Unpacked, wanted: SheetChoice) -> Text:
             "CSV."
         ) from None
     notes = [f"read the sheet {shown(name)}, and not {listed(others)}"] if others else []
+    if errors is None:
+        notes.append("could not look for errors such as #DIV/0!, which count as empty cells")
     data = b"".join(lines)
     if formulas := data.count(NO_VALUE.encode()):
         notes.append(
@@ -174,6 +177,32 @@ def _with_faults_as_text(xml: bytes) -> bytes:
     if b'"e"' in xml or b"'e'" in xml:
         xml = _ERROR_TYPE.sub(rb'\1"str"', xml)
     return _BARE_FORMULA.sub(in_excel, xml) if b"<f" in xml or b":f" in xml else xml
+
+
+def _old_errors(data: bytes, sheet: str) -> dict[tuple[int, int], str] | None:
+    """The errors in a sheet of an .xls file, by row and column. None if xlrd cannot read it."""
+    import xlrd
+
+    try:
+        options = {"on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
+        cells = book.sheet_by_name(sheet)
+    except Exception:  # it reports what it dislikes with errors of many kinds
+        return None
+    return {
+        (row, column): xlrd.error_text_from_code.get(cells.cell_value(row, column), "#ERROR!")
+        for row in range(cells.nrows)
+        for column, kind in enumerate(cells.row_types(row))
+        if kind == xlrd.XL_CELL_ERROR
+    }
+
+
+def _with_errors(sheet: "CalamineSheet", errors: dict[tuple[int, int], str]) -> Iterator[list[str]]:
+    """`_rows`, with those errors in their cells."""
+    for number, row in enumerate(_rows(sheet)):
+        if errors and sheet.start:
+            row = [errors.get((number, at), cell) for at, cell in enumerate(row, sheet.start[1])]
+        yield row
 
 
 # Limits on size and nesting

@@ -50,6 +50,7 @@ from jaxcascade.ensemble import (
     grid,
     make_plan,
     warn_if_out_of_reach,
+    warn_of_unused_settings,
 )
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
@@ -299,6 +300,7 @@ def _search(
     found.attrs["risk" if downtime is None else "downtime_target"] = float(target)
 
     estimate = float(found.critical_ratio)
+    warn_of_unused_settings(at_ratios(job, [estimate if 0 < estimate < math.inf else 1]))
     messages = [_extreme_ratio_warning(name, estimate, evaluator)]
     if math.isfinite(estimate):
         (point,), reached = at_ratios(job, [estimate]).points, evaluator.outcomes([estimate])

@@ -13,7 +13,7 @@ from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.analysis._intervals import jackknife, standard_error, student_factor
 from jaxcascade.analysis._jobs import Options, attributes
-from jaxcascade.ensemble import Point, run_some, warn_if_out_of_reach
+from jaxcascade.ensemble import Point, run_some, warn_if_out_of_reach, warn_of_unused_settings
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
     Model,
@@ -76,6 +76,7 @@ def fluctuations(
     steps = whole_number("steps", job.steps, 16)
     _ = job.rules  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
+    warn_of_unused_settings(job)
     everything = np.ones(job.runs, bool)
     tally, engine = run_some(job, everything, engine, devices, progress)
     counts, survived = tally.rows["late_counts"], tally.rows["collapse_time"] < 0

@@ -28,6 +28,7 @@ from jaxcascade.ensemble import (
     in_threads,
     plan_copies,
     warn_if_out_of_reach,
+    warn_of_unused_settings,
 )
 from jaxcascade.model import (
     COLLAPSE_LEVEL,
@@ -103,6 +104,7 @@ def lifetime(
     job = options.job([Point(graph, model)], steps, repeats, record="summary")
     steps = whole_number("steps", job.steps, 4)
     warn_if_out_of_reach(job.points, job.collapse_level)
+    warn_of_unused_settings(job)
     trigger, recovery = (float(each.mean()) for each in rates(graph, model))
     timescales = Timescales(trigger * graph.nodes, trigger + recovery)
     plan = plan_copies(job, engine, devices, copies, timescales.stage_length(steps))

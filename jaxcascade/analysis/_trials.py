@@ -34,6 +34,7 @@ from jaxcascade.ensemble import (
     plan_variants,
     progress_bar,
     start_group,
+    warn_of_unused_settings,
 )
 from jaxcascade.model import Model
 from jaxcascade.networks import Network, NetworkSource, as_networks
@@ -66,6 +67,7 @@ def job_on_one_graph(
     runs = whole_number("realizations", realizations, 8, _FIRST_FRESH // 2**10)
     job = Job([Point(graph, model)], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
     _ = job.rules  # computing them checks the model against the graph
+    warn_of_unused_settings(job)
     return graph, job
 
 

@@ -166,6 +166,21 @@ def test_nodes_that_a_ratio_cannot_repair(keywords):
     assert "never repaired" not in outcome(jc.simulate, recovery_rate=0.3, steps=20, **keywords)[1]
 
 
+@pytest.mark.parametrize(
+    ("analysis", "keywords"),
+    [
+        ("critical_ratio", {"realizations": 16}),
+        ("fluctuations", {"ratio": 30}),
+        ("protect", {"ratio": 30, "budget": 1, "realizations": 8}),
+        ("sensitivity", {"ratio": 30, "realizations": 8}),
+    ],
+)
+def test_the_analyses_say_so_too(analysis, keywords):
+    with pytest.warns(jc.ResultWarning) as caught:
+        getattr(jc.analysis, analysis)(GRAPH, trigger_rate=SOME_RELIABLE, steps=40, **keywords)
+    assert sum("never repaired" in str(each.message) for each in caught) == 1
+
+
 # Continued runs
 
 SETTINGS = [name for name in ModelKeywords.__annotations__ if "ratio" not in name]

@@ -16,6 +16,7 @@ nav:
   - Guides:
       - files.md
       - real-systems.md
+      - rules.md
       - protection.md
       - analysis.md
       - events.md

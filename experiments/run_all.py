@@ -37,6 +37,7 @@ FIGURES = (  # the longest first, so that all processes end together
     "fig6_collapse_time",
     "real_network",
     "hysteresis",
+    "phase_flipping",
     "gradient",
     "fig2_trigger_size",
     "fig1_activity",

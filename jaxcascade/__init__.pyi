@@ -4,6 +4,7 @@ from . import plot as plot
 from . import theory as theory
 from ._errors import InputError as InputError
 from ._errors import ResultWarning as ResultWarning
+from ._rule import Rule as Rule
 from .ensemble._api import simulate as simulate
 from .ensemble._api import sweep as sweep
 from .ensemble._cascade import cascade as cascade

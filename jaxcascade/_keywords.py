@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, ParamSpec, TypeVar, get_args
 
 from jaxcascade._errors import InputError
-from jaxcascade.model import Model, check_is_model, is_keyed, is_labelled, with_values
+from jaxcascade.model import Model, Rule, check_is_model, is_keyed, is_labelled, with_values
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -87,7 +87,8 @@ def model_from(
     # One recovery rate for all leaves no ratio to vary, which the caller explains.
     rate = values.get("recovery_rate")
     if varies_ratio and values.get("mttf") is None and (rate is None or is_by_node(rate)):
-        values.setdefault("ratio", 0)
+        has_no_ratio = isinstance(values.get("trigger_rate"), Rule) or isinstance(rate, Rule)
+        values.setdefault("recovery_rate" if has_no_ratio else "ratio", 0)
     return Model(**values)
 
 
@@ -101,4 +102,4 @@ def either_spelling(ratio: Result | None, recovery_ratio: Result | None) -> Resu
 def is_by_node(value: object) -> bool:
     """Whether a value sets each node's own, and cannot be a list to sweep, as a Series can."""
     is_mapping = is_keyed(value) and not hasattr(value, "dtype")
-    return isinstance(value, str) or is_mapping or is_labelled(value) or callable(value)
+    return isinstance(value, str | Rule) or is_mapping or is_labelled(value) or callable(value)

@@ -20,6 +20,7 @@ from jaxcascade._durations import (
 from jaxcascade._errors import InputError, is_traced, one_of, whole_number
 from jaxcascade._fractions import DOUBLE_ROUNDING, as_floats, as_fraction
 from jaxcascade._responses import Response
+from jaxcascade._rule import Rule
 
 REALIZATIONS = as_default(32)
 SEED = as_default(0)
@@ -77,10 +78,15 @@ class Model:
         sources: in the downtime, a working node counts as down unless working nodes join it to a
             working one of these. Give them as for `protected`, or as `"ATTRIBUTE=VALUE,VALUE"`.
         largest_component: likewise, unless it is in the largest component of working nodes.
+        crews: at most so many nodes are under repair at once. The first to fail is the first
+            served, but a node that would fail again at once waits for all others.
+        priority: for each node, a number of at least 0. Crews take the highest first.
+        fixed_repair: every repair takes just its mean time, `mttr` or 1 / λ1, and not a random one.
 
     Rates, mean times and thresholds take one value or one a node: an array in node order, a mapping
     from labels, or the name of a node attribute. The last two may leave nodes out of
-    `recovery_rate` and `threshold_count`; those nodes follow `ratio` and `threshold`.
+    `recovery_rate` and `threshold_count`; those nodes follow `ratio` and `threshold`. Either rate
+    may also be a `Rule`, which computes it at each step.
 
     >>> Model(ratio=6.0)
     Model(ratio=6.0, trigger_rate=0.0025, threshold=0.5)
@@ -89,9 +95,9 @@ class Model:
     """
 
     ratio: float | None
-    trigger_rate: NodeValues
+    trigger_rate: NodeValues | Rule
     threshold: NodeValues | Response
-    recovery_rate: NodeValues | None
+    recovery_rate: NodeValues | Rule | None
     threshold_count: NodeValues | None
     protected: Collection[Hashable] | str | None
     scheme: str
@@ -103,14 +109,17 @@ class Model:
     importance: NodeValues | None
     sources: Collection[Hashable] | str | None
     largest_component: bool | None
+    crews: int | None
+    priority: NodeValues | None
+    fixed_repair: bool | None
 
     def __init__(
         self,
         ratio: float | None = None,
-        trigger_rate: NodeValues = TRIGGER_RATE,
+        trigger_rate: NodeValues | Rule = TRIGGER_RATE,
         threshold: NodeValues | Response = THRESHOLD,
         *,
-        recovery_rate: NodeValues | None = None,
+        recovery_rate: NodeValues | Rule | None = None,
         threshold_count: NodeValues | None = None,
         protected: NodeSelection | None = None,
         scheme: str = SCHEME,
@@ -123,6 +132,9 @@ class Model:
         importance: NodeValues | None = None,
         sources: NodeSelection | None = None,
         largest_component: bool | None = None,
+        crews: int | None = None,
+        priority: NodeValues | None = None,
+        fixed_repair: bool | None = None,
     ) -> None:
         times = _durations(restart_every, mttf=mttf, mttr=mttr, horizon=horizon, step=step)
         if mttf is not None:
@@ -151,7 +163,11 @@ class Model:
             importance=_optional("importance", importance),
             sources=list(sources) if isinstance(sources, Iterator) else sources,
             largest_component=bool(largest_component) or None,
+            crews=None if crews is None else whole_number("crews", crews, 1, 2**31 - 1),
+            priority=_optional("priority", priority),
+            fixed_repair=bool(fixed_repair) or None,
         )
+        _check_feedback(self)
         if restart_every is not None and scheme in ("continuous", "effective"):
             why = "has no steps" if scheme == "continuous" else "restarts at every step already"
             raise InputError(f"The {scheme} scheme {why}; leave out restart_every or the scheme.")
@@ -170,6 +186,19 @@ class Model:
         if self.scheme == "alternating":
             del shown["scheme"]
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def _check_feedback(model: Model) -> None:
+    if isinstance(model.trigger_rate, Rule) and model.ratio is not None:
+        raise InputError(
+            "A ratio multiplies trigger_rate, which here is a rule; give recovery_rate in its "
+            "place. To vary the repair, sweep over that."
+        )
+    if model.fixed_repair and isinstance(model.recovery_rate, Rule):
+        raise InputError("fixed_repair and a rule both say when a repair ends; give one of them.")
+    if model.scheme == "continuous" and (model.crews or model.fixed_repair):
+        name = "crews" if model.crews else "fixed_repair"
+        raise InputError(f"The continuous scheme has no steps; leave out {name} or the scheme.")
 
 
 def _durations(restart_every: object, **given: Any) -> dict[str, Any]:
@@ -238,14 +267,17 @@ class UnsweptKeywords(TypedDict, total=False):
     importance: NodeValues | None
     sources: NodeSelection | None
     largest_component: bool | None
+    priority: NodeValues | None
+    fixed_repair: bool | None
 
 
 class KeywordsExceptRatio(UnsweptKeywords, total=False):
     """The keywords of `Model`, for a function that chooses the ratio itself."""
 
-    trigger_rate: NodeValues
+    trigger_rate: NodeValues | Rule
     threshold: NodeValues | Response
-    recovery_rate: NodeValues | None
+    recovery_rate: NodeValues | Rule | None
+    crews: int | None
 
 
 class ModelKeywords(KeywordsExceptRatio, total=False):
@@ -295,7 +327,8 @@ def _is_numbers(value: object) -> bool:
 
 
 _KEEPS_NESTING: dict[str, Callable[[object], bool]] = {
-    **dict.fromkeys(("ratio", "trigger_rate", "threshold"), _is_anything),
+    **dict.fromkeys(("ratio", "threshold"), _is_anything),
+    "trigger_rate": lambda rate: not isinstance(rate, Rule),
     **dict.fromkeys(("threshold_count", "protected", *MEASURES), _is_anything),
     # In the other schemes, and with rates that do not follow R, more repair can hurt a given run.
     "scheme": lambda scheme: scheme == "alternating",
@@ -321,6 +354,8 @@ _IN_THEORY: dict[str, tuple[Callable[[object], bool], str]] = {
     **dict.fromkeys(("scheme", *MEASURES), (_is_anything, "")),
     **dict.fromkeys(("mttf", "mttr", "horizon", "step"), (_is_unset, "durations")),
     "restart_every": (_is_unset, "restarts"),
+    **dict.fromkeys(("crews", "priority"), (_is_unset, "crews")),
+    "fixed_repair": (_is_unset, "fixed repair times"),
 }
 
 
@@ -344,8 +379,22 @@ def outside_theory(model: Model) -> list[str]:
     phrases = []
     for name, value in vars(model).items():
         is_covered, phrase = _IN_THEORY.get(name, (_is_unset, name))
-        phrases += [phrase] * (not is_covered(value))
+        phrases += ["rules"] if isinstance(value, Rule) else [phrase] * (not is_covered(value))
     return list(dict.fromkeys(phrases))
+
+
+def has_rule(model: Model) -> bool:
+    return any(isinstance(value, Rule) for value in vars(model).values())
+
+
+def state_dependence(model: Model) -> str:
+    """What makes a model's rates follow from the state of its nodes, in words; or ""."""
+    found = {
+        "rules": has_rule(model),
+        "crews": model.crews,
+        "fixed repair times": model.fixed_repair,
+    }
+    return " or ".join(what for what, is_there in found.items() if is_there)
 
 
 def check_is_model(model: object) -> None:
@@ -365,6 +414,8 @@ def is_labelled(values: Any) -> bool:
 
 def _normalized(name: str, values: Any) -> Any:
     """A float, an array of floats, a mapping from labels or an attribute's name."""
+    if name.endswith("_rate") and isinstance(values, Rule):
+        return values
     if is_labelled(values):
         return values.to_series()
     if isinstance(values, str) or is_keyed(values) or is_default(values):
@@ -386,7 +437,7 @@ def one_value(name: str, value: object) -> float:
 
 def checked(name: str, values: Any) -> NDArray[np.float64]:
     """Return a parameter as floats, refusing NaN and anything outside its range."""
-    unbounded = name in ("ratio", "threshold_count", "cost", "importance")
+    unbounded = name in ("ratio", "threshold_count", "cost", "importance", "priority")
     allowed = "a finite number of at least 0" if unbounded else "a number from 0 to 1"
     try:
         array = as_floats(values)
@@ -398,6 +449,13 @@ def checked(name: str, values: Any) -> NDArray[np.float64]:
                 "`stack` them for vmap. For a derivative, use analysis.steady_gradient, or "
                 "jaxcascade.theory, which can be traced."
             ) from None
+        if isinstance(values, Rule):
+            raise InputError(
+                f"{name} cannot be a rule here. Rules are for trigger_rate and recovery_rate in "
+                "simulate, sweep and advance; give a number."
+            ) from None
+        if callable(values) and name.endswith("_rate"):
+            raise InputError(f"{name} is a function; give it as Rule(function, at_most).") from None
         raise InputError(f"{name} is {values!r}; give {allowed}.") from error
     bad = ~(np.isfinite(array) & (array >= 0) & (unbounded | (array <= 1)))
     if bad.any():

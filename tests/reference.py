@@ -6,6 +6,7 @@ feature; a new one goes there, or into `settings_of` if it decides a step's rate
 
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +32,22 @@ def cascade(inputs, limits, status):
 
 
 def step(inputs, limits, status, triggered, repaired, scheme="alternating", restarts=False):
-    """One step, in place. Returns the size of the cascade that follows the triggers."""
+    """One step, in place. Returns the size of the cascade that follows the triggers.
+
+    `repaired` is some nodes, or a function that gives them when the repairs begin.
+    """
     newly_failed = [v for v in triggered if status[v] == ACTIVE]
     if scheme == "alternating":
         for v in newly_failed:
             status[v] = SPONTANEOUS
         size = len(cascade(inputs, limits, status))
+        repaired = repaired() if callable(repaired) else repaired
         for v in range(len(status)):
             if v in repaired or (restarts and status[v] == CASCADE):
                 status[v] = ACTIVE
         cascade(inputs, limits, status)
         return size
+    repaired = repaired() if callable(repaired) else repaired
     for v in range(len(status)):
         if v in repaired or ((restarts or scheme == "effective") and status[v] == CASCADE):
             status[v] = ACTIVE
@@ -103,7 +109,7 @@ class Stream:
 
     def candidates(self, first_key, step, rates, continuous=False):
         """Nodes in the order drawn, with None for each one that its own rate turns down."""
-        highest = max(rates)
+        highest = getattr(rates, "at_most", max(rates))
         if highest == 1 and not continuous:
             drawn = list(range(self.nodes))
         else:
@@ -149,18 +155,95 @@ class Settings(NamedTuple):
     trigger_rates: list
     recovery_rates: list
     restart_every: int | None = None
+    crews: int | None = None
+    priority: list | None = None
+    fixed_repair: bool = False
 
 
-def advance(inputs, settings, status, number, stream, scheme, struck=()):
+class Chances(list):
+    """Each node's chance in one step, which is drawn at a bound."""
+
+    def __init__(self, chances, at_most):
+        super().__init__(chances)
+        self.at_most = at_most
+
+
+class Clocks:
+    """What nodes remember between steps."""
+
+    def __init__(self, status):
+        self.failed, self.steps = [bool(s) for s in status], [0] * len(status)
+        self.work, self.attended = [0] * len(status), set()
+
+    def tick(self, status):
+        for v, is_failed in enumerate(map(bool, status)):
+            self.steps[v] = self.steps[v] + 1 if is_failed == self.failed[v] else 0
+            self.failed[v] = is_failed
+            if not is_failed:
+                self.work[v] = 0
+                self.attended.discard(v)
+
+
+def chances(rates, inputs, status, clocks, number):
+    """Rates as they are, or a rule's, which is anything with a `function` and `at_most`."""
+    if not hasattr(rates, "function"):
+        return rates
+    failed = np.array(status) > 0
+    nodes = SimpleNamespace(
+        step=number,
+        state=np.array(status),
+        failed=failed,
+        failed_neighbours=np.array([sum(w * failed[u] for u, w in own.items()) for own in inputs]),
+        degree=np.array([sum(own.values()) for own in inputs]),
+        steps_in_state=np.where(failed == clocks.failed, clocks.steps, 0),
+    )
+    found = np.broadcast_to(rates.function(nodes), len(status))
+    return Chances([0 if v in rates.spared else c for v, c in enumerate(found)], rates.at_most)
+
+
+def under_repair(inputs, settings, status, clocks, is_repairable):
+    """The failed nodes, or with crews the first of them."""
+    failed = [v for v in range(len(status)) if status[v] and is_repairable[v]]
+    if settings.crews is None:
+        return set(failed)
+
+    def place(v):
+        would_fail = sum(w for u, w in inputs[v].items() if status[u]) > settings.limits[v]
+        is_held_down = would_fail and status[v] == CASCADE
+        waited = clocks.steps[v] if clocks.failed[v] else -1
+        priority = settings.priority[v] if settings.priority else 0
+        return is_held_down, v not in clocks.attended, would_fail, -priority, -waited, v
+
+    clocks.attended = set(sorted(failed, key=place)[: settings.crews])
+    return clocks.attended
+
+
+def advance(inputs, settings, status, number, stream, scheme, struck, clocks):
     """Step `number` in place, with a shock's nodes as further triggers. Returns a cascade size."""
-    limits, trigger_rates, recovery_rates, period = settings
+    limits, period, seen = settings.limits, settings.restart_every, list(status)
+    for v in struck if scheme in ("alternating", "continuous") else ():
+        seen[v] = seen[v] or SPONTANEOUS
+    trigger_rates, recovery_rates = (
+        chances(r, inputs, seen, clocks, number) for r in settings[1:3]
+    )
     if scheme == "continuous":
         for v in struck:
             status[v] = status[v] or SPONTANEOUS
         events = stream.events(number, trigger_rates, recovery_rates)
         return continuous_step(inputs, limits, status, events)
     triggered = {*stream.candidates(0, number, trigger_rates), *struck} - {None}
-    repaired = set(stream.candidates(3, number, recovery_rates)) - {None}
+
+    def repaired():
+        is_repairable = [isinstance(recovery_rates, Chances) or r > 0 for r in recovery_rates]
+        attended = under_repair(inputs, settings, status, clocks, is_repairable)
+        rates = recovery_rates
+        if settings.fixed_repair:
+            rates = Chances([0] * len(status), 1)
+            for v in attended:
+                clocks.work[v] += 1
+                rates[v] = clocks.work[v] + 1 - 1 / recovery_rates[v]
+        return attended.intersection(stream.candidates(3, number, rates))
+
     restarts = bool(period) and number % period == 0
     return step(inputs, limits, status, triggered, repaired, scheme, restarts)
 
@@ -172,10 +255,11 @@ def follow(inputs, settings_at, steps, stream, scheme, start=None, struck=None):
     """
     status = list(start) if start is not None else [ACTIVE] * len(inputs)
     cascade(inputs, settings_at(0, []).limits, status)
-    history, sizes = [list(status)], []
+    history, sizes, clocks = [list(status)], [], Clocks(status)
     for number in range(1, steps + 1):
         settings, shock = settings_at(number, history), (struck or {}).get(number, ())
-        sizes.append(advance(inputs, settings, status, number, stream, scheme, shock))
+        sizes.append(advance(inputs, settings, status, number, stream, scheme, shock, clocks))
+        clocks.tick(status)
         history.append(list(status))
     return history, sizes
 
@@ -190,7 +274,7 @@ def run(inputs, limits, triggers, recoveries, steps, stream, scheme, start=None,
 
 DEFAULTS = {"trigger_rate": 0.0025, "threshold": 0.5}
 DEFAULTS |= dict.fromkeys(
-    ["ratio", "recovery_rate", "threshold_count", "protected", "restart_every"]
+    ["ratio", "recovery_rate", "threshold_count", "protected", "restart_every", "crews"]
 )
 
 
@@ -231,9 +315,12 @@ def settings_of(inputs, parameters, stream):
 
     nodes, protected = range(len(inputs)), parameters["protected"] or ()
     triggers = [0 if v in protected else value("trigger_rate", v) for v in nodes]
-    return Settings(
-        [*map(limit, nodes)], triggers, [*map(recovery, nodes)], parameters["restart_every"]
-    )
+    rates = [triggers, [*map(recovery, nodes)]]
+    for place, name in enumerate(("trigger_rate", "recovery_rate")):
+        if hasattr(rule := parameters[name], "function"):
+            rates[place] = SimpleNamespace(**vars(rule), spared=() if place else protected)
+    others = ("restart_every", "crews", "priority", "fixed_repair")
+    return Settings([*map(limit, nodes)], *rates, *map(parameters.get, others))
 
 
 class Outcome(NamedTuple):

@@ -12,7 +12,7 @@ import jaxcascade as jc
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     "jaxcascade": (
-        "Degrees InputError Model Network RandomNetwork ResultWarning analysis as_network "
+        "Degrees InputError Model Network RandomNetwork ResultWarning Rule analysis as_network "
         "cascade degree_distribution engines load plot poisson powerlaw regular simulate "
         "sweep theory"
     ),
@@ -21,12 +21,12 @@ PUBLIC = {
         "design fit g gaussian_thresholds h solve steady_state trajectory"
     ),
     "analysis": (
-        "critical_ratio downtime fit_sizes fluctuations lifetime node_table protect sensitivity "
-        "steady_gradient steady_state survival"
+        "critical_ratio downtime fewest_crews fit_sizes fluctuations lifetime node_table protect "
+        "sensitivity steady_gradient steady_state survival"
     ),
     "plot": (
-        "activity cascade_size cascades critical_ratio fit_sizes fluctuations network protect "
-        "steady_state survival sweep trajectory"
+        "activity cascade_size cascades critical_ratio fewest_crews fit_sizes fluctuations "
+        "network protect steady_state survival sweep trajectory"
     ),
     "engines": ("Record State System advance init prepare stack"),
 }

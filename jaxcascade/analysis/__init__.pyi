@@ -1,3 +1,4 @@
+from ._crews import fewest_crews as fewest_crews
 from ._critical import critical_ratio as critical_ratio
 from ._downtime import downtime as downtime
 from ._fluctuations import fluctuations as fluctuations

@@ -12,7 +12,7 @@ from jaxcascade._durations import Duration
 from jaxcascade._errors import InputError
 from jaxcascade.engines import mean_life, rates, with_repair_time
 from jaxcascade.ensemble import Job, Point, provenance, run_some
-from jaxcascade.model import Model, clock_of
+from jaxcascade.model import Model, clock_of, has_rule
 from jaxcascade.networks import nodes_of
 
 _ABOUT_RECORDING = (
@@ -48,10 +48,16 @@ class Options:
 
 def with_free_ratio(model: Model) -> Model:
     """The model with a ratio of 0, for an analysis that then sets ratios of its own."""
+    if has_rule(model):
+        raise InputError(
+            "This analysis varies the ratio of two fixed rates, and so cannot follow rules; give "
+            "rates, or sweep over a rate that is no rule."
+        )
     if isinstance(model.mttr, Duration):
         raise InputError(
             "mttr fixes every node's repair, and this analysis finds the repair time; leave mttr "
-            "out, or give it for some nodes only, as a mapping."
+            "out, or give it for some nodes only, as a mapping. To find the crews that such "
+            "repairs need, use --crews fewest (analysis.fewest_crews)."
         )
     if model.mttf is not None:
         return model

@@ -35,6 +35,7 @@ from jaxcascade.model import (
     STEPS,
     Model,
     ModelKeywords,
+    state_dependence,
 )
 from jaxcascade.networks import Network, NetworkSource, as_networks, nodes_of
 
@@ -99,6 +100,11 @@ def lifetime(
         raise InputError(
             "The thresholds are random, and sets of them differ in lifetime by orders of "
             "magnitude; give one value for each node."
+        )
+    if what := state_dependence(model):
+        raise InputError(
+            f"lifetime copies only the nodes' states, and so cannot follow {what}; leave them "
+            "out, or count collapses with simulate."
         )
     system = prepare(graph, model, collapse_level=collapse_level, stop_at_collapse=True)
     job = options.job([Point(graph, model)], steps, repeats, record="summary")

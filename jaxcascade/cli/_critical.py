@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, SupportsFloat, TypedDict
 
 from typer import Option
 
+from jaxcascade._defaults import is_default
 from jaxcascade._errors import InputError
-from jaxcascade.cli._command import Without, configure_jax, theory_compilation
+from jaxcascade.cli._command import configure_jax, theory_compilation
 from jaxcascade.cli._model import ModelOptions
 from jaxcascade.cli._network import NetworkAxes, NetworkOptions
 from jaxcascade.cli._options import CollapseLevel, Devices, Engine, Json, Plot, Seed, Steps
@@ -15,6 +17,7 @@ from jaxcascade.cli._output import (
     check_outputs,
     horizon_in_words,
     measure_rows,
+    model_in_words,
     print_json,
     print_message,
     print_table,
@@ -48,7 +51,7 @@ def critical(
         Option(metavar="D", help="In place of a risk: the mean failed fraction to allow."),
     ] = None,
     network_axes: NetworkAxes,
-    model_options: Annotated[ModelOptions, Without({"ratio", "recovery_rate"})],
+    model_options: ModelOptions,
     steps: Steps = 2000,
     realizations: Annotated[
         int | None, Option(help="Independent runs. [default: 128, or 10 / risk if that is more]")
@@ -68,15 +71,35 @@ def critical(
     Downtime is the failed fraction, averaged over all steps and realizations. Use it for a network
     that decays little by little, as most real ones do.
 
+    With --crews fewest it finds instead the fewest crews that meet a downtime, at the repair that
+    --mttr, --ratio or --recovery-rate gives.
+
     For R against N or z, give --nodes or --mean-degree a list such as 6,8,10, or FIRST:LAST:COUNT.
     """
-    from jaxcascade.analysis import critical_ratio
+    from jaxcascade.analysis import critical_ratio, fewest_crews
     from jaxcascade.ensemble import grid, parameters
 
     configure_jax()
     check_outputs(None, plot, network_options.network, model_options.node_values)
     network_options, tried = network_axes.split(network_options)
     network = model_options.load(network_options)
+    options: dict[str, Any] = {"steps": steps, "seed": seed, "engine": engine, "devices": devices}
+    networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
+    if model_options.crews == "fewest":
+        if downtime is None or networks[1:] or risk != 0.5 or not is_default(collapse_level):
+            raise InputError(
+                "--crews fewest meets a downtime on one network; give --downtime, and no --risk, "
+                "--collapse-level or list of sizes or degrees."
+            )
+        model = replace(model_options, crews=None).model(network_options, network)
+        options |= {} if realizations is None else {"realizations": realizations}
+        found = fewest_crews(networks[0], model, downtime=downtime, **options)
+        return _show_crews(found, plot, json)
+    if model_options.ratio is not None or model_options.recovery_rate is not None:
+        raise InputError(
+            "critical finds the repair rate; leave out --ratio and --recovery-rate, or find the "
+            "crews instead, with --crews fewest."
+        )
     if not model_options.is_timed(network):
         model_options = replace(model_options, ratio=0)  # the search sets R
     model = model_options.model(network_options, network)
@@ -86,18 +109,14 @@ def critical(
         model,
         risk=risk,
         downtime=downtime,
-        steps=steps,
         realizations=realizations,
-        seed=seed,
         collapse_level=collapse_level,
-        engine=engine,
-        devices=devices,
+        **options,
         **swept,
     )
     methods = (
         _THEORY_TITLES if theory and downtime is None and model.mttf is None else {}
     )  # they say where collapse begins
-    networks = [point.network for point in grid(network, None, tried | {"ratio": [0]})[0]]
     distinct = {each.name: each for each in networks}  # the theories know no size
     solved = {
         name: {method: _solve_theory(each, model, collapse_level, method) for method in methods}
@@ -133,6 +152,36 @@ def critical(
 
         figure, (ax,) = plots.new_figure()
         plots.critical_ratio(found, ax=ax)
+        plots.save(figure, plot)
+
+
+def _show_crews(found: "xr.Dataset", plot: Path | None, json: bool) -> None:
+    """Print the result of a search for the fewest crews, and draw it."""
+    from jaxcascade.ensemble import parameters
+
+    if json:
+        about = {name: found.attrs[name] for name in ("downtime_target", "engine")}
+        arrays = {str(n): each.values for n, each in found.variables.items() if n != "bound"}
+        print_json(parameters(found) | about | arrays)
+    else:
+        rows = _target_rows(found) | {"model": model_in_words(found)}
+        rows["fewest crews"] = "none: no number is enough"
+        if math.isfinite(fewest := float(found.fewest_crews)):
+            ends = " to ".join(map(_number_or_none, found.interval.values))
+            rows["fewest crews"] = f"{fewest:,.0f} (95% interval: {ends})"
+            rows["downtime"] = with_error(
+                float(found.downtime), float(found.downtime_standard_error)
+            )
+            if fewest > 1:
+                rows["with one fewer"] = f"{float(found.downtime_curve.sel(crews=fewest - 1)):.4g}"
+            rows["over twice the time"] = f"{float(found.downtime_at_twice_the_horizon):.4g}"
+        rows["with unlimited crews"] = f"{float(found.downtime_unlimited):.4g}"
+        print_table(rows.items())
+    if plot:
+        from jaxcascade import plot as plots
+
+        figure, (ax,) = plots.new_figure()
+        plots.fewest_crews(found, ax=ax)
         plots.save(figure, plot)
 
 
@@ -177,11 +226,12 @@ def _target_rows(found: "xr.Dataset") -> dict[str, str]:
         target = f"a {100 * about['risk']:.6g}% risk of collapse within"
     else:
         target = f"a downtime of {about['downtime_target']:.6g} over"
+    collapse = f"{100 * about['collapse_level']:.6g}% of the nodes or more are down at once"
     return {
         "network": about["network"] + (f", {about['nodes']:,} nodes" if "nodes" in about else ""),
         "target": f"{target} {horizon_in_words(about)}",
         **measure_rows(about),
-        "collapse": f"{100 * about['collapse_level']:.6g}% of the nodes or more are down at once",
+        **({"collapse": collapse} if math.isfinite(about["collapse_level"]) else {}),
         "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
     }
 

@@ -9,6 +9,7 @@ _MAIN = "Main options"
 _GROUPS = {
     "The model": "--trigger-rate --recovery-rate --threshold --scheme --collapse-level",
     "Real time": "--mttf --mttr --horizon --step --restart-every",
+    "Repair": "--crews --priority --fixed-repair",
     "What downtime counts": "--importance --sources --largest-component",
     "The runs": "--steps --realizations --seed --stop-at-collapse",
     "Random networks": "--nodes --mean-degree --exponent --min-degree --max-degree",

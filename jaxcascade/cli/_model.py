@@ -14,7 +14,14 @@ from typer import Option
 
 from jaxcascade._errors import InputError
 from jaxcascade.cli._network import NetworkOptions
-from jaxcascade.cli._options import Ratio, RecoveryRate, Threshold, TriggerRate, parse_labels
+from jaxcascade.cli._options import (
+    Ratio,
+    RecoveryRate,
+    Threshold,
+    TriggerRate,
+    parse_labels,
+    parse_number,
+)
 from jaxcascade.cli._output import print_message
 
 if TYPE_CHECKING:
@@ -69,6 +76,16 @@ class ModelOptions:
         str | None,
         Option(metavar="T", help="So often, restart all that failed in a cascade: 30d, or steps."),
     ] = None
+    crews: Annotated[
+        str | None, Option(metavar="M", help="At most so many nodes are under repair at once.")
+    ] = None
+    priority: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Crews take the highest first. [default: first failed]"),
+    ] = None
+    fixed_repair: Annotated[
+        bool, Option("--fixed-repair", help="Every repair takes just its mean time.")
+    ] = False
     importance: Annotated[
         str | None, Option(metavar="COLUMN", help="Weigh each node by this in the downtime.")
     ] = None
@@ -152,6 +169,9 @@ class ModelOptions:
             importance=self.importance,
             sources=self.sources if names_column else parse_labels(str(self.sources)),
             largest_component=self.largest_component,
+            crews=None if self.crews is None else _count_of_crews(self.crews),
+            priority=self.priority,
+            fixed_repair=self.fixed_repair,
             **parameters,
         )
 
@@ -219,6 +239,17 @@ def check_ratio_or_rate(ratio: float | None, recovery_rate: object) -> None:
         )
     if ratio is not None and not isinstance(recovery_rate, dict | None):
         raise InputError("--ratio and --recovery-rate say the same thing; give one of them.")
+
+
+def _count_of_crews(text: str) -> Any:
+    try:
+        number = parse_number(text)
+    except ValueError:
+        raise InputError(
+            f"--crews is {text!r}; give one whole number. sweep also takes a list, and critical "
+            "takes fewest."
+        ) from None
+    return int(number) if float(number).is_integer() else number
 
 
 def _resembled(column: str, names: Sequence[str]) -> str | None:

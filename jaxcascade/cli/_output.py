@@ -115,6 +115,9 @@ def model_in_words(result: "xr.Dataset") -> str:
     parts = times + parts
     if "restart_every" in about:
         parts.append(f"restarts every {steps_in_words(about['restart_every'], about)}")
+    if "crews" in about:
+        parts.append(f"{about['crews']:,} crew{'s' * (about['crews'] != 1)}")
+    parts += ["by priority"] * ("priority" in about) + ["fixed repairs"] * ("fixed_repair" in about)
     if "node_protected" in result:
         parts.append(f"{int(result.node_protected.sum()):,} protected")
     parts += [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating")
@@ -125,6 +128,8 @@ def model_in_words(result: "xr.Dataset") -> str:
 def _value_in_words(value: float | str) -> str:
     if not isinstance(value, str):
         return f"= {value:g}"
+    if value.startswith("a rule"):
+        return "by a rule"
     return "per node" if value.startswith("per node") else f"drawn from {value}"
 
 

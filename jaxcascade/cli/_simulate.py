@@ -191,6 +191,9 @@ class ModelAxes:
     ] = None
     trigger_rate: Annotated[str, Option(metavar="VALUES", help="λ0.")] = "0.0025"
     threshold: Annotated[str, Option(metavar="VALUES", help="θ.")] = "0.5"
+    crews: Annotated[
+        str | None, Option(metavar="VALUES", help="At most so many nodes are under repair at once.")
+    ] = None
 
 
 # The commands
@@ -357,7 +360,7 @@ def _sweep_points(
     model = replace(model_options, **firsts).model(network_options, network)
 
     if not any(isinstance(value, list) for value in (values | network_values).values()):
-        for name in values.keys() & {"ratio", "recovery_rate"}:
+        for name in values.keys() & {"ratio", "recovery_rate", "crews"}:
             values[name] = [firsts[name]]  # a sweep of one point
     # The model has the single values already, perhaps replaced at some nodes.
     values = {n: value for n, value in values.items() if isinstance(value, list) or n == "ratio"}
@@ -490,6 +493,7 @@ _CHANGEABLE = (
     "restart_every",
     "mttf",
     "mttr",
+    "crews",
 )
 
 

@@ -1,5 +1,6 @@
 from ._advance import MAX_STEPS as MAX_STEPS
 from ._advance import advance as advance
+from ._advance import advance_or_stop as advance_or_stop
 from ._advance import init as init
 from ._advance import refusal as refusal
 from ._advance import seed_words as seed_words
@@ -19,10 +20,13 @@ from ._real_time import mean_life as mean_life
 from ._real_time import seconds as seconds
 from ._real_time import with_clock as with_clock
 from ._real_time import with_repair_time as with_repair_time
+from ._rules import Fault as Fault
+from ._rules import raise_first as raise_first
 from ._state import ACTIVE as ACTIVE
 from ._state import CASCADE as CASCADE
 from ._state import SLACK_LIMIT as SLACK_LIMIT
 from ._state import SPONTANEOUS as SPONTANEOUS
+from ._state import Clocks as Clocks
 from ._state import Record as Record
 from ._state import State as State
 from ._state import status_of as status_of
@@ -33,3 +37,4 @@ from ._system import edges_of as edges_of
 from ._system import prepare as prepare
 from ._system import rules_of as rules_of
 from ._system import stack as stack
+from ._tracing import TracedRule as TracedRule

@@ -1,5 +1,6 @@
 """`init` and `advance`: the pure pair in front of all engines in JAX."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,8 @@ from jaxcascade._errors import InputError, is_traced, one_of, whole_number
 from jaxcascade._seeds import as_seed, is_key
 from jaxcascade.engines import _draws, choosing, cuda
 from jaxcascade.engines._loops import ZERO, for_range, in_any_lane, take
-from jaxcascade.engines._state import ACTIVE, STATUS_UNIT, Record, Settled, State, status_of
+from jaxcascade.engines._rules import Fault, raise_first
+from jaxcascade.engines._state import ACTIVE, STATUS_UNIT, Clocks, Record, Settled, State, status_of
 from jaxcascade.engines._steps import JAX_ENGINES, advance_steps, compiled, settle_once
 from jaxcascade.engines._system import Edges, System
 
@@ -22,8 +24,10 @@ MAX_STEPS = 2**31 - 2
 _NAMES = ("auto", *JAX_ENGINES, "cuda")
 
 
-def refusal(engine: str, scheme: str) -> str | None:
-    """Why an engine cannot run a scheme, with the remedy; or None if it can."""
+def refusal(engine: str, scheme: str, feedback: str = "") -> str | None:
+    """Why an engine cannot run a scheme, or what `state_dependence` names; or None if it can."""
+    if feedback and engine not in ("auto", *JAX_ENGINES):
+        return f"The {engine} engine cannot run {feedback}; use the engine auto."
     if scheme == "continuous" and engine not in ("event", "auto"):
         return f"The {engine} engine cannot run continuous time; use the event engine."
     return None
@@ -70,6 +74,7 @@ def init(
         _words=words,
         _keys=keys,
         _graph=system._edges.digest,
+        _clocks=_clocks_for(system, words),
     )
 
 
@@ -85,7 +90,8 @@ def advance(
 
     The state may come from a system of other rates, thresholds or edges, on equally many nodes.
     Nodes that the new system overloads fail in the first step's cascade. New edges cost one pass
-    over them.
+    over them. A rule's wrong chance is an `InputError`, which under `jit` or `vmap` reaches you
+    inside one of JAX's.
 
     Args:
         system: what `prepare` returns.
@@ -106,14 +112,38 @@ def advance(
     >>> int(state.step), record.failed.shape
     (100, (100,))
     """
+    state, record, faults = advance_or_stop(system, state, steps, engine, until)
+    if faults and (feedback := system._rules.feedback):
+        report = functools.partial(raise_first, feedback)
+        if is_traced(happened := jnp.stack([fault.happened for fault in faults]).any()):
+            tell = functools.partial(jax.debug.callback, report, faults)
+            lax.cond(in_any_lane(happened), tell, lambda: None)
+        else:
+            report(faults)
+    return state, record
+
+
+def advance_or_stop(
+    system: System, state: State, steps: int, engine: str, until: float | Array
+) -> tuple[State, Record, list[Fault]]:
+    """`advance`, which leaves it to the caller to report a rule's wrong chance."""
     check_fits(system, state)
-    if reason := refusal(one_of("engine", engine, _NAMES), system._rules.scheme):
+    if state._clocks is None:
+        state = replace(state, _clocks=_clocks_for(system, state._words))
+    feedback = "" if state._clocks is None else "a state that a rule or crews have run"
+    feedback = system._rules.feedback.what if system._rules.feedback else feedback
+    if reason := refusal(one_of("engine", engine, _NAMES), system._rules.scheme, feedback):
         raise InputError(reason)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
     words = state._words if engine == "cuda" else words_on(system, state)  # it counts loads itself
     state = replace(state, _words=words, _graph=None)
-    state, record = _program(advance_steps, engine, steps)(system, state, last_step(until))
-    return replace(state, _graph=system._edges.digest), record
+    state, record, faults = _program(advance_steps, engine, steps)(system, state, last_step(until))
+    return replace(state, _graph=system._edges.digest), record, faults
+
+
+def _clocks_for(system: System, words: Array) -> Clocks | None:
+    feedback = system._rules.feedback
+    return Clocks.new(status_of(words) != ACTIVE) if feedback and feedback.needs_clocks else None
 
 
 def settle(system: System, status: Array, engine: str, with_rounds: bool) -> Settled:

@@ -42,25 +42,44 @@ class Dense:
         runs: Array,
     ) -> tuple[DenseState, Record]:
         """One time step. `alternating` is stages (i) to (iii) of the paper's Section 2."""
-        status, triggered, repaired = state.status, self.mask(triggers), self.mask(recoveries)
-        restarts = runs & self.rules.restarts_at(number)
         if self.rules.scheme == "alternating":
-            status = jnp.where(triggered & (status == ACTIVE), SPONTANEOUS, status)  # (i)
-            status, rounds = self.cascade(status, runs)  # (ii)
-            repaired |= restarts & (status == CASCADE)
-            status = jnp.where(repaired, ACTIVE, status)  # (iii)
-            status, _ = self.cascade(status, runs)
-        else:
-            repaired |= restarts & (status == CASCADE)
-            is_triggered = triggered & (status == ACTIVE)
-            status = jnp.where(is_triggered, SPONTANEOUS, jnp.where(repaired, ACTIVE, status))
-            status, rounds = self.cascade(status, runs)
+            state, cascaded = self.trigger(state, number, triggers, runs)
+            return self.repair(state, number, recoveries, runs, cascaded)
+        is_triggered = self.mask(triggers) & (state.status == ACTIVE)
+        status = self.repaired(state.status, number, recoveries, runs)
+        status, rounds = self.cascade(jnp.where(is_triggered, SPONTANEOUS, status), runs)
+        return self.recorded(state, status, runs, (rounds > 0).sum(dtype=np.int32))
 
+    def trigger(
+        self, state: DenseState, number: Array, triggers: Candidates, runs: Array
+    ) -> tuple[DenseState, Array]:
+        """Stages (i) and (ii). Also returns the size of the cascade."""
+        status = state.status
+        status = jnp.where(self.mask(triggers) & (status == ACTIVE), SPONTANEOUS, status)
+        status, rounds = self.cascade(status, runs)
+        return state._replace(status=status), (rounds > 0).sum(dtype=np.int32)
+
+    def repair(
+        self, state: DenseState, number: Array, recoveries: Candidates, runs: Array, cascaded: Array
+    ) -> tuple[DenseState, Record]:
+        """Stage (iii)."""
+        status, _ = self.cascade(self.repaired(state.status, number, recoveries, runs), runs)
+        return self.recorded(state, status, runs, cascaded)
+
+    def repaired(self, status: Array, number: Array, recoveries: Candidates, runs: Array) -> Array:
+        restarts = runs & self.rules.restarts_at(number)
+        return jnp.where(self.mask(recoveries) | (restarts & (status == CASCADE)), ACTIVE, status)
+
+    def recorded(
+        self, state: DenseState, status: Array, runs: Array, cascaded: Array
+    ) -> tuple[DenseState, Record]:
         steps_failed = state.steps_failed
         if steps_failed is not None:
             steps_failed += (runs & (status != ACTIVE)).astype(np.int32)
-        counted = (status != ACTIVE, status == SPONTANEOUS, rounds > 0)
-        return DenseState(status, steps_failed), Record(*(x.sum(dtype=np.int32) for x in counted))
+        failed, spontaneous = (
+            x.sum(dtype=np.int32) for x in (status != ACTIVE, status == SPONTANEOUS)
+        )
+        return DenseState(status, steps_failed), Record(failed, spontaneous, cascaded)
 
     def cascade(self, status: Array, runs: Array | bool = True) -> tuple[Array, Array]:
         """Run to the fixed point. Also return the round in which each node failed, or 0."""

@@ -18,7 +18,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.engines._loops import lockstep_while, take
+from jaxcascade.engines._loops import counts, in_any_lane, lockstep_while, take
 
 # Rates as integer tables, so that no draw depends on a device's floating point
 
@@ -146,21 +146,46 @@ def candidate_counts(rate: Rate, keys: Array, steps: Array) -> Array:
 
 
 def candidates(
-    rate: Rate, keys: Array, step: Array, count: Array, nodes: int, continuous: bool = False
+    rate: Rate,
+    keys: Array,
+    step: Array,
+    count: Array,
+    nodes: int,
+    continuous: bool = False,
+    shares: Array | None = None,
 ) -> Candidates:
-    """The nodes that one step offers a trigger, or a recovery."""
+    """The nodes that one step offers a trigger, or a recovery.
+
+    `shares` lower each node's chance in this step further, as factors from 0 to 1.
+    """
 
     def at(positions: Array) -> Array:
         drawn = uniform_below(threefry(keys[NODE], step, positions), jnp.uint32(nodes))
         drawn = jnp.where(rate.everyone, positions, drawn)
-        counts = positions < count
-        if rate.acceptance is not None:
-            # In discrete time all of a node's repeats in a step must share one verdict.
+        is_kept = positions < count
+        # In discrete time all of a node's repeats in a step must share one verdict.
+        if rate.acceptance is not None or shares is not None:
             words = threefry(keys[ACCEPT], step, positions if continuous else drawn)
-            counts &= _is_below(words, rate.acceptance, drawn)
-        return jnp.where(counts, drawn, np.uint32(nodes))
+            if rate.acceptance is not None:
+                is_kept &= _is_below(words, rate.acceptance, drawn)
+            if shares is not None:
+                is_kept &= _is_below_share(words, take(shares, drawn))
+        return jnp.where(is_kept, drawn, np.uint32(nodes))
 
-    return Candidates(count, at)
+    def unless_hopeless(positions: Array) -> Array:
+        """Where every node is a candidate, as for fixed repair times, most have a share of 0."""
+        (hopeful,) = counts(take(cast(Array, shares), positions) > 0)
+        is_drawn = in_any_lane(~rate.everyone | (hopeful > 0))
+        return lax.cond(is_drawn, at, lambda each: jnp.full_like(each, nodes), positions)
+
+    return Candidates(count, at if shares is None or continuous else unless_hopeless)
+
+
+def _is_below_share(words: Words, shares: Array) -> Array:
+    """Whether a 63-bit uniform number is below a float32 from 0 to 1, which is taken exactly."""
+    high = jnp.floor(shares * 2.0**31)
+    entries = (high, (shares * 2.0**31 - high) * 2.0**32)
+    return _is_below_entry(words, *(each.astype(np.uint32) for each in entries))
 
 
 def _high_product(a: Array, b: Array) -> Array:
@@ -173,6 +198,9 @@ def _high_product(a: Array, b: Array) -> Array:
 
 def _is_below(words: Words, table: Words, index: Array) -> Array:
     """Whether a 63-bit uniform number is below an entry of a fixed-point table."""
+    return _is_below_entry(words, take(table[0], index), take(table[1], index))
+
+
+def _is_below_entry(words: Words, entry_high: Array, entry_low: Array) -> Array:
     high, low = words[0] >> 1, words[1]
-    entry_high, entry_low = take(table[0], index), take(table[1], index)
     return (high < entry_high) | ((high == entry_high) & (low < entry_low))

@@ -46,6 +46,17 @@ def counts(*masks: Array) -> tuple[Array, ...]:
     return lax.reduce(ones, (np.int32(0),) * len(ones), lambda a, b: tuple(map(add, a, b)), (0,))
 
 
+def largest(first: Array, second: Array) -> tuple[Array, Array]:
+    """Of each of two arrays of integers, in one loop, for the same reason."""
+    lowest = tuple(each.dtype.type(np.iinfo(each.dtype).min) for each in (first, second))
+    return lax.reduce((first, second), lowest, lambda a, b: tuple(map(lax.max, a, b)), (0,))
+
+
+def smallest(values: Array) -> Array:
+    """Of some int32. XLA would make a lone reduction of it if the second were not used."""
+    return -lax.max(*largest(-values, ~values))
+
+
 def for_range(
     start: Index,
     stop: Index,

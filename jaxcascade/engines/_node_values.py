@@ -12,13 +12,14 @@ from jaxcascade._errors import InputError
 from jaxcascade._responses import Response, tolerated_cdf
 from jaxcascade.engines._real_time import rates_from_durations
 from jaxcascade.engines._state import SLACK_LIMIT
-from jaxcascade.model import Model, is_keyed, is_labelled
+from jaxcascade.engines._tracing import TracedRule
+from jaxcascade.model import Model, Rule, is_keyed, is_labelled
 from jaxcascade.networks import Network
 from jaxcascade.records import normal_name
 
 
 def rates(network: Network, model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """λ0 and λ1, each one number or one a node."""
+    """λ0 and λ1, each one number or one a node. For a rule, the highest that they can be."""
     trigger, recovery = (_given_rates if model.mttf is None else rates_from_durations)(
         network, model
     )
@@ -96,6 +97,9 @@ def check_degrees(network: Network) -> None:
 
 def node_values(network: Network, name: str, given: Any, may_lack: bool = False) -> Any:
     """One number, or an array in node order. With `may_lack`, nodes left out are NaN."""
+    if isinstance(given, Rule):  # the most that it can give
+        constant = TracedRule(network, name, given).constant
+        return np.minimum(given.at_most, 1 if constant is None else constant)
     if isinstance(given, str):
         values = _numbers(network, name, attribute(network, name, given))
     elif is_keyed(given):

@@ -109,25 +109,38 @@ class Queued(ABC, Generic[Scratch]):
         recoveries: Candidates,
         runs: Array,
     ) -> tuple[QueueState[Scratch], Record]:
-        state = state._replace(now=number.astype(np.int32), end=ZERO)
-        state = state._replace(unsettled=state.unsettled & runs)
         if self.rules.scheme == "alternating":
-            state = self.change_candidates(state, triggers, TRIGGER)
-            triggered = state.end
-            state = self.cascade(self.fail_unsettled(state))
-            size = state.end - triggered
-            state = self.recover(state._replace(end=ZERO), number, recoveries, runs)
-            state = self.cascade(self.after_recoveries(state, ZERO))
-        else:
-            mark = TRIGGER._replace(status=JUST_TRIGGERED)
-            state = self.change_candidates(state, triggers, mark)
-            triggered = state.end
-            state = self.recover(state, number, recoveries, runs)
-            confirmed = self.change_queued(state._replace(end=triggered), ZERO, CONFIRM)
-            state = self.after_recoveries(confirmed._replace(end=state.end), triggered)
-            state = self.cascade(self.fail_unsettled(state))
-            size = state.end - triggered
-        return state, Record(state.failed, state.spontaneous, size.astype(np.int32))
+            state, cascaded = self.trigger(state, number, triggers, runs)
+            return self.repair(state, number, recoveries, runs, cascaded)
+        mark = TRIGGER._replace(status=JUST_TRIGGERED)
+        state = self.change_candidates(_begun(state, number, runs), triggers, mark)
+        triggered = state.end
+        state = self.recover(state, number, recoveries, runs)
+        confirmed = self.change_queued(state._replace(end=triggered), ZERO, CONFIRM)
+        state = self.after_recoveries(confirmed._replace(end=state.end), triggered)
+        state = self.cascade(self.fail_unsettled(state))
+        cascaded = (state.end - triggered).astype(np.int32)
+        return state, Record(state.failed, state.spontaneous, cascaded)
+
+    def trigger(
+        self, state: QueueState[Scratch], number: Array, triggers: Candidates, runs: Array
+    ) -> tuple[QueueState[Scratch], Array]:
+        state = self.change_candidates(_begun(state, number, runs), triggers, TRIGGER)
+        triggered = state.end
+        state = self.cascade(self.fail_unsettled(state))
+        return state, (state.end - triggered).astype(np.int32)
+
+    def repair(
+        self,
+        state: QueueState[Scratch],
+        number: Array,
+        recoveries: Candidates,
+        runs: Array,
+        cascaded: Array,
+    ) -> tuple[QueueState[Scratch], Record]:
+        state = self.recover(state._replace(end=ZERO), number, recoveries, runs)
+        state = self.cascade(self.after_recoveries(state, ZERO))
+        return state, Record(state.failed, state.spontaneous, cascaded)
 
     def recover(
         self, state: QueueState[Scratch], number: Array, recoveries: Candidates, runs: Array
@@ -217,3 +230,7 @@ class Queued(ABC, Generic[Scratch]):
             return words, None
         open_spell = jnp.where(status_of(words) != ACTIVE, step.astype(np.int32) + 1, 0)
         return words, state.clock[:-1] + open_spell
+
+
+def _begun(state: QueueState[Scratch], number: Array, runs: Array) -> QueueState[Scratch]:
+    return state._replace(now=number.astype(np.int32), end=ZERO, unsettled=state.unsettled & runs)

@@ -25,6 +25,21 @@ def with_status(words: Array, status: Any) -> Array:
     return ((words + SLACK_LIMIT) & (STATUS_UNIT - 1)) + (status * STATUS_UNIT - SLACK_LIMIT)
 
 
+class Clocks(NamedTuple):
+    """What each node remembers for crews, fixed repairs, and rules that read `steps_in_state`."""
+
+    failed: Any  # after the latest step
+    steps_in_state: Any
+    steps_in_repair: Any  # the work done in this outage, if repairs take a fixed time
+    under_repair: Any  # a crew was at it in the latest step
+
+    @classmethod
+    def new(cls, failed: Any) -> "Clocks":
+        """For nodes that have just come into their states."""
+        zeros = 0 * failed.astype(np.int32)
+        return cls(failed, zeros, zeros, zeros > 0)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class State:
@@ -48,6 +63,7 @@ class State:
     _words: Array  # with the thresholds subtracted, so that they hold under any others
     _keys: Array
     _graph: Array | None  # the digest of the edges over which failed neighbours were counted
+    _clocks: Clocks | None = None  # once a system has needed them
 
     @property
     def node_states(self) -> Array:

@@ -21,6 +21,8 @@ from jaxcascade._seeds import Seed, as_seed
 from jaxcascade.engines import _node_values
 from jaxcascade.engines._draws import Rate, rate_table
 from jaxcascade.engines._real_time import with_clock
+from jaxcascade.engines._rules import Feedback, feedback_of
+from jaxcascade.engines._state import State
 from jaxcascade.model import COLLAPSE_LEVEL, Model, as_fraction, check_is_model, one_value
 from jaxcascade.networks import Degrees, Network, NetworkSource, RandomNetwork, as_network
 
@@ -49,6 +51,7 @@ class Rules:
     stop_at_collapse: Array | np.bool_
     restart_every: Array | np.uint32 | None  # in steps; 1 in the effective scheme
     scheme: str = field(metadata={"static": True})
+    feedback: Feedback | None = None  # for rules, crews and fixed repairs
 
     def restarts_at(self, step: Array) -> Array:
         """Whether this step's recovery stage also makes all cascade failures active."""
@@ -122,8 +125,8 @@ def stack(systems: Sequence[System]) -> System:
     """Pad systems with equally many nodes to one shape, and stack them for `vmap`.
 
     Args:
-        systems: results of `prepare`. They must agree in their number of nodes, their scheme, and
-            in having weights, restarts or rates by node.
+        systems: results of `prepare`. They must agree in their number of nodes, their scheme, their
+            rules, and in having weights, restarts, crews or rates by node.
 
     Returns:
         One `System` whose arrays have a new first axis.
@@ -137,7 +140,8 @@ def stack(systems: Sequence[System]) -> System:
     if len(kinds) != 1:
         raise InputError(
             f"The systems are of {len(kinds)} kinds; stack one or more that agree in their "
-            "number of nodes, their scheme, and in having weights, restarts or rates by node."
+            "number of nodes, their scheme, their rules, and in having weights, restarts, crews or "
+            "rates by node."
         )
 
     def padded(*arrays: Any) -> Any:
@@ -146,6 +150,11 @@ def stack(systems: Sequence[System]) -> System:
         return _rows(arrays, max(map(len, arrays)), arrays[0].dtype)
 
     return jax.tree.map(padded, *systems)
+
+
+def is_ruled(system: System, state: object) -> bool:
+    """Whether a run goes through `Ruled`, which only the engines in JAX can do."""
+    return isinstance(state, State) and bool(state._clocks or system._rules.feedback)
 
 
 def edges_of(graphs: Sequence[Network], batched: bool = True, room: int = 0) -> Edges:
@@ -175,18 +184,20 @@ def rules_of(
     model = with_clock(graph, model)
     if collapse_level is not None and one_value("collapse_level", collapse_level) == 0:
         raise InputError("collapse_level is 0; give a share of failed nodes above 0, such as 0.8.")
+    trigger_rates, recovery_rates = _node_values.rates(graph, model)
+    feedback = feedback_of(graph, model, recovery_rates)
     trigger, recovery = (
         rate_table(rates, graph.nodes, model.scheme == "continuous")
-        for rates in _node_values.rates(graph, model)
+        # A fixed repair ends at a step of its own, so every node is a candidate.
+        for rates in (trigger_rates, np.ones(()) if model.fixed_repair else recovery_rates)
     )
     count = graph.nodes + 1
     if collapse_level is not None:
         count = math.ceil(as_fraction(collapse_level) * graph.nodes)
     period = _node_values.restart_steps(model)
     restart = None if period is None else np.uint32(min(period, 2**31))
-    return Rules(
-        trigger, recovery, np.int32(count), np.bool_(stop_at_collapse), restart, model.scheme
-    )
+    ending = np.int32(count), np.bool_(stop_at_collapse)
+    return Rules(trigger, recovery, *ending, restart, model.scheme, feedback)
 
 
 def _digest(edges: Edges) -> Any:

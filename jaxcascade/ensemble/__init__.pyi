@@ -1,6 +1,7 @@
 from ._api import simulate as simulate
 from ._api import sweep as sweep
 from ._cascade import cascade as cascade
+from ._cautions import crews_in_demand as crews_in_demand
 from ._cautions import failed_alone as failed_alone
 from ._cautions import warn_if_drifting as warn_if_drifting
 from ._cautions import warn_if_misleading as warn_if_misleading

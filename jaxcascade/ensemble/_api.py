@@ -24,6 +24,7 @@ from jaxcascade.model import (
     Model,
     ModelKeywords,
     NodeValues,
+    Rule,
     UnsweptKeywords,
 )
 from jaxcascade.networks import NetworkLike, as_networks
@@ -88,7 +89,8 @@ def simulate(
         **keywords: those of `Model`, which replace the values of `model`: `ratio` (or
             `recovery_ratio`), `trigger_rate`, `threshold`, `recovery_rate`, `threshold_count`,
             `protected`, `scheme` and `restart_every`; for real time `mttf`, `mttr`, `horizon` and
-            `step`; and for the downtime `importance`, `sources` and `largest_component`.
+            `step`; for repair `crews`, `priority` and `fixed_repair`; and for the downtime
+            `importance`, `sources` and `largest_component`.
 
     Returns:
         A dataset with `failed_fraction`, `collapse_time` (NaN if censored), `downtime` (the
@@ -131,9 +133,10 @@ def sweep(
     model: Model | None = None,
     *,
     ratio: ArrayLike | None = None,
-    trigger_rate: NodeValues | None = None,
+    trigger_rate: NodeValues | Rule | None = None,
     threshold: NodeValues | Response | None = None,
-    recovery_rate: NodeValues | None = None,
+    recovery_rate: NodeValues | Rule | None = None,
+    crews: ArrayLike | None = None,
     nodes: ArrayLike | None = None,
     mean_degree: ArrayLike | None = None,
     exponent: ArrayLike | None = None,
@@ -174,7 +177,8 @@ def sweep(
         trigger_rate: values of λ0. A mapping from labels, or an attribute's name, is not swept:
             it gives each node its own value, as in `Model`. The same holds for the next two.
         threshold: values of θ.
-        recovery_rate: values of λ1, in place of `ratio`.
+        recovery_rate: values of λ1, in place of `ratio`. Either rate may instead be a `Rule`.
+        crews: numbers of crews.
         nodes: numbers of nodes, for a random network.
         mean_degree: mean degrees, for a Poisson or regular network.
         exponent: exponents γ, for a power-law network.
@@ -217,6 +221,7 @@ def sweep(
         "trigger_rate": trigger_rate,
         "threshold": threshold,
         "recovery_rate": recovery_rate,
+        "crews": crews,
     }
     by_node = {name: values.pop(name) for name in list(values) if is_by_node(values[name])}
     others: dict[str, Any] = dict(keywords)

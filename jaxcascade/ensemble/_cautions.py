@@ -11,7 +11,7 @@ from jaxcascade.engines import node_mask, rates, tolerated, whole_weights
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point, is_user_defined
 from jaxcascade.ensemble._timeline import DAMAGE_LEFT
-from jaxcascade.model import Model
+from jaxcascade.model import Model, has_rule
 from jaxcascade.networks import Network, nodes_of
 
 _BACK_BELOW = 0.75  # of the collapse level: a run that is down by no more has come back
@@ -29,6 +29,7 @@ def warn_if_misleading(job: Job, result: xr.Dataset) -> None:
     else:
         warn_if_drifting(result)
     _warn_if_back_from_collapse(job, result)
+    _warn_if_queue_grows(job, result)
     if job.timeline.shocks:
         _warn_if_shocked_too_early(job)
         _warn_of_recovery_times(job, result)
@@ -65,6 +66,47 @@ def _warn_if_back_from_collapse(job: Job, result: xr.Dataset) -> None:
             f"{int(is_back.sum()):,} of {job.runs:,} runs count as collapsed and have no steady "
             f"state, but came back: in the last quarter their failed fraction is "
             f"{float(last.where(is_back).mean()):.2g}. {remedy}"
+        )
+
+
+def crews_in_demand(point: Point) -> float:
+    """How many crews the triggers alone would keep busy, if all nodes worked; 0 under a rule."""
+    if has_rule(point.model):
+        return 0.0
+    trigger, recovery = rates(nodes_of(point.network), point.model)
+    work = trigger / np.where(recovery > 0, recovery, np.inf)
+    return float(np.broadcast_to(work, point.network.nodes).sum())
+
+
+def _warn_if_queue_grows(job: Job, result: xr.Dataset) -> None:
+    """It may be plain from the rates, even in a short run. Otherwise cascades may be the cause."""
+    if job.timeline.models[-1][0].crews is None:
+        return
+    last = result.quarter_sums.sel(quarter=4).mean("realization").transpose(*job.axes)
+    failed = last.values.ravel() / max(job.quarters[2] - job.quarters[1], 1)
+    is_rising = (result.drifting & (result.drift > 0)).transpose(*job.axes).values.ravel()
+    fell = result.collapsed_fraction.transpose(*job.axes).values.ravel()
+    found = {}
+    for place, (point, model) in enumerate(zip(job.points, job.timeline.models[-1], strict=True)):
+        crews, nodes = int(model.crews or 0), point.network.nodes
+        demand = crews_in_demand(Point(point.network, model))
+        if demand > crews and nodes * (1 - crews / demand) > crews:
+            found[place] = (
+                f"failures bring work for {demand:.3g} crews, so it grows until "
+                f"{1 - crews / demand:.0%} of the nodes or more are down"
+            )
+        elif fell[place] and crews < job.level * nodes:
+            found[place] = f"{fell[place]:.0%} of the runs collapse with nodes waiting"
+        elif is_rising[place] and failed[place] > crews:
+            found[place] = f"{failed[place]:,.0f} nodes are down near the end, and more follow"
+    if found:
+        place = max(found)
+        where = f" at {len(found)} of {len(job.points)} points" * (len(job.points) > 1)
+        warn(
+            f"The queue for repair keeps growing{where}: with crews = "
+            f"{job.timeline.models[-1][place].crews:,}, {found[place]}. The downtime then depends "
+            "on how long you run. Add crews or speed up repairs; if nodes hold each other down, "
+            "give --restart-every (restart_every=)."
         )
 
 

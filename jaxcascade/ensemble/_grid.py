@@ -13,7 +13,7 @@ from jaxcascade._errors import InputError, whole_number
 from jaxcascade.engines import node_values, with_clock
 from jaxcascade.ensemble._points import MODEL_AXES, Point, is_user_defined
 from jaxcascade.ensemble.running._plan import check_points
-from jaxcascade.model import Model, as_floats, check_is_model, with_values
+from jaxcascade.model import Model, Rule, as_floats, check_is_model, with_values
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 _NETWORK_AXES = ("nodes", "mean_degree", "exponent", "min_degree", "max_degree")
@@ -83,8 +83,9 @@ def _on_one_clock(
 def _check_that_values_matter(graph: Network, model: Model, names: Iterable[str]) -> None:
     overriding = {"threshold": "threshold_count", "ratio": "recovery_rate"}
     for name in set(names) & set(MODEL_AXES):
-        if not isinstance(getattr(model, name), float | Duration | None):
-            raise InputError(f"{name} is given for each node, so it cannot be swept; choose one.")
+        if not isinstance(getattr(model, name), int | float | Duration | None):
+            how = "by a rule" if isinstance(getattr(model, name), Rule) else "for each node"
+            raise InputError(f"{name} is given {how}, so it cannot be swept; choose one.")
         if name in overriding and (own := getattr(model, other := overriding[name])) is not None:
             has_own = ~np.isnan(node_values(graph, other, own, may_lack=True))
             if has_own.all():
@@ -98,7 +99,7 @@ def _numbers(name: str, values: Any) -> NDArray[Any]:
         numbers = np.empty(0)
     if numbers.ndim > 1 or not numbers.size or len(np.unique(numbers)) < numbers.size:
         raise InputError(f"{name} is {values!r}; give a list of different numbers.")
-    if name in ("nodes", "min_degree", "max_degree"):
+    if name in ("nodes", "min_degree", "max_degree", "crews"):
         whole = [whole_number(name, number, 1, 2**62) for number in numbers.ravel().tolist()]
         return np.reshape(whole, numbers.shape)
     return numbers

@@ -29,6 +29,7 @@ from jaxcascade.model import (
     as_fraction,
     clock_of,
     one_value,
+    state_dependence,
 )
 from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
@@ -46,6 +47,7 @@ OPTIONAL_PARAMETERS = (
     *("ratio", "recovery_rate", "threshold_count", "protected"),
     *("first_step", "graph_seed", "changes", "shocks"),
     *("restart_every", "mttf", "importance", "sources", "largest_component"),
+    *("crews", "priority", "fixed_repair"),
 )
 
 
@@ -264,6 +266,19 @@ class Job:
     def rules(self) -> list[Rules]:
         """Each point's tables of rates and its collapse rule, before any change."""
         return [setting.rules for setting in self.timeline.settings[0]]
+
+    @cached_property
+    def state_dependence(self) -> str:
+        """What makes the rates follow from the nodes' state at some time, in words; or ""."""
+        return next(filter(None, (state_dependence(era[0]) for era in self.timeline.models)), "")
+
+    @cached_property
+    def keeps_clocks(self) -> bool:
+        """Whether the nodes' `Clocks` are needed at some time. They then run throughout."""
+        if not self.state_dependence:
+            return False
+        feedbacks = (era[0].rules.feedback for era in self.timeline.settings)
+        return any(feedback and feedback.needs_clocks for feedback in feedbacks)
 
     @cached_property
     def node_parameters(self) -> dict[str, NDArray[Any]]:

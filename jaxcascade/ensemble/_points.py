@@ -12,13 +12,17 @@ from jaxcascade._durations import Duration, SecondsByNode
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._responses import GaussianThresholds, tolerated_cdf
 from jaxcascade._writing import storable
-from jaxcascade.engines import node_mask, node_values, restart_steps, with_clock
+from jaxcascade.engines import TracedRule, node_mask, node_values, restart_steps, with_clock
 from jaxcascade.ensemble._service import source_mask
-from jaxcascade.model import MEASURES, REALIZATIONS, Model, check_is_model, clock_of
+from jaxcascade.model import MEASURES, REALIZATIONS, Model, Rule, check_is_model, clock_of
 from jaxcascade.networks import Network, RandomNetwork, nodes_of, plain_attributes
 
 # The ratio varies fastest, so that successive points share their networks and thresholds.
-MODEL_AXES = ("threshold", "trigger_rate", "recovery_rate", "ratio", "mttf", "mttr")
+MODEL_AXES = ("crews", "threshold", "trigger_rate", "recovery_rate", "ratio", "mttf", "mttr")
+_BY_NODE = (
+    *("trigger_rate", "threshold", "recovery_rate", "threshold_count"),
+    *("importance", "priority"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +44,10 @@ class Point:
     def node_parameters(self) -> dict[str, NDArray[Any]]:
         """The parameters that differ from node to node."""
         graph, found = nodes_of(self.network), {}
-        for name in ("trigger_rate", "threshold", "recovery_rate", "threshold_count", "importance"):
-            given = getattr(self.model, name)
-            if given is not None and np.ndim(values := node_values(graph, name, given, True)):
+        for name in _BY_NODE:
+            if isinstance(given := getattr(self.model, name), Rule | None):
+                continue
+            if np.ndim(values := node_values(graph, name, given, True)):
                 found[name] = values
         if self.model.protected is not None:
             found["protected"] = node_mask(graph, "protected", self.model.protected)
@@ -57,6 +62,8 @@ class Point:
         for name, value in vars(self.model).items():
             if name in by_node:
                 values[name] = f"per node, {digest(by_node[name])}"
+            elif isinstance(value, Rule):
+                values[name] = f"a rule, {TracedRule(nodes_of(self.network), name, value).digest}"
             elif isinstance(value, GaussianThresholds):
                 values[name] = repr(value)
             elif callable(value):
@@ -68,7 +75,7 @@ class Point:
             elif isinstance(value, Duration | str):
                 values[name] = str(value)
             elif value is not None:
-                values[name] = int(value) if isinstance(value, bool) else float(value)
+                values[name] = int(value) if isinstance(value, int) else float(value)
         if self.model.mttf is not None:
             del values["trigger_rate"]
         if clock := clock_of(self.model):
@@ -126,7 +133,7 @@ def graph_digest(graph: Network) -> int:
 #: A model may name node attributes for these. Each graph has its own thresholds, but the tables of
 #: rates are made once for all.
 _OF_EACH_GRAPH = ("threshold", "threshold_count")
-_OF_ALL_GRAPHS = ("trigger_rate", "recovery_rate", "protected")
+_OF_ALL_GRAPHS = ("trigger_rate", "recovery_rate", "protected", "priority")
 
 
 def is_user_defined(network: Network | RandomNetwork) -> bool:
@@ -154,6 +161,17 @@ def read_from_each_graph(network: Network | RandomNetwork, model: Model) -> list
 
 
 def check_shared_values(network: Network | RandomNetwork, graph: Network, model: Model) -> None:
+    for name, rule in vars(model).items():
+        if isinstance(rule, Rule) and graph is not nodes_of(network):
+            traced, of_first = (TracedRule(g, name, rule) for g in (graph, nodes_of(network)))
+            is_weighed = graph.weighted and traced.reads & {"degree", "failed_neighbours"}
+            if traced != of_first or (
+                is_weighed and fingerprint(graph) != fingerprint(nodes_of(network))
+            ):
+                raise InputError(
+                    f"The rule for {name} reads weights or attributes that differ between "
+                    f"{graph.name} and the first graph; simulate each graph by itself."
+                )
     for name in _attributes_for(model, _OF_ALL_GRAPHS):
         read: Any = node_mask if name == "protected" else partial(node_values, may_lack=True)
         own, first = (read(g, name, getattr(model, name)) for g in (graph, nodes_of(network)))

@@ -17,14 +17,14 @@ from jaxcascade.networks import Network, nodes_of
 
 _CARRIED = (
     *("trigger_rate", "threshold", "threshold_count", "recovery_rate", "protected", "scheme"),
-    *("restart_every", *MEASURES),
+    *("restart_every", "crews", "priority", "fixed_repair", *MEASURES),
 )
 
 
 def warn_of_unused_settings(job: Job) -> None:
     """Every argument of a job has an effect, or is named here."""
     graph, timeline = nodes_of(job.points[0].network), job.timeline
-    messages = [*_reset_by_continuing(job), *_unused_in_job(job)]
+    messages = [*_reset_by_continuing(job), *_lost_by_continuing(job), *_unused_in_job(job)]
     has_blows = job.start is not None or bool(timeline.shocks)
     # A value of the first model is not idle if a change may uncover it.
     changed = {name for values in timeline.changes.values() for name in values}
@@ -64,6 +64,14 @@ def _unused_in_job(job: Job) -> Iterator[str]:
         yield f"The swept {name} has no effect, since a change replaces it at the first step."
     if isinstance(job.points[0].model.importance, float):
         yield "importance has no effect, since it is one number. Give a value for each node."
+    crews = {model.crews for models in job.timeline.models for model in models if model.crews}
+    if crews and min(crews) >= max(point.network.nodes for point in job.points):
+        yield "crews has no effect, since there is one for every node. Give fewer, or leave it out."
+    if (priority := job.points[0].model.priority) is not None:
+        if isinstance(priority, float):
+            yield "priority has no effect, since it is one number. Give a value for each node."
+        elif not crews:
+            yield "priority has no effect, since no node waits for a repair. Give crews."
     periods = {restart_steps(models[0]) for models in job.timeline.models} - {None}
     if periods and all(job.last_step // p == job.first_step // p for p in periods if p):
         yield (
@@ -138,6 +146,21 @@ def _reset_by_continuing(job: Job) -> Iterator[str]:
         )
 
 
+def _lost_by_continuing(job: Job) -> Iterator[str]:
+    """A rule that is not the earlier run's, and clocks that that run did not keep."""
+    if not isinstance(job.start, xr.Dataset):
+        return
+    for name, before in _last_values(job.start).items():
+        now = str(job.parameters.get(name))
+        if before.startswith("a rule") and now.startswith("a rule") and now != before:
+            yield f"The rule for {name} has changed since the earlier run, or what it reads has."
+    if job.keeps_clocks and job.origin.clocks is None:
+        yield (
+            "The earlier run did not keep how long each node had been in its state, so that counts "
+            "from 0 here. To keep it, make one run, with a change at this step."
+        )
+
+
 def _last_values(earlier: xr.Dataset) -> dict[str, str]:
     """The plain values of a run after its last change, as texts."""
     swept: dict[Any, Any] = {
@@ -154,4 +177,5 @@ def _last_values(earlier: xr.Dataset) -> dict[str, str]:
 
 def _in_words(value: str) -> str:
     words = {"None": "unset", "inf": "None", "per node": "set by node", "a response": "a response"}
+    words["a rule"] = "a rule"
     return words.get(value.partition(",")[0], value)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxcascade._defaults import is_default
 from jaxcascade._durations import as_duration, step_length
 from jaxcascade._errors import InputError, warn
-from jaxcascade.engines import CASCADE, node_states
+from jaxcascade.engines import CASCADE, Clocks, node_states
 from jaxcascade.ensemble._corrections import old_rules
 from jaxcascade.ensemble._points import (
     MODEL_AXES,
@@ -25,6 +25,9 @@ from jaxcascade.ensemble._timeline import Shock
 from jaxcascade.model import one_value
 from jaxcascade.networks import Network, nodes_of
 
+#: A result's names for the nodes' clocks. Their first field follows from `final_state`.
+STORED_CLOCKS = tuple(f"final_{name}" for name in Clocks._fields[1:])
+
 
 @dataclass(frozen=True)
 class Start:
@@ -36,6 +39,7 @@ class Start:
     collapse_times: NDArray[np.int32] | None = None  # only of a run that is continued
     identity: str = "all active"
     share: Shock | None = None  # in place of `states`, nodes that each realization draws
+    clocks: NDArray[np.int32] | None = None  # of a run that is continued, as [..., field, node]
 
     def plain_values(self, seed: int) -> dict[str, Any]:
         values: dict[str, Any] = {"start": self.identity}
@@ -143,7 +147,13 @@ def from_result(
         digests = by_run("graph_digest").values.reshape(len(times), -1)[:realizations, 0]
         _check_same_graphs(point.network, graph_seed, digests)
     times = times if is_same_level else np.full_like(times, -1)
-    return Start(graph_seed, states, step, times, f"continued, {digest(states, times)}")
+    if not all(name in earlier for name in STORED_CLOCKS):
+        return Start(graph_seed, states, step, times, f"continued, {digest(states, times)}")
+    order = np.argsort(graph.positions(ends.node.values.tolist()))
+    stored = (by_run(name).values.reshape(states.shape)[..., order] for name in STORED_CLOCKS)
+    clocks = np.stack([states > 0, *stored], axis=-2, dtype=np.int32)
+    identity = f"continued, {digest(states, times, clocks)}"
+    return Start(graph_seed, states, step, times, identity, clocks=clocks)
 
 
 def _check_same_graphs(network: Any, seed: int, digests: NDArray[np.int64]) -> None:

@@ -19,7 +19,7 @@ from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import Point
 from jaxcascade.ensemble.running._driver import run_some
 from jaxcascade.ensemble.storing._tally import Tally
-from jaxcascade.model import Model
+from jaxcascade.model import Model, has_rule, state_dependence
 from jaxcascade.networks import Network, nodes_of
 
 _RUN_NODES, _FEWEST_RUNS, _MOST_RUNS = 500_000, 16, 256
@@ -72,9 +72,11 @@ def check_step(job: Job, models: Sequence[Model], engine: str, devices: int | No
     network, graph = job.points[0].network, nodes_of(job.points[0].network)
     points, unknown = [Point(network, model) for model in models], np.full(len(models), np.nan)
     period = restart_steps(points[0].model)
-    if period == 1 or models[0].scheme == "continuous":  # which have no lucky steps
+    # The first two have no lucky steps, and a rule means nothing at another step.
+    if period == 1 or models[0].scheme == "continuous" or has_rule(models[0]):
         return StepCheck(0.0, np.zeros(network.nodes), unknown, unknown, "")
-    runs = int(np.clip(_RUN_NODES // network.nodes, _FEWEST_RUNS, _MOST_RUNS))
+    work = _RUN_NODES // (16 if state_dependence(models[0]) else 1)  # such runs cost that much more
+    runs = int(np.clip(work // network.nodes, _FEWEST_RUNS, _MOST_RUNS))
     runs = runs if isinstance(network, Network) else min(runs, job.realizations)
     level = job.collapse_level
     job = Job(points, job.steps, runs, job.seed, record="summary", collapse_level=level)
@@ -104,6 +106,13 @@ def check_step(job: Job, models: Sequence[Model], engine: str, devices: int | No
     warning = _warning(share, usual, shorter, bool(period)) * bool(
         (abs(shorter - usual) > least).any()
     )
+    if not (warning or period) and models[0].crews:
+        warning = (
+            f"Of the nodes that end up failed, {share:.0%} are in stuck groups, which crews free "
+            "only by repairing several at once. Such groups pile up, so the downtime grows with "
+            "the horizon. Say how often operators restart them, with --restart-every "
+            "(restart_every=)."
+        )
     return StepCheck(share, stuck, shorter, errors[1], warning)
 
 

@@ -48,7 +48,8 @@ class Setting:
         """The same with no triggers and no repairs. Tables of zeros need no new compiling."""
         rates = self.rules.trigger, self.rules.recovery
         trigger, recovery = jax.tree.map(lambda table: table ^ table, rates)
-        return replace(self, rules=replace(self.rules, trigger=trigger, recovery=recovery))
+        rules = replace(self.rules, trigger=trigger, recovery=recovery, feedback=None)
+        return replace(self, rules=rules)
 
 
 class Timeline:
@@ -142,6 +143,7 @@ CHANGEABLE = (
     "restart_every",
     "mttf",
     "mttr",
+    "crews",
 )
 #: A run has recovered when only one part in this many of a shock's damage is left.
 DAMAGE_LEFT = 10

@@ -9,6 +9,7 @@ __all__ = [
     "cascade_size",
     "cascades",
     "critical_ratio",
+    "fewest_crews",
     "fit_sizes",
     "fluctuations",
     "network",

@@ -1,6 +1,7 @@
 from ._activity import activity as activity
 from ._analysis import cascades as cascades
 from ._analysis import critical_ratio as critical_ratio
+from ._analysis import fewest_crews as fewest_crews
 from ._analysis import fit_sizes as fit_sizes
 from ._analysis import fluctuations as fluctuations
 from ._analysis import protect as protect

@@ -134,6 +134,42 @@ def _draw_by_network(ax: Axes, found: xr.Dataset) -> None:
     ax.set(xlabel=axis_label(along), ylabel="critical ratio, with 95% intervals")
 
 
+def fewest_crews(found: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the downtime at each number of crews that a search tried, with 95% intervals.
+
+    Args:
+        found: a result of `analysis.fewest_crews`.
+        ax: the axes to draw on, or None for a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import matplotlib.pyplot as plt, networkx
+        >>> import jaxcascade as jc
+        >>> graph = networkx.empty_graph(50)
+        >>> found = jc.analysis.fewest_crews(graph, ratio=10, downtime=0.1, realizations=16)
+        >>> jc.plot.fewest_crews(found).get_xlabel()
+        'crews'
+        >>> plt.close()
+    """
+    _require(found, "fewest_crews", "fewest_crews")
+    ax, fewest = axes_or_new(ax), float(found.fewest_crews)
+    shown = found.sel(crews=found.crews <= max(float(found.crews.max()) - 1, fewest))
+    bars = abs(shown.downtime_interval - shown.downtime_curve).values.T
+    ax.errorbar(shown.crews, shown.downtime_curve, bars, fmt="o", color=BLUE, label="simulated")
+    ax.axhline(found.attrs["downtime_target"], color=GREY, linestyle=":", label="target downtime")
+    ax.axhline(float(found.downtime_unlimited), color=BLUE, linewidth=0.8, label="unlimited crews")
+    if np.isfinite(fewest):
+        ax.axvline(fewest, color=VERMILION, label=f"fewest crews: {fewest:,.0f}")
+    steps = steps_in_words(found.attrs["steps"], found.attrs)
+    ax.set(xlabel="crews", ylabel=f"downtime over {steps}", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    set_title(ax, found, without="crews")
+    add_legend(ax)
+    return ax
+
+
 def protect(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the downtime after each pick, beside that of protecting the nodes of highest degree.
 

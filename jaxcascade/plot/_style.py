@@ -34,6 +34,7 @@ SYMBOLS = {
     "threshold": "θ",
     "mttf": "MTTF",
     "mttr": "MTTR",
+    "crews": "M",
     "nodes": "N",
     "mean_degree": "z",
     "exponent": "γ",

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, is_traced
 from jaxcascade._fractions import DOUBLE_ROUNDING, EXACT_STEP, SINGLE_DENOMINATORS, SINGLE_ROUNDING
 from jaxcascade._responses import Response, checked_probabilities, cumulative_shares, degree_pairs
+from jaxcascade._rule import Rule
 from jaxcascade.model import tolerated
 from jaxcascade.networks import Degrees, NetworkLike, as_networks, for_nodes
 
@@ -133,7 +134,10 @@ def checked_numbers(name: str, values: Any) -> Any:
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is {values!r}; give {allowed}.") from error
+        what = (
+            "a rule, which the theory does not cover" if isinstance(values, Rule) else repr(values)
+        )
+        raise InputError(f"{name} is {what}; give {allowed}.") from error
     bad = ~(np.isfinite(array) & (array >= 0) & (array <= highest))
     if bad.any():
         shown = "None" if values is None else f"{array[bad][0]:g}"

@@ -1,4 +1,5 @@
 import ast
+import math
 import shutil
 import subprocess
 import sys
@@ -35,6 +36,16 @@ def test_quick_mode_makes_every_figure_from_real_runs(made):
         simulated, bound = tree["0_run"].collapse_time, tree["0_effective"].collapse_time
         assert bound.sel(ratio=1) == pytest.approx(206.7643)
         assert 150 < simulated.sel(ratio=1).mean() < bound.sel(ratio=1)
+
+
+@pytest.mark.slow
+def test_both_phases_of_majdandzics_model_solve_its_mean_field_equation(made):
+    with xr.open_datatree(made / "phase_flipping.nc", engine="h5netcdf") as tree:
+        working = tree["loop"].working.load()
+    damaged = sum(math.comb(10, n) * working**n * (1 - working) ** (10 - n) for n in range(5))
+    assert abs((1 - working.internal) * (1 - 0.8 * damaged) - working).max() < 0.03
+    rising, falling = working.sel(internal=0.18, method="nearest")
+    assert rising > 0.7 and falling < 0.3
 
 
 @pytest.mark.slow

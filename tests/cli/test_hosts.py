@@ -55,6 +55,10 @@ attempt("input", steps=60 + me)
 attempt("devices", devices=None)
 with _hosts.failing_together():
     print(json.dumps(dict(neighbours=str(len(_hosts.neighbours())))))
+late = jc.Rule(lambda nodes: 0.2 * (nodes.steps_in_state > 2), 0.2)
+attempt("rule", ratio=None, recovery_rate=late, crews=[30, 90], shocks={{20: 0.1}})
+other = jc.Rule(lambda nodes: 0.2 * (nodes.steps_in_state > 2 + me), 0.2)
+attempt("two rules", ratio=None, recovery_rate=other, crews=[30, 90])
 time.sleep(me)
 attempt("late")
 if me == 0:
@@ -91,6 +95,7 @@ def test_one_hosts_fault_ends_the_job_on_both_and_the_next_job_runs(outcomes):
         "interrupt": ["KeyboardInterrupt", "OSError: Process 0: interrupted"],
         "bug": ["KeyError", "OSError: Process 0: KeyError: 'x'"],
         "input": ["InputError: The processes disagree"] * 2,
+        "two rules": ["InputError: The processes disagree"] * 2,
         "devices": ["InputError: The processes have different numbers of devices, [1, 2]"] * 2,
         "neighbours": ["1", "1"],
         "alone": ["OSError: Process 1 has ended early"],
@@ -99,6 +104,10 @@ def test_one_hosts_fault_ends_the_job_on_both_and_the_next_job_runs(outcomes):
         assert [o[: len(e)] for o, e in zip(outcomes[name], expected, strict=True)] == expected
     alone = jc.sweep(jc.RandomNetwork(jc.poisson(10), 200), **JOB)
     assert outcomes["late"] == [alone.quarter_sums.values.tolist()] * 2
+    late = jc.Rule(lambda nodes: 0.2 * (nodes.steps_in_state > 2), 0.2)
+    ruled = JOB | {"ratio": None, "recovery_rate": late, "crews": [30, 90], "shocks": {20: 0.1}}
+    alone = jc.sweep(jc.RandomNetwork(jc.poisson(10), 200), **ruled)
+    assert outcomes["rule"] == [alone.quarter_sums.values.tolist()] * 2
     assert outcomes["exit"] == [0, 0]
 
 

@@ -80,13 +80,14 @@ def test_only_work_that_can_fill_a_gpu_goes_there(gpu, tried):
     assert tried == []
 
     assert chosen(10**4) == "cuda"
+    assert chosen(10**4, crews=100) == "event"  # cuda and onepass both refuse it
     assert chosen(2, steps=10**8) == "onepass"  # a block is slower than a core
     ratios = np.linspace(5, 8, 16).tolist()
     assert chosen(16, ratios, steps=10**5) == "onepass"
     assert chosen(10**4, ratios) == "cuda"
-    # 64 realizations fill a device only because a launch holds all their points.
-    assert chosen(64, ratios, steps=10**7) == "cuda"
-    assert chosen(64, ratios[:1], steps=10**7) == "onepass"
+    # 32 realizations fill a device only because a launch holds all their points.
+    assert chosen(32, ratios, steps=10**7) == "cuda"
+    assert chosen(32, ratios[:1], steps=10**7) == "onepass"
     assert chosen(32, steps=2000) == "onepass"  # it would be done before the kernel is compiled
     assert tried.count("cuda") == 1
 

@@ -30,11 +30,11 @@ def test_a_sweep_is_one_launch_with_no_copies_of_its_graphs(gpu, launches, monke
         shapes.append([array.shape for array in inputs])
         return call(kernel, source, blocks, inputs, outputs)
 
-    monkeypatch.setattr("jaxcascade.engines.cuda._call.call", noted)
+    monkeypatch.setattr("jaxcascade.engines.cuda._launch.call", noted)
     options = {"ratio": np.linspace(5, 8, 16), "realizations": 8, "steps": 40, "trigger_rate": 0.02}
     found = jc.sweep(NETWORK, engine="cuda", record="mean", **options)
     assert launches() == [16 * 8]
-    offsets, targets, tolerated = shapes[-1][:3]
+    offsets, targets, tolerated = [s for s in shapes[-1] if s[:1] == (8,) and s[1] != 16]
     assert (offsets, targets[:-1], tolerated) == ((8, 61), (8,), (8, 60))
     xr.testing.assert_equal(found, jc.sweep(NETWORK, engine="event", record="mean", **options))
 

@@ -145,7 +145,7 @@ network = jc.RandomNetwork(jc.poisson(4), 200)
 for _ in range(2):
     plan = make_plan(Job([Point(network, jc.Model(6))], 50, 4, 0), "auto", None, None)
 print(plan.engine, plan.devices[0].platform)
-if plan.engine == "event":
+if plan.engine == "onepass":
     print(jc.simulate(network, jc.Model(6), steps=50, realizations=4).failed_fraction.size)
 """
 
@@ -175,7 +175,7 @@ def test_auto_tries_the_kernel_once_and_then_trusts_it(tmp_path, untried):
 )
 def test_auto_falls_back_to_the_host(tmp_path, untried, machine, reason):
     done, _ = run_with_driver(CHOOSE, tmp_path, device=untried, **machine)
-    assert done.stdout.split() == ["event", "cpu", str(4 * 51)], done.stderr
+    assert done.stdout.split() == ["onepass", "cpu", str(4 * 51)], done.stderr
     assert done.stderr.count("The cuda engine is not used") == 1
     assert reason in done.stderr
 

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import reference
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import jaxcascade as jc
@@ -49,8 +49,29 @@ blows = st.sampled_from([0.25, 0.1, 0.5]) | st.lists(
 steps = st.integers(1, STEPS)
 
 
+# Their arithmetic is exact, and works on NumPy's arrays too.
+def worn(nodes):
+    return (1 + (nodes.steps_in_state > 3) + 2 * (nodes.steps_in_state > 6)) / 32
+
+
+def stressed(nodes):
+    return (1 + (2 * nodes.failed_neighbours > nodes.degree) + (nodes.step % 3 == 0)) / 32
+
+
+def noticed_late(nodes):
+    return (nodes.failed & (nodes.steps_in_state >= 2)) * (1 - (nodes.state == 2) / 2)
+
+
+def crowded(nodes):
+    return (1 + (nodes.failed.sum() < 4)) / 4
+
+
+TRIGGER_RULES = st.sampled_from([jc.Rule(worn, 0.125), jc.Rule(stressed, 0.25)])
+RECOVERY_RULES = st.sampled_from([jc.Rule(noticed_late), jc.Rule(crowded, 0.5)])
+
+
 @st.composite
-def cases(draw, schemes):
+def cases(draw, schemes, feedback=False):
     """A network, and the keywords of a run that may be continued from a step, with a new model."""
     kind = draw(st.sampled_from(["random", "undirected", "directed", "weighted"]))
     scheme = draw(st.sampled_from(schemes))
@@ -73,6 +94,16 @@ def cases(draw, schemes):
     if scheme in ("alternating", "simultaneous"):
         values["restart_every"] = st.none() | st.integers(1, 7)
     ratios = {"ratio": st.sampled_from([8.0, 3.0, 0.0, 10.0])}
+    constants = {}
+    if feedback:
+        ratios, values = {"ratio": st.none()}, values | {"recovery_rate": RECOVERY_RULES}
+        values["trigger_rate"] |= TRIGGER_RULES
+        if scheme != "continuous":
+            values["crews"] = st.sampled_from([2, 1, 4, None])
+            constants["priority"] = draw(st.none() | by_node(counts))
+            constants["fixed_repair"] = draw(st.booleans())
+            plain = st.sampled_from([0.4, 0.25]) | by_node(recoveries)
+            values["recovery_rate"] = plain if constants["fixed_repair"] else plain | RECOVERY_RULES
     models = st.fixed_dictionaries(ratios | values)
     replacing = {
         "recovery_rate": recoveries | by_node(recoveries),
@@ -85,22 +116,28 @@ def cases(draw, schemes):
         ),
         models.map(lambda model: reference.DEFAULTS | model),
     )
+    if feedback:
+        changes = st.one_of(*(st.fixed_dictionaries({n: v}) for n, v in values.items()))
     level = draw(st.sampled_from([0.8, None, 0.5]))
     options = {
         "scheme": scheme,
+        **constants,
         "start": draw(st.none() | blows),
         "changes": draw(st.dictionaries(steps, changes, max_size=4)),
         "shocks": draw(st.dictionaries(steps, blows, max_size=3)),
         "collapse_level": level,
         "stop_at_collapse": bool(level) and draw(st.booleans()),
     }
-    if draw(st.booleans()):  # a value that is replaced for a while, which chance seldom gives
+    if not feedback and draw(st.booleans()):  # a value that is replaced for a while is rare
         name, step = draw(st.sampled_from(list(replacing))), draw(st.integers(1, STEPS // 2))
         options["changes"][step] = {name: draw(replacing[name])}
         options["changes"][step + 1] = {name: draw(values[name])}
+    first = draw(models)
+    if feedback:  # so that clocks are kept from the start
+        first |= {"trigger_rate": jc.Rule(worn, 0.125)}
     if cut := draw(st.just(0) | st.integers(1, STEPS - 1)):
         options["changes"][cut + 1] = reference.DEFAULTS | draw(models)
-    return network, draw(models), options, cut, draw(st.integers(0, 2**64 - 1))
+    return network, first, options, cut, draw(st.integers(0, 2**64 - 1))
 
 
 def as_given(values):
@@ -181,6 +218,24 @@ def test_the_default_engine(case):
 def test_the_engines_in_jax(engine, schemes, examples):
     @settings(max_examples=examples)
     @given(cases(schemes).filter(lambda case: case[2]["shocks"]))
+    def check(case):
+        assert_follows_the_reference(engine, *case)
+
+    check()
+
+
+@pytest.mark.parametrize(
+    ("engine", "schemes", "examples"),
+    [
+        ("dense", DISCRETE, 3),
+        pytest.param("dense", DISCRETE, 16, marks=pytest.mark.slow),
+        pytest.param("auto", [*DISCRETE, "continuous"], 10, marks=pytest.mark.slow),
+        pytest.param("frontier", DISCRETE, 3, marks=pytest.mark.slow),
+    ],
+)
+def test_rules_crews_and_fixed_repairs(engine, schemes, examples):
+    @settings(max_examples=examples, phases=[Phase.generate])  # each try at shrinking compiles
+    @given(cases(schemes, feedback=True).filter(lambda case: case[2]["shocks"]))
     def check(case):
         assert_follows_the_reference(engine, *case)
 

@@ -11,7 +11,7 @@ from jax.custom_batching import custom_vmap
 
 from jaxcascade._internals import jax_option
 from jaxcascade.engines import cuda
-from jaxcascade.engines._system import System
+from jaxcascade.engines._system import System, is_ruled
 from jaxcascade.engines.choosing import _machine
 from jaxcascade.engines.choosing._trials import Kind, Timing, verdict_on, warn_once
 
@@ -116,10 +116,13 @@ def runs_on_an_accelerator() -> bool:
 
 def automatic(by_engine: ByEngine, steps: int, system: System, *arrays: Any) -> Any:
     """Run on whichever engine suits the batch, whose size shows only once `vmap` is done."""
-    return _in_lanes(by_engine, Kind.of(system), steps, 1)(system, *arrays)
+    ruled = is_ruled(system, arrays[0])
+    return _in_lanes(by_engine, Kind.of(system), ruled, steps, 1)(system, *arrays)
 
 
-def _in_lanes(by_engine: ByEngine, kind: Kind, steps: int, lanes: int) -> Callable[..., Any]:
+def _in_lanes(
+    by_engine: ByEngine, kind: Kind, ruled: bool, steps: int, lanes: int
+) -> Callable[..., Any]:
     @custom_vmap
     def run(*arguments: Any) -> Any:
         visit = _VISIT_SECONDS + sum(a.nbytes for a in jax.tree.leaves(arguments)) / _BANDWIDTH
@@ -127,6 +130,7 @@ def _in_lanes(by_engine: ByEngine, kind: Kind, steps: int, lanes: int) -> Callab
             kind, _ASSUMED_CALLS * lanes, steps, lanes, max(steps, 1), host_call_seconds=visit
         )
         engines = quicker_than_host(work, _machine.accelerators()[:1]) if lanes else []
+        engines = [name for name in engines if name != "cuda" or not ruled]
         on_host = by_engine("event")
         chosen = by_engine(engines[0]) if engines else functools.partial(_visit_host, on_host)
         # Arrays that were placed on the CPU stay there.
@@ -139,7 +143,7 @@ def _in_lanes(by_engine: ByEngine, kind: Kind, steps: int, lanes: int) -> Callab
         def wider(engine: str) -> Callable[..., Any]:
             return jax.vmap(by_engine(engine), axes)
 
-        results = _in_lanes(wider, kind, steps, size * lanes)(*arguments)
+        results = _in_lanes(wider, kind, ruled, steps, size * lanes)(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 
     return run

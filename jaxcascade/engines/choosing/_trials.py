@@ -153,7 +153,7 @@ def run_trial(engine: str, device: Any, host: Any, kind: Kind, lanes: int) -> Tr
         return jax.device_put(State(zeros, zeros - 1, 0 * words, words, keys[cases], None), device)
 
     def run(state: State, until: Any) -> tuple[State, Any]:
-        state, record = advance(placed, state, jax.device_put(until.astype(np.int32), device))
+        state, record, _ = advance(placed, state, jax.device_put(until.astype(np.int32), device))
         return state, jax.device_get(record)
 
     began = time.perf_counter()

@@ -55,6 +55,8 @@ class Position(NamedTuple):
     #: None means a fresh start: the cascade from `node_states` runs at once. Otherwise the runs are
     #: resumed: the states are taken as they are, and an overloaded node fails in the next step.
     collapse_times: NDArray[np.int32] | None = None
+    #: If the job `keeps_clocks`: the fields of `Clocks`, as [..., field, node]. None starts them.
+    clocks: NDArray[np.int32] | None = None
 
 
 class Counts(NamedTuple):
@@ -102,6 +104,9 @@ class Group(Protocol):
     def node_states(self) -> NDArray[np.int8]: ...
 
     def steps_failed(self) -> NDArray[np.int32]: ...
+
+    def clocks(self) -> NDArray[np.int32] | None:
+        """As in `Position`."""
 
 
 class Runner(Protocol):

@@ -25,14 +25,17 @@ from jaxcascade.engines import (
     ACTIVE,
     SLACK_LIMIT,
     SPONTANEOUS,
+    Clocks,
     Edges,
+    Fault,
     Rules,
     State,
     System,
-    advance,
+    advance_or_stop,
     cuda,
     edges_of,
     init,
+    raise_first,
     refusal,
     rules_of,
     seed_words,
@@ -59,6 +62,7 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 Tree = TypeVar("Tree")
 _EACH, _ALL = PartitionSpec("realizations"), PartitionSpec()
+_RULE_COST = 30  # a cautious guess, in plain steps
 _compiling = threading.Lock()
 
 
@@ -76,7 +80,7 @@ class LaneEngine(Engine):
             return (
                 f"The {self.name} engine cannot find nodes that are cut off; use the engine auto."
             )
-        return refusal(self.name, job.points[0].model.scheme)
+        return refusal(self.name, job.points[0].model.scheme, job.state_dependence)
 
     def sharing_key(self, rules: Rules) -> Hashable:
         leaves, tree = jax.tree.flatten(rules)
@@ -84,7 +88,8 @@ class LaneEngine(Engine):
 
     def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
         graphs = graph_memory(network)
-        lane = (40 + self.arc_bytes * network.mean_degree) * network.nodes + 64 * chunk
+        node = 40 + 120 * bool(job.state_dependence)  # for clocks, chances and a rule's own arrays
+        lane = (node + self.arc_bytes * network.mean_degree) * network.nodes + 64 * chunk
         return graphs._replace(realization=graphs.realization + points * lane)
 
     def runner(self, job: Job, plan: Plan, stopwatch: Stopwatch) -> "LaneRunner":
@@ -96,6 +101,7 @@ class LaneRunner:
         self.engine, self.job, self.plan = engine, job, plan
         self.launcher = Launcher(plan.devices, stopwatch)
         self.speed = engine.speed / (plan.width * plan.scenarios)
+        self.speed /= _RULE_COST if job.state_dependence else 1
         kept = 16 + len(job.points) * len(job.timeline.models)
         self._placed = functools.lru_cache(kept)(self._place)
         # Networks of one size are padded alike, so that a sweep over them compiles once.
@@ -111,7 +117,8 @@ class LaneRunner:
         wanted: NDArray[np.bool_],
     ) -> "LaneGroup":
         numbers = _padded(realizations, self._width(len(realizations)))
-        return LaneGroup(self, self._system(graphs, numbers, settings), numbers, position, wanted)
+        system = self._system(graphs, numbers, settings)
+        return LaneGroup(self, system, graphs.network, numbers, position, wanted)
 
     def cascades(
         self,
@@ -173,12 +180,13 @@ class LaneGroup:
         self,
         runner: LaneRunner,
         system: System,
+        network: Network | RandomNetwork,
         numbers: NDArray[np.int64],
         position: Position,
         wanted: NDArray[np.bool_],
     ) -> None:
         self.job, self.plan, self.launcher = runner.job, runner.plan, runner.launcher
-        self.system, self.step = system, position.step
+        self.system, self.network, self.step = system, network, position.step
         self._shape, self._padded_shape = wanted.shape, (len(numbers), self.plan.scenarios)
         is_wanted = np.zeros(self._padded_shape, bool)
         is_wanted[: wanted.shape[0], : wanted.shape[1]] = wanted
@@ -199,6 +207,12 @@ class LaneGroup:
                 collapse_time=self._lanes(position.collapse_times),
                 steps_failed=self._lanes(position.steps_failed),
             )
+        if self.job.keeps_clocks:
+            clocks = Clocks.new(status_of(np.asarray(self.state._words)) != ACTIVE)
+            if position.clocks is not None:
+                rows = np.moveaxis(self._lanes(position.clocks), -2, 0)
+                clocks = Clocks._make(r.astype(c.dtype) for r, c in zip(rows, clocks, strict=True))
+            self.state = replace(self.state, _clocks=clocks)
 
     def counts(self) -> NDArray[np.int32]:
         return self._used(self._counts)
@@ -208,7 +222,9 @@ class LaneGroup:
         self.step += steps
         lanes = (self.state, np.where(self._is_wanted, self.step, 0).astype(np.int32))
         options = (self.plan.engine, self.plan.chunk, max(1, self.job.counted_kinds))
-        self.state, records = self.launcher.call(_advance, options, self.system, (), lanes)
+        self.state, records, faults = self.launcher.call(_advance, options, self.system, (), lanes)
+        if feedback := self.system._rules.feedback:
+            raise_first(feedback, faults, nodes_of(self.network).labels)
         curves = np.maximum(self._used(records)[..., :steps], 0)  # −1 marks steps that did not run
         sums = [curves[:, :, 0, within].sum(axis=-1, dtype=np.int64) for within in periods]
         masks = (self.node_states() != ACTIVE).view(np.uint8) if samples else None  # of one point
@@ -222,6 +238,11 @@ class LaneGroup:
 
     def steps_failed(self) -> NDArray[np.int32]:
         return self._used(self.state.steps_failed)
+
+    def clocks(self) -> NDArray[np.int32] | None:
+        if self.state._clocks is None:
+            return None
+        return np.stack([*map(self._used, self.state._clocks)], axis=-2, dtype=np.int32)
 
     def _lanes(self, values: NDArray[Any] | None) -> Any:
         """Values by [realization, point], padded, and with no axis for a lone point."""
@@ -259,10 +280,10 @@ def _init(
 
 def _advance(
     engine: str, chunk: int, kinds: int, system: System, _: tuple[()], lane: tuple[State, Array]
-) -> tuple[State, Array]:
+) -> tuple[State, Array, list[Fault]]:
     state, until = lane
-    state, record = advance(system, state, chunk, engine=engine, until=until)
-    return state, jnp.stack(record[:kinds])
+    state, record, faults = advance_or_stop(system, state, chunk, engine, until)
+    return state, jnp.stack(record[:kinds]), faults
 
 
 def _one_cascade(

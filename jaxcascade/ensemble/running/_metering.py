@@ -50,6 +50,7 @@ class _Metered:
         self._group, self._service, self._step, self._shape = group, service, position.step, shape
         self.counts, self.collapse_times = group.counts, group.collapse_times
         self.node_states, self.steps_failed = group.node_states, group.steps_failed
+        self.clocks = group.clocks
         self._failed_weight = self._weighed(position.steps_failed)
         self._samples, self._lengths = sample_steps(
             job.first_step, job.steps * service.needs_supply

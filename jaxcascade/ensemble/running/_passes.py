@@ -45,7 +45,7 @@ class PassEngine(Engine):
     group_sizes = onepass.ROW_WIDTHS[::-1]
 
     def refuses(self, job: Job) -> str | None:
-        return refusal(self.name, job.points[0].model.scheme)
+        return refusal(self.name, job.points[0].model.scheme, job.state_dependence)
 
     def sharing_key(self, rules: Rules) -> Hashable:
         return onepass.sharing_key(rules)
@@ -198,3 +198,6 @@ class PassGroup:
 
     def steps_failed(self) -> NDArray[np.int32]:
         return self.run.steps_failed()
+
+    def clocks(self) -> None:
+        return None

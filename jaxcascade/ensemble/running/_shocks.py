@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines import ACTIVE, SPONTANEOUS
+from jaxcascade.engines import ACTIVE, SPONTANEOUS, Clocks
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._timeline import DAMAGE_LEFT, Setting
 from jaxcascade.ensemble.running._engine import Position, Runner
@@ -44,7 +44,14 @@ class Runs:
         if timeline.repairs_first:
             # No repair of this step may reach them. So the step runs without them, and then again
             # with no draws, which leaves only their cascade.
-            states = np.asarray(self._went_on(settings, position, wanted, 1)[1].node_states)
+            after = self._went_on(settings, position, wanted, 1)[1]
+            states = np.asarray(after.node_states)
+            if position.clocks is not None and after.clocks is not None:
+                # The work of repair is done in the first of the two, and time passes in the second.
+                is_work = np.isin(Clocks._fields, ("steps_in_repair", "under_repair"))[:, None]
+                position = position._replace(
+                    clocks=np.where(is_work, after.clocks, position.clocks)
+                )
             settings = [setting.without_draws for setting in settings]
         return settings, position._replace(node_states=np.where(falls, SPONTANEOUS, states))
 
@@ -94,4 +101,5 @@ class Runs:
             step=position.step + steps,
             node_states=group.node_states(),
             collapse_times=group.collapse_times(),
+            clocks=group.clocks(),
         )

@@ -199,14 +199,16 @@ class _Batch:
         if origin.share:
             protected = self.job.timeline.protected(0, self.job.points[cells.points[0]].network)
             states = origin.share.masks(protected, self.job.seed, cells.realizations).view(np.int8)
-        return Position(origin.step, states, self._steps_failed(cells), times)
+        clocks = cells.picked(origin.clocks)
+        return Position(origin.step, states, self._steps_failed(cells), times, clocks)
 
     def _resumed(self, cells: _Cells) -> Position:
         tally, rows = self.tally, cells.rows
         step = int(tally.rows["step"][rows[0]])
         states = cells.filled(np.stack([tally.paused[row] for row in rows]))
         times = cells.filled(tally.rows["collapse_time"][rows])
-        return Position(step, states, self._steps_failed(cells), times)
+        clocks = cells.filled(np.stack([tally.clocks[r] for r in rows])) if tally.clocks else None
+        return Position(step, states, self._steps_failed(cells), times, clocks)
 
     def _steps_failed(self, cells: _Cells) -> NDArray[np.int32] | None:
         so_far = self.tally.rows.get("steps_failed")
@@ -256,6 +258,7 @@ class _Batch:
             cells.rows,
             node_states=lambda: group.node_states()[cells.index],
             steps_failed=lambda: group.steps_failed()[cells.index],
+            clocks=lambda: np.asarray(group.clocks())[cells.index],
             graph_digests=graph_digests,
         )
         self.tally.note_pause(self.job, pause)

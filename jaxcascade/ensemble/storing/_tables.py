@@ -29,6 +29,7 @@ _PARAMETERS = (
         "scheme",
         *("restart_every", "mttf", "mttr", "horizon", "step_duration", "step_length", "time_unit"),
         *("importance", "sources", "largest_component", "supply_samples"),
+        *("crews", "priority", "fixed_repair"),
         "start",
         "first_step",
         "graph_seed",

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._points import MODEL_AXES, is_user_defined
+from jaxcascade.ensemble._start import STORED_CLOCKS
 from jaxcascade.ensemble.storing._files import downtime_variables
 from jaxcascade.networks import RandomNetwork
 
@@ -52,6 +53,7 @@ class Pause(NamedTuple):
     rows: Rows
     node_states: Callable[[], NDArray[np.int8]]
     steps_failed: Callable[[], NDArray[np.int32]]
+    clocks: Callable[[], NDArray[np.int32]]
     graph_digests: Callable[[], NDArray[np.int64]]
 
 
@@ -66,6 +68,8 @@ class Tally:
     totals: dict[int, NDArray[np.int64]] = field(default_factory=dict)
     #: The node states of each run that is part-way, by its row.
     paused: dict[int, NDArray[np.int8]] = field(default_factory=dict)
+    #: Likewise their nodes' clocks, if the job keeps those.
+    clocks: dict[int, NDArray[np.int32]] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, job: Job, runs: NDArray[np.int64]) -> "Tally":
@@ -122,8 +126,11 @@ class Tally:
         is_live = ~self.finished(job)[pause.rows]
         for row in pause.rows.tolist() if self.paused else ():
             self.paused.pop(row, None)
+            self.clocks.pop(row, None)
         if is_live.any():
             self.paused.update(zip(pause.rows[is_live], pause.node_states()[is_live], strict=True))
+            if job.keeps_clocks:
+                self.clocks.update(zip(pause.rows[is_live], pause.clocks()[is_live], strict=True))
         for column in _columns_of(job):
             column.note_pause(job, self, pause)
 
@@ -132,7 +139,7 @@ class Tally:
         for column in COLUMNS:
             if column.name in self.rows:
                 self.rows[column.name][:] = column.blank
-        self.totals, self.paused = {}, {}
+        self.totals, self.paused, self.clocks = {}, {}, {}
 
     def to_variables(self, job: Job) -> Variables:
         """Of a tally that holds the whole job."""
@@ -150,7 +157,7 @@ class Tally:
 
     def to_bytes(self) -> bytes:
         arrays: dict[str, Any] = {"format_version": CHECKPOINT_FORMAT, "runs": self.runs}
-        for kind in ("rows", "totals", "paused"):
+        for kind in ("rows", "totals", "paused", "clocks"):
             arrays |= {f"{kind}.{key}": value for key, value in getattr(self, kind).items()}
         np.savez(buffer := io.BytesIO(), **arrays)
         return buffer.getvalue()
@@ -545,6 +552,33 @@ class _FinalState(Column):
         tally.rows[self.name][:] = _by_run(job, dataset, self.name)
 
 
+class _FinalClocks(Column):
+    """What a run under crews, fixed repairs or a rule needs beside its states, to be continued."""
+
+    name = "final_clocks"
+    _MEANINGS = (
+        "steps since the one in which the node went down or came up",
+        "steps of work done on a failed node, if repairs take a fixed time",
+        "1 if a crew was at the node in the last step",
+    )
+
+    def is_in(self, job: Job) -> bool:
+        return job.final_state and job.keeps_clocks
+
+    def shape(self, job: Job) -> Shape:
+        return len(STORED_CLOCKS), job.points[0].network.nodes
+
+    def note_pause(self, job: Job, tally: Tally, pause: Pause) -> None:
+        tally.rows[self.name][pause.rows] = pause.clocks()[:, -len(STORED_CLOCKS) :]
+
+    def variables(self, job: Job, runs: "_ByPoint") -> Variables:
+        rows = zip(STORED_CLOCKS, np.moveaxis(runs[self.name], -2, 0), self._MEANINGS, strict=True)
+        return {name: runs.each(values, meaning, "node") for name, values, meaning in rows}
+
+    def restore(self, job: Job, tally: Tally, dataset: xr.Dataset) -> None:
+        tally.rows[self.name][:] = np.stack([_by_run(job, dataset, n) for n in STORED_CLOCKS], 1)
+
+
 class _StepsFailed(Column):
     name = "steps_failed"
 
@@ -582,6 +616,7 @@ COLUMNS = (
     _LastFailed(),
     _GraphDigest(),
     _FinalState(),
+    _FinalClocks(),
     _StepsFailed(),
 )
 

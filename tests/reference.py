@@ -364,8 +364,8 @@ def simulate(
         )
         return np.array(history)
 
-    def is_collapsed(failed):
-        return failed >= Fraction(collapse_level or 0.8).limit_denominator(1000) * nodes
+    def is_collapsed(failed, among=nodes):
+        return failed >= Fraction(collapse_level or 0.8).limit_denominator(1000) * among
 
     struck = {number: chosen(number, given) for number, given in sorted((shocks or {}).items())}
     history = states(struck)
@@ -376,12 +376,13 @@ def simulate(
     def recovery_time(shock):
         others = {number: given for number, given in struck.items() if number != shock}
         twin = np.count_nonzero(states(others), axis=1).tolist()
+        exposed = nodes - len(eras[era(shock)]["protected"] or ())
         for n in range(shock, steps + 1):
             has_ended = collapse_time < shock or (stop_at_collapse and collapse_time <= n)
-            if has_ended or is_collapsed(twin[n]):
+            if has_ended or is_collapsed(twin[n], exposed):
                 break
             damage = max(failed[shock] - twin[shock], 0)
-            if 10 * (failed[n] - twin[n]) <= damage and not is_collapsed(failed[n]):
+            if 10 * (failed[n] - twin[n]) <= damage and not is_collapsed(failed[n], exposed):
                 return n - shock
         return math.nan
 

@@ -52,7 +52,7 @@ def test_points_of_other_thresholds_networks_and_tables_with_events(launches):
     options |= {"stop_at_collapse": True, "start": [0, 1, 2]}
     found = jc.sweep(NETWORK, engine="cuda", **options)
     assert 0 < found.collapsed_fraction.mean() < 1
-    assert len(launches()) <= 2 * 2 * 2  # networks, shapes of tables, eras
+    assert len(launches()) <= 2 * 2 * 4  # networks, shapes of tables, two eras, two looks ahead
     xr.testing.assert_equal(found, jc.sweep(NETWORK, engine="onepass", **options))
 
 

@@ -77,6 +77,9 @@ def test_a_collapse_is_no_recovery(level):
     options = {"shocks": {900: 0.1}, "collapse_level": level}
     swept = jc.sweep(GRAPH, ratio=[1, 3, 12], **options)
     assert swept.recovered_fraction.values.ravel().tolist() == [0, 0, 1]
+    shielded = jc.simulate(GRAPH, ratio=1, protected=range(50), **options)
+    assert shielded.failed_fraction[:, 899].min() > 0.6
+    assert shielded.collapsed_fraction == shielded.recovered_fraction == 0
     # The shock brings the collapse forward, and the run without it catches up.
     doomed = jc.simulate(GRAPH, ratio=1, **options | {"shocks": {50: 0.5}})
     assert doomed.recovered_fraction == 0

@@ -65,9 +65,11 @@ class Runs:
         steps for the next call.
         """
         job, first = self.job, position.step + 1
-        # Two collapsed networks are alike too, so this needs a level even if the job has none.
+        # Two collapsed networks are alike too. So this needs a level even if the job has none, and
+        # one that protected nodes do not put out of reach.
         level = as_fraction(job.collapse_level or COLLAPSE_LEVEL)
-        collapsed = math.ceil(level * self.graphs.network.nodes)
+        exposed = ~job.timeline.protected(first, self.graphs.network)
+        collapsed = math.ceil(level * int(exposed.sum()))
         times = np.full(wanted.shape, -1, np.int32)
         is_open = wanted & (np.asarray(position.collapse_times) < 0)
         run = twin = position
@@ -83,7 +85,10 @@ class Runs:
             excess = failed - baseline
             if allowed is None:
                 allowed = np.maximum(excess[..., :1], 0) // DAMAGE_LEFT
-            is_lost = (baseline >= collapsed) | (job.retires & (failed >= collapsed))
+            is_lost = baseline >= collapsed
+            if job.retires:
+                ended = np.asarray(run.collapse_times)[..., None]
+                is_lost |= (ended >= 0) & (np.arange(step, step + steps) >= ended)
             is_lost = np.logical_or.accumulate(is_lost, axis=-1)
             is_back = (excess <= allowed) & (failed < collapsed) & ~is_lost
             ends = is_open & is_back.any(axis=-1)

@@ -18,7 +18,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError
-from jaxcascade.engines._loops import counts, in_any_lane, lockstep_while, take
+from jaxcascade.engines._loops import counts, get_run, in_any_lane, lockstep_while, take
 
 # Rates as integer tables, so that no draw depends on a device's floating point
 
@@ -152,7 +152,7 @@ def candidates(
     count: Array,
     nodes: int,
     continuous: bool = False,
-    shares: Array | None = None,
+    shares: Any = None,
 ) -> Candidates:
     """The nodes that one step offers a trigger, or a recovery.
 
@@ -172,13 +172,30 @@ def candidates(
                 is_kept &= _is_below_share(words, take(shares, drawn))
         return jnp.where(is_kept, drawn, np.uint32(nodes))
 
-    def unless_hopeless(positions: Array) -> Array:
-        """Where every node is a candidate, as for fixed repair times, most have a share of 0."""
-        (hopeful,) = counts(take(cast(Array, shares), positions) > 0)
-        is_drawn = in_any_lane(~rate.everyone | (hopeful > 0))
-        return lax.cond(is_drawn, at, lambda each: jnp.full_like(each, nodes), positions)
+    def in_node_order(positions: Array) -> Array:
+        """Where every node is a candidate, shares are read in runs, of which most are often 0."""
+        first = jnp.minimum(positions[0], nodes - len(positions))
+        run, own = (
+            first + lax.iota(np.uint32, len(positions)),
+            get_run(shares, first, len(positions)),
+        )
 
-    return Candidates(count, at if shares is None or continuous else unless_hopeless)
+        def verdicts() -> Array:
+            is_kept = _is_below_share(threefry(keys[ACCEPT], step, run), own)
+            is_kept &= (positions[0] <= run) & (run < count)
+            # The last run is moved back to fit, and an engine reads only its start.
+            return jnp.where(is_kept, run, np.uint32(nodes))[::-1]
+
+        is_open = in_any_lane(counts(own > 0)[0] > 0)
+        return lax.cond(is_open, verdicts, lambda: jnp.full_like(run, nodes))
+
+    def quickest(positions: Array) -> Array:
+        if len(positions) > nodes:
+            return at(positions)
+        return lax.cond(in_any_lane(~rate.everyone), at, in_node_order, positions)
+
+    is_plain = shares is None or continuous or rate.acceptance is not None
+    return Candidates(count, at if is_plain else quickest)
 
 
 def _is_below_share(words: Words, shares: Array) -> Array:

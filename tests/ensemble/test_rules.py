@@ -51,6 +51,15 @@ def test_a_constant_rule_gives_the_run_of_its_rates(rule):
         assert_same_runs(found, expected)
 
 
+@pytest.mark.parametrize("engine", ["event", "frontier", "dense"])
+def test_a_rule_for_which_every_node_is_a_candidate(engine):
+    graph = nx.gnm_random_graph(259, 700, seed=1)  # no engine's runs of nodes divide that
+    rates = np.r_[np.zeros(100), 1, np.resize(RATES, 158)]
+    rule = jc.Rule(lambda nodes: jnp.where(nodes.step > 0, rates, 0))
+    found = jc.simulate(graph, recovery_rate=rule, engine=engine, **SHORT)
+    assert_same_runs(found, jc.simulate(graph, recovery_rate=rates, **SHORT))
+
+
 def test_a_sweep_holds_a_rule_fixed():
     options = SHORT | {"recovery_rate": late(3), "record": "realizations"}
     swept = jc.sweep(GRAPH, threshold=[0.5, 0.7], **options)

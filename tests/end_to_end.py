@@ -100,6 +100,13 @@ def test_engines_in_jax_and_in_numba_agree():
     assert [point["collapsed_fraction"] for point in event[::2]] == [1, 0]
 
 
+def test_crews_and_a_rule():
+    line = "simulate graph.csv --recovery-rate 0.05 --steps 200 --json"
+    rule = jc.Rule(lambda nodes: 0.05 * (nodes.step > 0), 0.05)
+    ruled = jc.simulate("graph.csv", recovery_rate=rule, steps=200)
+    assert float(ruled.downtime) == run(line)["downtime"] < run(f"{line} --crews 1")["downtime"]
+
+
 def test_a_report():
     run("report graph.csv --ratio 9 --steps 100 --realizations 32 --budget 1 --out page.html")
     assert "graph.csv" in Path("page.html").read_text()

@@ -33,7 +33,7 @@ class Feedback:
 
     what: str = field(metadata={"static": True})  # in words, for an engine that lacks it
     rules: tuple[TracedRule | None, ...] = field(metadata={"static": True})  # for each of RATES
-    weight_units: Array | NDArray[np.float32] | None = None  # by node, what a weight of 1 is worth
+    weight_scales: Array | NDArray[np.float32] | None = None  # by node, what a weight of 1 is worth
     crews: Crews | None = None
     repair_steps: Array | NDArray[np.float32] | None = None  # by node, if repairs take a fixed time
     degree: Array | None = None  # as whole weights; `with_degrees` fills it in for each graph
@@ -64,9 +64,9 @@ def feedback_of(graph: Network, model: Model, recovery: NDArray[np.float64]) -> 
     given = ((name, getattr(model, name)) for name in RATES)
     traced = (TracedRule(graph, n, rule) if isinstance(rule, Rule) else None for n, rule in given)
     rules = tuple(rule if rule and rule.constant is None else None for rule in traced)
-    units = crews = steps = None
+    scales = crews = steps = None
     if graph.weighted and any(rules):
-        units = (1 / _node_values.whole_weights(graph)[1]).astype(np.float32)
+        scales = _node_values.whole_weights(graph)[1].astype(np.float32)
     recovery = np.broadcast_to(recovery, graph.nodes)
     if model.crews is not None:
         given_priority = 0.0 if model.priority is None else model.priority
@@ -77,7 +77,7 @@ def feedback_of(graph: Network, model: Model, recovery: NDArray[np.float64]) -> 
     if model.fixed_repair:
         with np.errstate(divide="ignore"):
             steps = (1 / recovery).astype(np.float32)
-    return Feedback(what, rules, units, crews, steps)
+    return Feedback(what, rules, scales, crews, steps)
 
 
 class Fault(NamedTuple):
@@ -162,8 +162,8 @@ class Ruled:
         status, in_state = status_of(words), 0 * words
         load = self.system._tolerated - (words - status * STATUS_UNIT)
         degree = 0 * load if self.feedback.degree is None else self.feedback.degree
-        if (units := self.feedback.weight_units) is not None:
-            load, degree = load * units, degree * units
+        if (scales := self.feedback.weight_scales) is not None:
+            load, degree = load / scales, degree / scales
         if clocks is not None:  # a shock may have come since they were set
             in_state = jnp.where((status != ACTIVE) == clocks.failed, clocks.steps_in_state, 0)
         return number.astype(np.int32), status, status != ACTIVE, load, degree, in_state

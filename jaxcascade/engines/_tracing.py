@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 from numpy.typing import NDArray
 
 from jaxcascade._errors import InputError, is_traced
@@ -51,7 +50,7 @@ class TracedRule:
             return jnp.broadcast_to(found.astype(np.float32), network.nodes)
 
         try:
-            self._traced = jax.make_jaxpr(chances)(*fields)
+            traced = jax.make_jaxpr(chances)(*fields)
         except InputError:
             raise
         except Exception as error:
@@ -62,10 +61,12 @@ class TracedRule:
                 f"{', '.join(Nodes._fields)}."
             ) from error
 
-        self.digest = _digest(name, self._traced, rule.at_most)
-        operations = {name for kind, name in _parts(self._traced) if kind == "operation"}
+        self.digest = _digest(name, traced, rule.at_most)
+        self._chances = jax.jit(chances)
+        self._chances.eval_shape(*fields)  # which fixes the values that it reads from outside
+        operations = {name for kind, name in _parts(traced) if kind == "operation"}
         self.is_elementwise = operations <= _ELEMENTWISE
-        jaxpr = self._traced.jaxpr
+        jaxpr = traced.jaxpr
         read = set(map(id, [*jaxpr.outvars, *(v for step in jaxpr.eqns for v in step.invars)]))
         #: The names of the arrays of `Nodes` that it reads.
         self.reads = {n for n, v in zip(Nodes._fields, jaxpr.invars, strict=False) if id(v) in read}
@@ -81,7 +82,7 @@ class TracedRule:
 
     def shares(self, *fields: Array) -> Array:
         """Each node's chance over `at_most`, from the arrays of `Nodes`."""
-        (chances,) = jaxpr_as_fun(self._traced)(*fields)
+        chances: Array = self._chances(*fields)
         # Rounded up, so that a chance of `at_most` keeps every candidate.
         return chances * np.nextafter(1 / np.float32(self.at_most), np.float32(np.inf))
 
@@ -122,7 +123,7 @@ class _Attributes(dict[str, NDArray[Any]]):
         return self[normal_name(name)]
 
 
-def _digest(name: str, traced: ClosedJaxpr, at_most: float) -> str:
+def _digest(name: str, traced: Any, at_most: float) -> str:
     text = re.sub(" at 0x[0-9a-f]+", "", str(traced))
     hashed = hashlib.sha256(f"{name} {text} {at_most!r}".encode())
     for constant in (value for kind, value in _parts(traced) if kind == "constant"):
@@ -138,7 +139,7 @@ def _digest(name: str, traced: ClosedJaxpr, at_most: float) -> str:
 
 def _parts(value: Any) -> Iterator[tuple[str, Any]]:
     """Each "operation" and each "constant" of traced code, whose text leaves out arrays."""
-    if isinstance(value, Literal):
+    if hasattr(value, "val"):  # a literal
         yield "constant", value.val
     elif isinstance(value, tuple | list):
         for item in value:

@@ -23,6 +23,7 @@ LINKS = nx.gnm_random_graph(NODES, 90, seed=1)
 nx.set_node_attributes(LINKS, dict(enumerate(RATES)), "Own rate")
 GRAPH = jc.as_network(LINKS)
 SHORT = {"steps": 60, "realizations": 3, "trigger_rate": 0.02, "final_state": True}
+ONE_STEP = {"steps": 1, "realizations": 1, "final_state": True}
 
 
 def late(delay):
@@ -58,6 +59,23 @@ def test_a_rule_for_which_every_node_is_a_candidate(engine):
     rule = jc.Rule(lambda nodes: jnp.where(nodes.step > 0, rates, 0))
     found = jc.simulate(graph, recovery_rate=rule, engine=engine, **SHORT)
     assert_same_runs(found, jc.simulate(graph, recovery_rate=rates, **SHORT))
+
+
+def test_a_rule_sees_sums_of_weights_exactly():
+    star = nx.DiGraph((n, "hub", {"weight": n / 10}) for n in range(1, 10))
+    rule = jc.Rule(lambda nodes: (nodes.failed_neighbours == 0.7) & (nodes.degree == 4.5))
+    graph = jc.as_network(star, directed=True, weighted=True)
+    run = jc.simulate(graph, trigger_rate=rule, recovery_rate=0, start=[3, 4], **ONE_STEP)
+    assert run.final_state.sel(node="hub") == 1
+
+
+def test_a_system_keeps_the_values_that_its_rule_read():
+    chance = [1.0]
+    rule = jc.Rule(lambda nodes: chance[0] * (nodes.step == 1))
+    first = prepare(GRAPH, jc.Model(trigger_rate=rule, recovery_rate=0))
+    chance[0] = 0.0
+    second = prepare(GRAPH, jc.Model(trigger_rate=rule, recovery_rate=0))
+    assert [advance(s, init(s), 1)[1].failed[0] for s in (first, second)] == [NODES, 0]
 
 
 def test_a_sweep_holds_a_rule_fixed():

@@ -10,6 +10,7 @@ A few are not fetched from here:
 - The options of `fast_compiler_options`. If XLA refuses one, it compiles at its usual pace.
 - The custom call `__gpu$xla.gpu.ptx`, in `engines/cuda`. Without it `auto` takes another engine.
   That engine alone also uses `jax.extend` and `jax.interpreters.mlir`, to define its primitive.
+- `jax.extend.core.jaxpr_as_fun`, which is public but may move. Only users' rules need it.
 - The methods that JAX calls on our cache of programs. If they change, it warns and compiles.
 - The coordinator's log lines, which the command line rewords. Unknown ones are shown as they are.
 """

@@ -82,6 +82,7 @@ class Model:
             served, but a node that would fail again at once waits for all others.
         priority: for each node, a number of at least 0. Crews take the highest first.
         fixed_repair: every repair takes just its mean time, `mttr` or 1 / λ1, and not a random one.
+            It stays done while its node is held down, so stuck groups come back without restarts.
 
     Rates, mean times and thresholds take one value or one a node: an array in node order, a mapping
     from labels, or the name of a node attribute. The last two may leave nodes out of

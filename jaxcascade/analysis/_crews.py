@@ -93,7 +93,7 @@ def fewest_crews(
     answer = longer = np.full(runs, np.nan)
     if math.isfinite(fewest):
         answer, longer = downtimes[near], run(job.shortened(2 * job.steps), near)
-        if _band(longer)[0] > target:
+        if longer.mean() > target:
             warn(
                 f"That many crews meet the target only for a time: over twice the horizon, the "
                 f"downtime is {longer.mean():.3g}. Set {'horizon' if job.clock else 'steps'} to "

@@ -21,6 +21,7 @@ from jaxcascade.cli._output import (
     print_json,
     print_message,
     print_table,
+    repair_in_words,
     with_error,
 )
 
@@ -165,6 +166,7 @@ def _show_crews(found: "xr.Dataset", plot: Path | None, json: bool) -> None:
         print_json(parameters(found) | about | arrays)
     else:
         rows = _target_rows(found) | {"model": model_in_words(found)}
+        rows.pop("repair", None)  # which the model's row has too
         rows["fewest crews"] = "none: no number is enough"
         if math.isfinite(fewest := float(found.fewest_crews)):
             ends = " to ".join(map(_number_or_none, found.interval.values))
@@ -231,6 +233,7 @@ def _target_rows(found: "xr.Dataset") -> dict[str, str]:
         "network": about["network"] + (f", {about['nodes']:,} nodes" if "nodes" in about else ""),
         "target": f"{target} {horizon_in_words(about)}",
         **measure_rows(about),
+        **({"repair": ", ".join(repair)} if (repair := repair_in_words(about)) else {}),
         **({"collapse": collapse} if math.isfinite(about["collapse_level"]) else {}),
         "ensemble": f"{about['realizations']:,} realizations, seed {about['seed']}",
     }

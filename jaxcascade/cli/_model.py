@@ -84,7 +84,11 @@ class ModelOptions:
         Option(metavar="COLUMN", help="Crews take the highest first. [default: first failed]"),
     ] = None
     fixed_repair: Annotated[
-        bool, Option("--fixed-repair", help="Every repair takes just its mean time.")
+        bool,
+        Option(
+            "--fixed-repair",
+            help="Every repair takes just its mean time, and stays done, which frees stuck groups.",
+        ),
     ] = False
     importance: Annotated[
         str | None, Option(metavar="COLUMN", help="Weigh each node by this in the downtime.")

@@ -115,14 +115,22 @@ def model_in_words(result: "xr.Dataset") -> str:
     parts = times + parts
     if "restart_every" in about:
         parts.append(f"restarts every {steps_in_words(about['restart_every'], about)}")
-    if "crews" in about:
-        parts.append(f"{about['crews']:,} crew{'s' * (about['crews'] != 1)}")
-    parts += ["by priority"] * ("priority" in about) + ["fixed repairs"] * ("fixed_repair" in about)
+    parts += repair_in_words(about)
     if "node_protected" in result:
         parts.append(f"{int(result.node_protected.sum()):,} protected")
     parts += [result.attrs["scheme"]] * (result.attrs["scheme"] != "alternating")
     changes = f"; then {result.attrs['changes']}" if "changes" in result.attrs else ""
     return ", ".join(parts) + changes
+
+
+def repair_in_words(about: Mapping[Any, Any]) -> list[str]:
+    """Name a result's crews and fixed repairs, if it has any."""
+    parts = [f"{about['crews']:,} crew{'s' * (about['crews'] != 1)}"] if "crews" in about else []
+    return (
+        parts
+        + ["by priority"] * ("priority" in about)
+        + ["fixed repairs"] * ("fixed_repair" in about)
+    )
 
 
 def _value_in_words(value: float | str) -> str:

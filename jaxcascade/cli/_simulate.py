@@ -516,7 +516,7 @@ def _parse_changes(texts: list[str] | None) -> dict[float | str, dict[str, float
         try:
             step, rest = _split_step(text)
             settings = (setting.split("=") for setting in rest.split(","))
-            pairs = [(n.strip().replace("-", "_"), _number_or_time(v)) for n, v in settings]
+            pairs = [(n.strip().replace("-", "_"), _new_value(v)) for n, v in settings]
         except ValueError:
             raise InputError(f"--change is {text!r}; write {_CHANGE_FORM}.") from None
         for name, value in pairs:
@@ -559,6 +559,11 @@ def _split_step(text: str) -> tuple[float | str, str]:
     """Split STEP:REST. In place of the step there may be a time, such as 500d."""
     step, rest = text.split(":", 1)
     return _number_or_time(step), rest.strip()
+
+
+def _new_value(text: str) -> Any:
+    """Read a value of --change, where `none` lifts a limit."""
+    return None if text.strip().lower() == "none" else _number_or_time(text)
 
 
 def _number_or_time(text: str) -> float | str:

@@ -62,9 +62,13 @@ class TracedRule:
             ) from error
 
         self.digest = _digest(name, traced, rule.at_most)
-        self._chances = jax.jit(chances)
-        self._chances.eval_shape(*fields)  # which fixes the values that it reads from outside
+        self._traced = traced
         operations = {name for kind, name in _parts(traced) if kind == "operation"}
+        if operations & {"pure_callback", "io_callback"}:
+            raise InputError(
+                f"The rule for {name} calls back into Python, so a change to it could not be "
+                "noticed; write it with jax.numpy."
+            )
         self.is_elementwise = operations <= _ELEMENTWISE
         jaxpr = traced.jaxpr
         read = set(map(id, [*jaxpr.outvars, *(v for step in jaxpr.eqns for v in step.invars)]))
@@ -82,7 +86,14 @@ class TracedRule:
 
     def shares(self, *fields: Array) -> Array:
         """Each node's chance over `at_most`, from the arrays of `Nodes`."""
-        chances: Array = self._chances(*fields)
+        from jax.extend.core import jaxpr_as_fun  # here, so that only rules depend on it
+
+        if _digest(self.name, self._traced, self.at_most) != self.digest:
+            raise InputError(
+                f"An array that the rule for {self.name} reads has been changed in place; call "
+                "`prepare` again, or give each rule a copy of its own."
+            )
+        (chances,) = jaxpr_as_fun(self._traced)(*fields)
         # Rounded up, so that a chance of `at_most` keeps every candidate.
         return chances * np.nextafter(1 / np.float32(self.at_most), np.float32(np.inf))
 
@@ -114,8 +125,11 @@ class TracedRule:
         raise TypeError("A rule is traced anew in each process, so no cache may skip that.")
 
 
+@jax.tree_util.register_static  # so that a rule's function may be under `jit`
 class _Attributes(dict[str, NDArray[Any]]):
     """A network's node attributes, also under the names that a table's header gave them."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # type: ignore[assignment]
 
     def __missing__(self, name: str) -> NDArray[Any]:
         if normal_name(name) not in self:

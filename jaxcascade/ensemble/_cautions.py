@@ -93,20 +93,25 @@ def _warn_if_queue_grows(job: Job, result: xr.Dataset) -> None:
         if demand > crews and nodes * (1 - crews / demand) > crews:
             found[place] = (
                 f"failures bring work for {demand:.3g} crews, so it grows until "
-                f"{1 - crews / demand:.0%} of the nodes or more are down"
+                f"{1 - crews / demand:.0%} of the nodes or more are down. Add crews, or speed up "
+                "repairs"
             )
         elif fell[place] and crews < job.level * nodes:
-            found[place] = f"{fell[place]:.0%} of the runs collapse with nodes waiting"
+            found[place] = (
+                f"{fell[place]:.0%} of the runs collapse with nodes waiting. Run without crews to "
+                "see whether more of them would prevent that"
+            )
         elif is_rising[place] and failed[place] > crews:
-            found[place] = f"{failed[place]:,.0f} nodes are down near the end, and more follow"
+            found[place] = (
+                f"{failed[place]:,.0f} nodes are down near the end, and more follow, so a longer "
+                "run would have more downtime"
+            )
     if found:
         place = max(found)
         where = f" at {len(found)} of {len(job.points)} points" * (len(job.points) > 1)
         warn(
             f"The queue for repair keeps growing{where}: with crews = "
-            f"{job.timeline.models[-1][place].crews:,}, {found[place]}. The downtime then depends "
-            "on how long you run. Add crews or speed up repairs; if nodes hold each other down, "
-            "give --restart-every (restart_every=)."
+            f"{job.timeline.models[-1][place].crews:,}, {found[place]}."
         )
 
 

@@ -125,6 +125,7 @@ def test_the_fewest_crews_are_those_of_the_exact_chain():
     assert "only for a time" in said(jc.analysis.fewest_crews, ALONE, downtime=0.25, **brief)
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path, monkeypatch, float64):
     monkeypatch.chdir(tmp_path)
     graph = nx.gnm_random_graph(NODES, 14, seed=3)
@@ -148,6 +149,11 @@ def test_the_commands(tmp_path, monkeypatch, float64):
     points = printed("sweep --crews 1:3:3 --record mean")["points"]
     assert [(p["crews"], p["downtime"]) for p in points] == [*zip((1, 2, 3), expected, strict=True)]
     assert printed("simulate --crews 2")["downtime"] == expected[1]
+    lifted = printed("simulate --crews 1 --change 1d:crews=none")
+    assert lifted["downtime"] == printed("simulate")["downtime"]
+    page = "report --crews 2 --budget 0 --realizations 8 --out page.html"
+    assert invoke(page).exit_code == 0
+    assert "at most 2 nodes are under repair at once" in (tmp_path / "page.html").read_text()
     search = f"critical --crews fewest --downtime {np.mean(expected[:2])} --realizations 32"
     found = printed(search)
     assert (found["fewest_crews"], found["downtime"]) == (2, pytest.approx(expected[1]))

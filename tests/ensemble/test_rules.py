@@ -42,6 +42,7 @@ def assert_same_runs(found, expected):
         jc.Rule(lambda nodes: RATES),
         jc.Rule(lambda nodes: nodes.attributes["Own rate"], at_most=0.5),
         jc.Rule(lambda nodes: jnp.where(nodes.step > 0, RATES, 0), RATES.max()),  # run in the loop
+        jc.Rule(jax.jit(lambda nodes: nodes.attributes["Own rate"]), RATES.max()),
     ],
 )
 def test_a_constant_rule_gives_the_run_of_its_rates(rule):
@@ -75,7 +76,20 @@ def test_a_system_keeps_the_values_that_its_rule_read():
     first = prepare(GRAPH, jc.Model(trigger_rate=rule, recovery_rate=0))
     chance[0] = 0.0
     second = prepare(GRAPH, jc.Model(trigger_rate=rule, recovery_rate=0))
-    assert [advance(s, init(s), 1)[1].failed[0] for s in (first, second)] == [NODES, 0]
+
+    def failed(system):
+        run = jax.jit(jax.vmap(lambda n: advance(system, init(system, 0, n), 1)[1].failed[0]))
+        return run(jnp.arange(1)).item()
+
+    assert [failed(first), failed(second)] == [NODES, 0]
+    chances = np.ones(NODES, np.float32)
+    rule = jc.Rule(lambda nodes: chances * (nodes.step == 1))
+    system = prepare(GRAPH, jc.Model(trigger_rate=rule, recovery_rate=0))
+    chances[:] = 0
+    try:
+        assert failed(system) == NODES
+    except jc.InputError as error:  # where JAX keeps the array itself, and no copy
+        assert "changed in place" in str(error)
 
 
 def test_a_sweep_holds_a_rule_fixed():
@@ -212,6 +226,7 @@ def test_advance_reports_it_too(engine):
         (lambda nodes: np.exp(-nodes.degree), "cannot be traced.*jax.numpy"),
         (lambda nodes: nodes.age, "no attribute 'age'.*steps_in_state"),
         (lambda nodes: nodes.attributes["size"], "no node attribute 'size'.*Own rate"),
+        (lambda nodes: jax.pure_callback(abs, nodes.step, nodes.step), "calls back into Python"),
         (lambda nodes: None, "Return an array"),
         (lambda nodes: 0.6, "node 0 a chance of 0.6.*Raise at_most"),
     ],

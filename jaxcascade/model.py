@@ -456,7 +456,7 @@ def checked(name: str, values: Any) -> NDArray[np.float64]:
                 "simulate, sweep and advance; give a number."
             ) from None
         if callable(values) and name.endswith("_rate"):
-            raise InputError(f"{name} is a function; give it as Rule(function, at_most).") from None
+            raise InputError(f"{name} is a function; give a number, or a Rule.") from None
         raise InputError(f"{name} is {values!r}; give {allowed}.") from error
     bad = ~(np.isfinite(array) & (array >= 0) & (unbounded | (array <= 1)))
     if bad.any():

@@ -256,7 +256,7 @@ def test_what_refuses_a_rule_says_so():
         "theory does not cover": lambda: jc.theory.solve(jc.poisson(5), 6, trigger_rate=rule),
         "give recovery_rate in its place": lambda: jc.Model(6, trigger_rate=rule),
         "cannot be mixed with durations": lambda: jc.Model(mttf="9d", recovery_rate=rule),
-        "give it as Rule": lambda: jc.Model(recovery_rate=rule.function),
+        "or a Rule": lambda: jc.Model(recovery_rate=rule.function),
         "threshold cannot be a rule": lambda: jc.Model(6, threshold=rule),
         "at_most is 0;": lambda: jc.Rule(rule.function, 0),
         "attributes that differ": lambda: jc.simulate(jc.RandomNetwork(graphs), recovery_rate=own),

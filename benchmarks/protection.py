@@ -1,8 +1,10 @@
-"""`protect` beside the usual rankings, and its cost as a whole command.
+"""`protect` beside the usual rankings and another version, and what it and `sensitivity` cost.
 
-    python benchmarks/protection.py [rankings] [commands] [large]
+    python benchmarks/protection.py [rankings] [derivatives] [commands] [large] [million]
+    python benchmarks/protection.py against CHECKOUT
 
 JAXCASCADE_NETWORKS names the folder with the real networks; those that it lacks are left out.
+CHECKOUT holds another version, as for against_release.py.
 """
 
 import os
@@ -17,7 +19,9 @@ from typing import Any
 import igraph
 import networkx as nx
 import numpy as np
-from _yardstick import command, print_header, print_row
+import pandas as pd
+from _yardstick import command, print_header, print_row, seconds
+from against_release import HERE, settings
 from graph_tiger.attacks import run_attack_method
 
 import jaxcascade as jc
@@ -30,6 +34,8 @@ CASES = [
     ("out.opsahl-powergrid", 20, 50),
     ("CA-GrQc.txt", 20, 50),
 ]
+#: Nodes, budget, and the runs that judge a plan, on random graphs with γ = 3 and degrees from 2.
+LARGE = [(20_000, 40, 512), (10**5, 100, 256)]
 SAMPLED_STARTS = 400
 STEP, QUARTER_STEP = "6h", "90min"
 JUDGING_SEED = 1  # `protect` runs with seed 0
@@ -113,14 +119,64 @@ def commands() -> None:
             )
 
 
-def large() -> None:
+def derivatives() -> None:
+    """`sensitivity` with its defaults. One node to a scenario is timed on 63 nodes, and scaled."""
+    checks = "sum over common factor", "bias of the strongest"
+    print_header("network", "R", "nodes a scenario", "seconds", "with one", *checks)
+    for file, ratio, _ in cases():
+        measure = partial(jc.analysis.sensitivity, network := jc.as_network(file), ratio=ratio)
+        measure(steps=10, realizations=8)
+        found: list[Any] = []
+        time = seconds(lambda: found.append(measure(progress=False)))  # noqa: B023
+        some = seconds(partial(measure, candidates=network.labels[:63].tolist(), progress=False))
+        own, common = found[0], found[0].by_common_factor
+        noise = np.hypot(own.total_standard_error, own.by_common_factor_standard_error)
+        pairs = (own.total / common, noise / abs(common)), (own.bias, own.bias_standard_error)
+        cells = [", ".join(map("{:.3f} ± {:.3f}".format, a.values, b.values)) for a, b in pairs]
+        times = f"{time:.0f}", f"{some * np.ceil(network.nodes / 63):.0f}"
+        print_row(file.name, ratio, own.attrs["nodes_per_scenario"], *times, *cells)
+
+
+def planned(nodes: int, budget: int, checkouts: list[Path], judging_runs: int) -> None:
+    """Time each version's whole command, compiled already, and judge its plan on other draws."""
     with tempfile.TemporaryDirectory() as folder:
-        jc.RandomNetwork(jc.powerlaw(3, 2), 10**5).sample().write_edges(f"{folder}/large.csv")
-        timed(f"protect {folder}/large.csv --ratio 20 --budget 100")
+        jc.RandomNetwork(jc.powerlaw(3, 2), nodes).sample().write_edges(f"{folder}/large.csv")
+        network = jc.as_network(f"{folder}/large.csv")
+        line = f"protect {folder}/large.csv --ratio 20 --budget {budget}"
+
+        def downtimes(positions: Any) -> Any:
+            options = {"realizations": judging_runs, "seed": JUDGING_SEED, "progress": False}
+            protected = np.isin(np.arange(nodes), positions)
+            run = jc.simulate(network, ratio=20, protected=protected, **options)
+            return run.failed_fraction.values[:, 1:].mean(axis=1, dtype=float)
+
+        unprotected = downtimes([])
+        by_degree = unprotected - downtimes(np.argsort(-network.degrees, kind="stable")[:budget])
+        for checkout in checkouts:
+            command(f"{line} --steps 20 --realizations 8", settings(checkout))
+            time, peak = command(f"{line} --node-csv {folder}/nodes.csv", settings(checkout))
+            saving = unprotected - downtimes(pd.read_csv(f"{folder}/nodes.csv").pick.dropna().index)
+            lead = (saving - by_degree) / by_degree.mean()
+            error = lead.std(ddof=1) / np.sqrt(judging_runs)
+            cells = f"{time:.0f}", f"{peak / 1e9:.2f}", f"{1 + lead.mean():.4f} ± {error:.4f}"
+            print_row(checkout.name, f"{nodes:,}", budget, *cells)
+
+
+def large(checkouts: tuple[Path, ...] = (HERE,), sizes: Any = LARGE) -> None:
+    print_header("version", "nodes", "K", "seconds", "peak memory, GB", "saving, over by degree")
+    for nodes, budget, judging_runs in sizes:
+        planned(nodes, budget, list(checkouts), judging_runs)
+
+
+def million() -> None:
+    large(sizes=[(10**6, 100, 96)])
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jc.ResultWarning)
-    parts = {part.__name__: part for part in (rankings, commands, large)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    parts = {part.__name__: part for part in (rankings, derivatives, commands, large, million)}
+    if sys.argv[1:2] == ["against"]:
+        large((HERE, Path(sys.argv[2]).resolve()))
+    else:
+        for name in sys.argv[1:] or parts:
+            parts[name]()

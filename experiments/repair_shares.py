@@ -4,6 +4,7 @@ JAXCASCADE_NETWORKS names the folder with the real networks. Without it, this ru
 with --network, or on the characters of Les Misérables.
 """
 
+import itertools
 import os
 import warnings
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ CASES = [
 PLANS = {"even": GREY, "best rule of thumb": ORANGE, "by the gradient": BLUE}
 #: For each, how many times shorter the step is, and how many times longer the horizon.
 TESTS = {"as optimised": (1, 1), "a quarter\nof the step": (4, 1), "4 times\nthe horizon": (1, 4)}
-POWERS = (-1, -0.5, -0.25, 0.25, 0.5, 1, 1.5, 2)
+POWERS = (-0.25, -0.125, 0, 0.125, 0.25), (0, 0.125, 0.25, 0.375)  # in the rules of thumb
 CHOOSING_SEED, JUDGING_SEED = 10**6, 10**6 + 1  # the optimiser's seeds count from 0
 
 
@@ -55,7 +56,7 @@ def optimised(
 ) -> np.ndarray:
     iterations = settings.pick(60, 3)
     optimiser = optax.adam(optax.linear_schedule(0.25, 0.02, iterations), b1=0.7)
-    runs = settings.pick(8 if network.nodes > 1000 or restarts else 32, 8)
+    runs = settings.pick(8 if network.nodes > 1000 else 32, 8)
 
     def loss(logs: jax.Array, seed: jax.Array) -> jax.Array:
         return jc.analysis.downtime(
@@ -80,11 +81,12 @@ def optimised(
 
 
 def rules_of_thumb(network: jc.Network) -> Iterator[np.ndarray]:
-    """Powers of the degree, and of the sum of the neighbours' inverse degrees."""
-    degrees = np.maximum(network.degrees, 1)
+    """A power of the degree, times one of the sum of the neighbours' inverse degrees."""
+    degrees = np.maximum(network.degrees, 1.0)
     links = nx.to_scipy_sparse_array(network.to_networkx(), network.labels.tolist(), weight=None)
-    for score in (degrees, np.maximum(links @ (1 / degrees), 1e-3)):
-        yield from (np.asarray(within_reach(score ** float(power))) for power in POWERS)
+    inverses = np.maximum(links @ (1 / degrees), 1e-3)
+    for first, second in itertools.product(*POWERS):
+        yield np.asarray(within_reach(degrees**first * inverses**second))
 
 
 def measure_case(

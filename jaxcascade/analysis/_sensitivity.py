@@ -173,8 +173,8 @@ class Derivatives:
                 changed = _spaced(self.rates["recovery"])[1]
                 runs = self.trials.fresh(_PILOT_RUNS)
                 for found in self._effects("recovery", changed, nodes, trials, runs):
-                    effects += abs(found.credited[0])
-                    doubtful += found.doubtful[0]
+                    effects += abs(found.credited)
+                    doubtful += found.doubtful
             strongest = np.argsort(-effects, kind="stable")[:SCENARIOS]
             excess = doubtful.sum() / (_MOST_DOUBTFUL * effects.sum() or 1)
             if asked or excess <= 1:
@@ -211,7 +211,7 @@ class Derivatives:
             for kind in KINDS:
                 moments, sums = Moments(self.graph.nodes), []
                 for slopes in self.slopes(kind, nodes, trials):
-                    moments.add(slopes[None], nodes)
+                    moments.add(slopes, nodes)
                     sums.append((slopes.sum(), slopes[sample].sum()))
                 name, (total, credited) = f"by_{kind}_rate", np.transpose(sums)
                 about = {"description": f"d downtime / d ln({kind} rate)"}

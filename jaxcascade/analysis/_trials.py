@@ -6,7 +6,6 @@ either make several trials, which is exact, or change many nodes in each scenari
 difference to the nearest of them (`engines/onepass/_credit.py`).
 """
 
-import copy
 import itertools
 import math
 import threading
@@ -72,7 +71,7 @@ def job_on_one_graph(
 
 
 class Effects(NamedTuple):
-    """What changing each of some nodes adds to the downtime, as [realization, node]."""
+    """What changing each of some nodes adds to the downtime, in one realization."""
 
     credited: NDArray[np.float64]
     #: What no changed node of its scenario was credited with. `credited` has an equal share of it.
@@ -87,16 +86,10 @@ class Moments:
     def __init__(self, size: int) -> None:
         self.runs, self._sums, self._squares = np.zeros((3, size))
 
-    def add(
-        self, runs: NDArray[np.float64], which: NDArray[np.int64] | slice = slice(None)
-    ) -> None:
-        """Take in values by [realization, quantity]."""
-        self.runs[which] += len(runs)
-        self._sums[which] += runs.sum(axis=0)
-        self._squares[which] += (runs**2).sum(axis=0)
-
-    def copy(self) -> "Moments":
-        return copy.deepcopy(self)
+    def add(self, run: NDArray[np.float64], which: NDArray[np.int64] | slice = slice(None)) -> None:
+        self.runs[which] += 1
+        self._sums[which] += run
+        self._squares[which] += run**2
 
     def forget(self, most: float) -> None:
         """Let the runs so far count for no more than so many."""
@@ -172,17 +165,13 @@ class Trials:
             sums[first : first + self.width, column : column + len(block)] = found
         return sums / self._whole
 
-    def time_failed(self, realizations: range) -> Moments:
-        """Each node's share of time failed, with no change."""
+    def times_failed(self, realizations: range) -> Iterator[NDArray[np.float64]]:
+        """Each node's share of time failed with no change, for one realization after another."""
 
         def run(block: range) -> NDArray[np.float64]:
             return next(self._parts([self.plain], block, True, 1))[1][:, 0] / self.job.steps
 
-        moments = Moments(self.graph.nodes)
-        for shares in self._each(run, self._blocks(realizations)):
-            for row in shares:  # so that no sum depends on the size of a block
-                moments.add(row[None])
-        return moments
+        return itertools.chain.from_iterable(self._each(run, self._blocks(realizations)))
 
     def effects(
         self, change: Change, nodes: NDArray[np.int64], trials: int, realizations: range
@@ -207,7 +196,7 @@ class Trials:
             whole = np.empty((len(Effects._fields), len(block), len(nodes)))
             for places, effects in itertools.islice(found, len(firsts)):
                 whole[..., places] = effects / self._whole
-            yield from (Effects(*whole[:, row, None]) for row in range(len(block)))
+            yield from (Effects(*whole[:, row]) for row in range(len(block)))
 
     def _trial(
         self, change: Change, changed: list[NDArray[np.int64]], block: range, is_exact: bool

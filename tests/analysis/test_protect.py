@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import jaxcascade as jc
 from jaxcascade.analysis import _trials, node_table, protect
 from jaxcascade.analysis._trials import Trials, job_on_one_graph
+from jaxcascade.analysis.protection._gains import Gains, Luck
 from jaxcascade.ensemble.running import _plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.ResultWarning")
@@ -207,6 +208,25 @@ def test_screening_follows_what_downtime_counts(measure):
     plan = protect(graph, MODEL, 1, steps=STEPS, realizations=16, **options)
     assert plan.protected.values.tolist() == [2002 if measure == "sources" else 2001]
     assert (plan.value.isnull().sum() > 1000) == (measure == "sources")
+
+
+@pytest.mark.parametrize("scheme", ["alternating", "simultaneous", "effective"])
+def test_luck_has_no_mean_and_takes_the_noise_out_of_a_hubs_gain(scheme):
+    """Each of 300 hubs takes its four dependants down with it, so all are worth the same."""
+    stars = nx.disjoint_union_all([nx.DiGraph((0, leaf) for leaf in range(1, 5))] * 300)
+    graph, hubs = jc.as_network(stars, directed=True), np.arange(0, 1500, 5)
+    rates = {"trigger_rate": np.tile([0.01, *[0.001] * 4], 300), "scheme": scheme}
+    model = jc.Model(recovery_rate=np.tile([0.1, *[0.9] * 4], 300), **rates)
+    trials, gains = Trials(*job_on_one_graph(graph, model, STEPS, 8, 0), 1), Gains(1500)
+    luck = np.array([*Luck(trials, True).of(range(32))])[:, hubs]
+    assert abs(luck.mean()) < 4 * luck.std() / luck.size**0.5
+    for own, effects in zip(
+        luck, trials.effects(trials.protecting, hubs, 1, range(32)), strict=True
+    ):
+        gains.add(-effects.credited, own, hubs)
+    plain, estimate = gains.plain.mean[hubs], gains.estimate[hubs]
+    assert estimate.std() < plain.std() / 5
+    assert abs(estimate.mean() - plain.mean()) < 4 * plain.std() / 300**0.5
 
 
 def test_a_run_of_years_shows_progress_and_can_be_stopped(monkeypatch):

@@ -18,7 +18,7 @@ from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed
 from jaxcascade.analysis._intervals import standard_error, student_factor
 from jaxcascade.analysis._jobs import attributes
-from jaxcascade.analysis._trials import Trials, job_on_one_graph
+from jaxcascade.analysis._trials import Moments, Trials, job_on_one_graph
 from jaxcascade.analysis.protection._budget import Budget, checked_budget
 from jaxcascade.analysis.protection._search import SearchResult, by_degree, search
 from jaxcascade.ensemble import Job, StepCheck, check_step, node_coordinate
@@ -165,7 +165,9 @@ def _measure(trials: Trials, budget: Budget, found: SearchResult) -> xr.Dataset:
     )
     values[leaders], errors[leaders] = _mean_and_error(with_picks[0] - single)
     value_runs[leaders] = len(realizations)
-    time_failed = trials.time_failed(realizations)
+    time_failed = Moments(graph.nodes)
+    for shares in trials.times_failed(realizations):
+        time_failed.add(shares)
 
     labels = node_coordinate(graph)
     variables: dict[str, Any] = {

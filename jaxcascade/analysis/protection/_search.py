@@ -4,6 +4,7 @@ It values each candidate alone, grows a set by the nodes' marginal gains, tries 
 set in order. `search` runs those stages, and gives each a share of the passes.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,14 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.analysis._intervals import standard_error
-from jaxcascade.analysis._trials import SCENARIOS, Effects, Moments, Trials
+from jaxcascade.analysis._trials import SCENARIOS, Change, Moments, Trials
 from jaxcascade.analysis.protection._budget import Budget
+from jaxcascade.analysis.protection._gains import Gains, Luck
 from jaxcascade.model import is_local
 from jaxcascade.networks import Network
 
 # Shares of the search's passes.
 _SCREENING, _VALUING, _CHOOSING, _SWAPPING, _ORDERING = 0.1, 0.15, 0.69, 0.08, 0.08
 
+_FEW_PASSES = 500  # with more, allowing for the nodes' luck is not worth its own runs
 _FEWEST_RUNS = 4
 _ENOUGH_RUNS = 32  # with passes for more, fewer nodes go into each scenario
 _REDUCTION = 4  # each rung of a successive halving keeps one in this many
@@ -46,7 +49,8 @@ class SearchResult(NamedTuple):
 
 def search(trials: Trials, budget: Budget, passes: float) -> SearchResult:
     """Choose the nodes to protect, in about that many passes."""
-    stages, ranking = _Search(trials, budget), by_degree(trials.graph, budget)
+    stages = _Search(trials, budget, Luck(trials, is_wanted=passes < _FEW_PASSES))
+    ranking = by_degree(trials.graph, budget)
     hubs = budget.filled([], ranking)
     shortlist = stages.screen(hubs, _SCREENING * passes, _VALUING * passes)
     values = stages.value(shortlist, _VALUING * passes)
@@ -57,7 +61,7 @@ def search(trials: Trials, budget: Budget, passes: float) -> SearchResult:
     swapping = (_CHOOSING + _SWAPPING) * passes - choosing
     node_set = stages.swap(node_set, hubs, shortlist, values, gains, swapping)
     node_set = stages.order(node_set, values, _ORDERING * passes)
-    return SearchResult(budget.filled(node_set, ranking), values)
+    return SearchResult(budget.filled(node_set, ranking), values.plain)
 
 
 def by_degree(graph: Network, budget: Budget) -> NDArray[np.int64]:
@@ -69,6 +73,7 @@ def by_degree(graph: Network, budget: Budget) -> NDArray[np.int64]:
 class _Search:
     trials: Trials
     budget: Budget
+    luck: Luck
 
     def screen(self, hubs: list[int], passes: float, valuing: float) -> NDArray[np.int64]:
         """The candidates to value: all, unless they need a scenario each and are too many.
@@ -81,30 +86,31 @@ class _Search:
         if len(nodes) <= room:
             return nodes
         near, far = np.zeros((2, self.trials.graph.nodes))
-        for effects in self._toggled([], nodes, 1, passes):
-            near[nodes] -= effects.credited[0]
-            far[nodes] -= effects.untraced[0]
+        runs = self._fresh(passes / self._cost(len(nodes)))
+        for effects in self.trials.effects(self._toggling([]), nodes, 1, runs):
+            near[nodes] -= effects.credited
+            far[nodes] -= effects.untraced
         best = (self.budget.ranked(scores)[: room // 2] for scores in (near, near + far))
         return np.unique(np.concatenate([*best, np.array(hubs, np.int64)]))
 
-    def value(self, nodes: NDArray[np.int64], passes: float) -> Moments:
+    def value(self, nodes: NDArray[np.int64], passes: float) -> Gains:
         """Each node's gain alone. If the passes give each only a few runs, the best get more."""
-        values, ample = Moments(self.trials.graph.nodes), self._room(passes, _ENOUGH_RUNS)
+        values, ample = Gains(self.trials.graph.nodes), self._room(passes, _ENOUGH_RUNS)
         sizes = _rung_sizes(len(nodes), ample)
         for size in sizes:
-            nodes = self.budget.ranked(np.nan_to_num(values.mean), nodes)[:size]
+            nodes = self.budget.ranked(np.nan_to_num(values.estimate), nodes)[:size]
             self._add_gains(values, [], nodes, passes / len(sizes))
         return values
 
     def choose(
-        self, nodes: NDArray[np.int64], values: Moments, rounds: int, passes: float
-    ) -> tuple[list[int], Moments]:
+        self, nodes: NDArray[np.int64], values: Gains, rounds: int, passes: float
+    ) -> tuple[list[int], Gains]:
         """Take more of the best nodes in each round, and measure the contenders again beside them.
 
         A chosen node's gain is what dropping it would cost. So of two that do the same work, the
         weaker soon loses its place. Returns the set, and those gains.
         """
-        budget, gains = self.budget, values.copy()
+        budget, gains = self.budget, copy.deepcopy(values)
         picks = len(plan := self._best(gains, nodes, []))
         free = int((budget.costs[nodes] == 0).sum())
         if picks in (free, len(nodes)):
@@ -115,21 +121,21 @@ class _Search:
         for turn, count in enumerate(np.geomspace(max(most / _REDUCTION, fewest), fewest, rounds)):
             share = (turn + 1) / (_GROWING * rounds)
             node_set = plan[: free + math.ceil(share * (len(plan) - free))]
-            hopeful = budget.ranked(gains.mean + gains.error, nodes)[: round(count)]
+            hopeful = budget.ranked(gains.estimate + gains.plain.error, nodes)[: round(count)]
             if share < 1 + 1 / (_GROWING * rounds):
                 gains.forget(_MEMORY)
             self._add_gains(gains, node_set, np.union1d(hopeful, node_set), passes / rounds)
             plan = self._best(gains, nodes, node_set)
         return plan, gains
 
-    def _best(self, gains: Moments, nodes: NDArray[np.int64], measured: list[int]) -> list[int]:
+    def _best(self, gains: Gains, nodes: NDArray[np.int64], measured: list[int]) -> list[int]:
         """The best nodes that the budget buys. `measured` is the set beside which they were tried.
 
         Of two newcomers with much the same dependants, the weaker waits. Otherwise each would make
         the other seem useless, and both might be dropped.
         """
         graph, budget = self.trials.graph, self.budget
-        ranking = budget.ranked(gains.mean, nodes)
+        ranking = budget.ranked(gains.estimate, nodes)
         likely = ranking[: _CONTENDERS * len(budget.filled([], ranking))]
         covered, waiting = np.zeros(graph.nodes, bool), []
         for node in likely[~np.isin(likely, measured) & (budget.costs[likely] > 0)].tolist():
@@ -145,16 +151,20 @@ class _Search:
         node_set: list[int],
         hubs: list[int],
         nodes: NDArray[np.int64],
-        values: Moments,
-        gains: Moments,
+        values: Gains,
+        gains: Gains,
         passes: float,
     ) -> list[int]:
         """Try whole other sets: that by degree, and those which differ by a node or two."""
-        rounds = int(np.clip(passes / self._cost(SCENARIOS) / _ENOUGH_RUNS, 1, _SWAP_ROUNDS))
+        rounds = min(int(passes / self._cost(len(nodes)) / _ENOUGH_RUNS), _SWAP_ROUNDS)
+        if not rounds:  # a swap would win only by chance
+            return node_set
         passes /= 2 * rounds  # one half selects a set, and the other confirms it
         room = max(int(passes * self.trials.width / _SWAP_RUNS / 2), 8)
         # A node that could do a chosen one's work gains little beside it, but much alone.
-        likeliest = self.budget.ranked(values.mean + gains.mean, nodes)[: room + len(node_set)]
+        likeliest = self.budget.ranked(values.estimate + gains.estimate, nodes)[
+            : room + len(node_set)
+        ]
         for _ in range(rounds):
             others = itertools.islice(self._swaps(node_set, likeliest, gains), room)
             sets = [s for s in (hubs, *others) if {*s} != {*node_set}]
@@ -172,11 +182,11 @@ class _Search:
         return node_set
 
     def _swaps(
-        self, node_set: list[int], likeliest: NDArray[np.int64], gains: Moments
+        self, node_set: list[int], likeliest: NDArray[np.int64], gains: Gains
     ) -> Iterator[list[int]]:
         """Sets with one node replaced, the likeliest first, and then with two."""
         budget, chosen = self.budget, np.array(node_set, np.int64)
-        weakest = budget.ranked(gains.mean, chosen[budget.costs[chosen] > 0])[::-1].tolist()
+        weakest = budget.ranked(gains.estimate, chosen[budget.costs[chosen] > 0])[::-1].tolist()
         others = likeliest[~np.isin(likeliest, chosen)]
         singles = (([old], [new]) for new in others.tolist() for old in weakest)
         doubles = (
@@ -192,17 +202,17 @@ class _Search:
             if budget.left(changed) >= 0:
                 yield budget.filled(changed, others)
 
-    def order(self, node_set: list[int], values: Moments, passes: float) -> list[int]:
+    def order(self, node_set: list[int], values: Gains, passes: float) -> list[int]:
         """The set in the order of a greedy choice, so that its start suits a smaller budget."""
-        gains, count = values.copy(), len(node_set)
-        ranking = self.budget.ranked(gains.mean, np.array(node_set, np.int64))
+        gains, count = copy.deepcopy(values), len(node_set)
+        ranking = self.budget.ranked(gains.estimate, np.array(node_set, np.int64))
         rounds = int(min(passes / self._cost(count) / _FEWEST_RUNS, _MOST_ROUNDS, count - 2))
         for place in np.unique(
             np.geomspace(1, max(count - 2, 1), max(rounds, 0)).round().astype(int)
         ):
             gains.forget(_MEMORY)
             self._add_gains(gains, ranking[:place].tolist(), ranking[place:], passes / rounds)
-            ranking[place:] = self.budget.ranked(gains.mean, ranking[place:])
+            ranking[place:] = self.budget.ranked(gains.estimate, ranking[place:])
         return ranking.tolist()
 
     # Spending passes
@@ -222,33 +232,29 @@ class _Search:
         return SCENARIOS * max(1, int(passes / runs / self._cost(SCENARIOS)))
 
     def _add_gains(
-        self, gains: Moments, node_set: list[int], nodes: NDArray[np.int64], passes: float
+        self, gains: Gains, node_set: list[int], nodes: NDArray[np.int64], passes: float
     ) -> None:
         """Measure what each node saves beside the others of the set."""
         trials = math.ceil(len(nodes) / SCENARIOS)
         if self._shares_scenarios:
             trials = int(np.clip(passes / self._cost(len(nodes)) / _ENOUGH_RUNS, 1, trials))
         signs = np.where(np.isin(nodes, node_set), 1, -1)
-        for effects in self._toggled(node_set, nodes, trials, passes):
-            gains.add(signs * effects.credited, nodes)
+        runs = self._fresh(passes / trials / self._cost(len(nodes)))
+        effects = self.trials.effects(self._toggling(node_set), nodes, trials, runs)
+        for luck, found in zip([each[nodes] for each in self.luck.of(runs)], effects, strict=True):
+            gains.add(signs * found.credited, luck, nodes)
 
-    def _toggled(
-        self, node_set: list[int], nodes: NDArray[np.int64], trials: int, passes: float
-    ) -> Iterator[Effects]:
-        """The effect of adding each node to the set, or of dropping it if it is there."""
-        runs = max(_FEWEST_RUNS, int(passes / trials / self._cost(len(nodes))))
-        return self.trials.effects(
-            lambda own: self.trials.protecting({*node_set} ^ {*own.tolist()}),
-            nodes,
-            trials,
-            self.trials.fresh(runs),
-        )
+    def _toggling(self, node_set: list[int]) -> Change:
+        """The change that adds nodes to the set, or drops those that are in it."""
+        return lambda nodes: self.trials.protecting({*node_set} ^ {*nodes.tolist()})
 
     def _downtimes(self, node_sets: Sequence[list[int]], passes: float) -> NDArray[np.float64]:
-        """As [set, realization], on as many fresh realizations as the passes buy."""
-        runs = max(_FEWEST_RUNS, int(passes / self.trials.passes_for(len(node_sets))))
-        settings = [self.trials.protecting(each) for each in node_sets]
-        return self.trials.downtimes(settings, self.trials.fresh(runs))
+        """As [set, realization], on as many realizations as the passes buy."""
+        runs = self._fresh(passes / self.trials.passes_for(len(node_sets)))
+        return self.trials.downtimes([self.trials.protecting(each) for each in node_sets], runs)
+
+    def _fresh(self, runs: float) -> range:
+        return self.trials.fresh(max(_FEWEST_RUNS, int(runs)))
 
 
 def _rung_sizes(first: int, last: int) -> list[int]:

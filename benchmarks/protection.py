@@ -154,16 +154,19 @@ def planned(nodes: int, budget: int, checkouts: list[Path], judging_runs: int) -
         by_degree = unprotected - downtimes(np.argsort(-network.degrees, kind="stable")[:budget])
         for checkout in checkouts:
             command(f"{line} --steps 20 --realizations 8", settings(checkout))
+            before = os.times()
             time, peak = command(f"{line} --node-csv {folder}/nodes.csv", settings(checkout))
+            busy = sum(os.times()[2:4]) - sum(before[2:4])
             saving = unprotected - downtimes(pd.read_csv(f"{folder}/nodes.csv").pick.dropna().index)
             lead = (saving - by_degree) / by_degree.mean()
             error = lead.std(ddof=1) / np.sqrt(judging_runs)
-            cells = f"{time:.0f}", f"{peak / 1e9:.2f}", f"{1 + lead.mean():.4f} ± {error:.4f}"
-            print_row(checkout.name, f"{nodes:,}", budget, *cells)
+            cells = f"{time:.0f}", f"{busy:.0f}", f"{peak / 1e9:.2f}"
+            gain = f"{1 + lead.mean():.4f} ± {error:.4f}"
+            print_row(checkout.name, f"{nodes:,}", budget, *cells, gain)
 
 
 def large(checkouts: tuple[Path, ...] = (HERE,), sizes: Any = LARGE) -> None:
-    print_header("version", "nodes", "K", "seconds", "peak memory, GB", "saving, over by degree")
+    print_header("version", "nodes", "K", "seconds", "of CPU", "peak GB", "saving, over by degree")
     for nodes, budget, judging_runs in sizes:
         planned(nodes, budget, list(checkouts), judging_runs)
 

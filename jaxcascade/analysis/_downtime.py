@@ -2,6 +2,7 @@
 
 from functools import partial
 from typing import Any, NoReturn, Unpack
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +13,15 @@ from jax.custom_derivatives import SymbolicZero
 from jaxcascade._errors import InputError, is_traced
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, is_key
+from jaxcascade.analysis._jobs import outcomes
 from jaxcascade.analysis._sensitivity import KINDS, Derivatives
 from jaxcascade.analysis._trials import job_on_one_graph
 from jaxcascade.model import STEPS, Model, ModelKeywords
-from jaxcascade.networks import NetworkSource
+from jaxcascade.networks import Network, NetworkSource
 
 _REALIZATIONS = 16  # an optimiser averages over its own steps
+# An optimiser would otherwise repeat each warning at every step.
+_TOLD: WeakKeyDictionary[Network, set[str]] = WeakKeyDictionary()
 
 
 @checks_keywords
@@ -36,7 +40,7 @@ def downtime(
 
     The keywords `recovery_rate` and `trigger_rate` may be traced, as one number or one a node, and
     so may `seed`. It works under `grad`, `jvp`, `jit` and `vmap`, and has only first derivatives.
-    The simulation itself runs on the host's CPU.
+    The simulation itself runs on the host's CPU. Each kind of warning comes once for a `Network`.
 
     Args:
         network: one graph, as anything that `as_network` takes.
@@ -84,7 +88,12 @@ def downtime(
         own = model_from(model, {f"{kind}_rate": each for kind, each in rates.items()})
         drawn = np.asarray(seeds[0])[()] if seeds else seed
         _, job = job_on_one_graph(graph, own, steps, realizations, drawn)
-        found = _measured(Derivatives(graph, job, devices, False, nodes_per_scenario), kinds, rates)
+        if kinds:
+            told = _TOLD.setdefault(graph, set())
+            derivatives = Derivatives(graph, job, devices, False, nodes_per_scenario, told)
+            found = _measured(derivatives, kinds, rates)
+        else:
+            found = [outcomes(job, [own], "onepass", devices, False).downtime.mean()]
         return jax.tree.map(lambda each: np.asarray(each, dtype), found)
 
     def on_the_host(kinds: list[str], rates: dict[str, Array], seeds: list[Any]) -> Any:

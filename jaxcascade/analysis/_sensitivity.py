@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -106,6 +106,8 @@ class Derivatives:
     devices: int | None
     progress: bool
     nodes_per_scenario: int | None = None
+    #: The topics of the warnings that were given, and are not to be repeated.
+    told: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.model = self.job.points[0].model
@@ -143,11 +145,12 @@ class Derivatives:
         found = outcomes(job, models, "onepass", self.devices, self.progress)
         now, slower = found.collapsed[:, [0, -1]].mean(axis=0)
         if max(now, slower) >= _COLLAPSING:
-            warn(
+            self._warn_once(
+                "collapse",
                 f"The network is near a collapse or past it: {now:.0%} of the runs collapse, and "
                 f"{slower:.0%} if repairs are {1 - _SLOWER:.0%} slower. The derivatives then come "
                 "from rare, large cascades, are noisy, and hold only for small changes. Use "
-                "critical_ratio to find how much repair is safe."
+                "critical_ratio to find how much repair is safe.",
             )
         widths = np.subtract(ups, 1 / _COMMON_FACTOR)
         slopes = (found.downtime[:, 1:5:2] - found.downtime[:, 2:5:2]) / widths
@@ -160,10 +163,11 @@ class Derivatives:
         if most > 1 and reasons and asked is None:
             passes = 2 * kinds * self.job.realizations
             quicker = ", or allow a little bias with nodes_per_scenario" * is_local(self.model)
-            warn(
+            self._warn_once(
+                "cost",
                 f"With this {' and '.join(reasons)}, each scenario changes only one node. That "
                 f"takes {most * passes:,} passes over the network in place of {passes:,}. For a "
-                f"quicker answer, use fewer realizations or candidates{quicker}."
+                f"quicker answer, use fewer realizations or candidates{quicker}.",
             )
         trials = math.ceil(most / asked) if asked else most if reasons else 1
         strongest = np.arange(0)
@@ -236,6 +240,11 @@ class Derivatives:
         result = xr.Dataset(variables, coordinates, attrs)
         _warn_of_bias(result, is_whole=len(nodes) == self.graph.nodes)
         return result
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self.told:
+            warn(message)
+            self.told.add(topic)
 
     def _bias(
         self, kind: str, sample: NDArray[np.int64], credited: NDArray[np.float64]

@@ -35,7 +35,7 @@ from jaxcascade.ensemble import (
     start_group,
     warn_of_unused_settings,
 )
-from jaxcascade.model import Model
+from jaxcascade.model import Model, state_dependence
 from jaxcascade.networks import Network, NetworkSource, as_networks
 
 Task = TypeVar("Task")
@@ -44,6 +44,7 @@ Found = TypeVar("Found")
 Change = Callable[[NDArray[np.int64]], Setting]
 
 SCENARIOS = 63  # of a trial, beside the unchanged one
+LONE_PASS = 0.3  # about what a pass with one scenario costs, in full ones
 _FIRST_FRESH = 2**31  # realizations that choose something start here, and those that measure at 0
 _TASK_NODE_STEPS, _CALL_NODE_STEPS = 10**8, 5 * 10**8  # so that Ctrl-C and progress are prompt
 _RESULT_BYTES, _CREDIT_BYTES = 400, 12 * 64  # a node; the second in each thread
@@ -62,7 +63,8 @@ def job_on_one_graph(
     if realizations is None:  # more on a small graph, whose runs are noisier and cheaper
         sizes = {1000: 512, 2500: 256, 10_000: 96, 50_000: 48, 250_000: 24, math.inf: 16}
         realizations = next(count for most, count in sizes.items() if graph.nodes <= most)
-        realizations = max(8, realizations // 4) if model.scheme == "continuous" else realizations
+        if model.scheme == "continuous" or state_dependence(model):  # a pass has one scenario
+            realizations = max(8, realizations // 4)
     runs = whole_number("realizations", realizations, 8, _FIRST_FRESH // 2**10)
     job = Job([Point(graph, model)], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
     _ = job.rules  # computing them checks the model against the graph
@@ -108,6 +110,20 @@ class Moments:
         return np.sqrt(np.maximum(self._squares / runs - self.mean**2, 0) / (runs - 1))
 
 
+class _Progress:
+    """How far the threads have come, in steps of a pass, and whether they should stop."""
+
+    def __init__(self) -> None:
+        self.steps, self._counting, self.stopping = 0.0, threading.Lock(), threading.Event()
+        self.report: Callable[[], None] = lambda: None
+
+    def add(self, steps: float) -> None:
+        if self.stopping.is_set():
+            raise InterruptedError
+        with self._counting:
+            self.steps += steps
+
+
 class Trials:
     """Runs a job's one point with changes to some nodes, within the driver's `Plan`."""
 
@@ -126,16 +142,15 @@ class Trials:
         #: How many scenarios count as one pass. Where memory is short, a pass is made in parts, so
         #: that every result stays the same.
         self.width = engine.group_sizes[0]
-        self._steps_made, self._counting, self._stopping = 0, threading.Lock(), threading.Event()
-        self._report: Callable[[], None] = lambda: None
+        self.progress = _Progress()
 
     @contextmanager
-    def showing(self, passes: float, progress: bool) -> Iterator[None]:
+    def showing(self, passes: float, shown: bool) -> Iterator[None]:
         """Show the progress of about so many passes."""
         parts = math.ceil(self.width / self.plan.scenarios)
-        total, self._steps_made = math.ceil(passes * parts) * self.job.steps, 0
-        with progress_bar(total, progress) as report:
-            self._report = lambda: report(min(self._steps_made, total - 1))
+        total, self.progress.steps = math.ceil(passes * parts) * self.job.steps, 0
+        with progress_bar(total, shown) as report:
+            self.progress.report = lambda: report(min(int(self.progress.steps), total - 1))
             yield
 
     def fresh(self, count: int) -> range:
@@ -230,6 +245,7 @@ class Trials:
         """
         job, nodes, points = self.job, self.graph.nodes, points or self.plan.scenarios
         length = int(np.clip(_CALL_NODE_STEPS // nodes, 1, self.plan.chunk))
+        effort = 1 if points == self.plan.scenarios else LONE_PASS
         for first in range(0, len(settings), points):
             part = list(settings[first : first + points])
             wanted = np.tile(np.arange(points) < len(part), (len(block), 1))
@@ -242,11 +258,8 @@ class Trials:
             )
             down = np.zeros(wanted.shape, np.int64)
             for step in range(0, job.steps, length):
-                if self._stopping.is_set():
-                    raise InterruptedError
                 down += group.advance(steps := min(length, job.steps - step)).down()
-                with self._counting:
-                    self._steps_made += steps * len(block)
+                self.progress.add(steps * len(block) * effort)
             yield down[:, : len(part)], group.steps_failed() if by_node else zeros
 
     def _blocks(self, realizations: range, size: int | None = None) -> Iterator[range]:
@@ -265,7 +278,7 @@ class Trials:
                     if wait(waiting[:1], timeout=0.2).done:
                         waiting += itertools.islice(submitted, 1)
                         yield waiting.pop(0).result()
-                    self._report()
+                    self.progress.report()
             finally:
                 if waiting:
-                    self._stopping.set()
+                    self.progress.stopping.set()

@@ -229,18 +229,28 @@ def test_luck_has_no_mean_and_takes_the_noise_out_of_a_hubs_gain(scheme):
     assert abs(estimate.mean() - plain.mean()) < 4 * plain.std() / 300**0.5
 
 
-def test_a_run_of_years_shows_progress_and_can_be_stopped(monkeypatch):
+@pytest.mark.parametrize("realizations", [None, 8])
+def test_a_run_of_years_shows_progress_and_can_be_stopped(monkeypatch, realizations):
     @contextmanager
     def stopping_at_any_progress(total, shown):
         def report(done):
-            if 0 < done < total / 1000:
+            if 0 < done < total / 100:
                 raise KeyboardInterrupt
 
         yield report
 
     monkeypatch.setattr(_trials, "progress_bar", stopping_at_any_progress)
     with pytest.raises(KeyboardInterrupt):
-        protect(TRAP, MODEL, 2, steps=2 * 10**9)
+        protect(TRAP, MODEL, 2, steps=2 * 10**9, realizations=realizations)
+
+
+@pytest.mark.slow
+def test_with_crews_each_set_runs_by_itself():
+    options = {"trigger_rate": RATE, "recovery_rate": 0.3, "crews": 1, "steps": STEPS}
+    plan = protect(nx.star_graph(4), budget=1, realizations=8, **options)
+    run = jc.simulate(nx.star_graph(4), protected=[0], realizations=8, **options)
+    assert plan.protected.values.tolist() == [0]
+    assert plan.downtime == pytest.approx(run.downtime)
 
 
 def test_the_number_of_cores_changes_nothing():
@@ -253,7 +263,11 @@ def test_the_number_of_cores_changes_nothing():
     [
         (nx.star_graph(6), MODEL, []),
         (nx.cycle_graph(40), MODEL, ["hides any difference from protecting by degree"]),
-        (nx.star_graph(6), jc.Model(RATIO, 0), ["saves nothing that can be told from noise"]),
+        (
+            nx.star_graph(6),
+            jc.Model(None, 0, recovery_rate=0.1),
+            ["saves nothing that can be told from noise"],
+        ),
     ],
 )
 def test_noise_is_pointed_out(graph, model, doubts):

@@ -160,7 +160,9 @@ def test_real_networks_against_one_node_at_a_time(real_networks, file, ratio):
     )
     for name in ("by_recovery_rate", "by_trigger_rate"):
         ours, theirs = (each[name].sel(node=sample) for each in (found, exact))
-        assert np.corrcoef(ours, theirs)[0, 1] > 0.95
+        assert np.corrcoef(ours, theirs)[0, 1] > 0.9
+        errors = exact[f"{name}_standard_error"].sel(node=sample)
+        assert ((ours - theirs) ** 2).sum() < (errors**2).sum()  # they share their draws
         assert ours.sum() / theirs.sum() == pytest.approx(1, abs=0.07)
 
 
@@ -231,6 +233,7 @@ def test_the_number_of_cores_changes_nothing():
     [
         (jc.poisson(4), {}, "random ensemble"),
         (EDGES, {"scheme": "continuous"}, "cannot run this model's scheme"),
+        (EDGES, {"crews": 2}, "cannot run this model's crews"),
         (EDGES, {"candidates": []}, "names no node"),
         (EDGES, {"nodes_per_scenario": 0}, "nodes_per_scenario is 0"),
         (EDGES, {"nodes_per_scenario": 2, "sources": [0]}, "act at a distance"),
@@ -285,6 +288,15 @@ def test_with_a_ratio_repair_follows_the_trigger_rate(shape):
     exact = (exact_downtime(0.02002, 0.1001) - exact_downtime(0.02, 0.1)) / 0.001
     alone = (exact_downtime(0.02002, 0.1) - exact_downtime(0.02, 0.1)) / 0.001
     assert abs(found.mean() - exact) < 5 * found.std(ddof=1) / 8**0.5 < abs(alone - exact) / 2
+
+
+def test_an_optimiser_is_told_of_a_collapse_once():
+    network = jc.as_network(EDGES)
+    slope = jax.grad(lambda rate, seed: downtime(network, recovery_rate=rate, seed=seed))
+    with pytest.warns(jc.ResultWarning, match="near a collapse") as caught:
+        slopes = [slope(0.01, seed) for seed in range(3)]
+    assert len(caught) == 1
+    assert len(set(map(float, slopes))) == 3
 
 
 def test_downtime_refuses_what_it_cannot_differentiate():

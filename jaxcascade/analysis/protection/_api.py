@@ -18,7 +18,7 @@ from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed
 from jaxcascade.analysis._intervals import standard_error, student_factor
 from jaxcascade.analysis._jobs import attributes
-from jaxcascade.analysis._trials import Moments, Trials, job_on_one_graph
+from jaxcascade.analysis._trials import LONE_PASS, Moments, Trials, job_on_one_graph
 from jaxcascade.analysis.protection._budget import Budget, checked_budget
 from jaxcascade.analysis.protection._search import SearchResult, by_degree, search
 from jaxcascade.ensemble import Job, StepCheck, check_step, node_coordinate
@@ -101,7 +101,7 @@ def protect(
     trials = Trials(graph, job, devices)
     passes, engine = _search_passes(trials), trials.plan.engine
     picks = len(allowed.filled([], by_degree(graph, allowed)))
-    measuring = 1 + trials.passes_for(_measured_sets(trials, picks))
+    measuring = LONE_PASS + trials.passes_for(_measured_sets(trials, picks))
     with trials.showing(passes + job.realizations * measuring, progress):
         result = _measure(trials, allowed, found := search(trials, allowed, passes))
     check = _check_step(job, protected, found.node_set, engine, devices)

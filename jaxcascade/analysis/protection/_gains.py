@@ -28,6 +28,7 @@ class Luck:
                 graph, replace(model, threshold=1.0, threshold_count=None, importance=None)
             )
             self._alone = Trials(graph, replace(job, points=[alone]), trials.plan.workers)
+            self._alone.progress = trials.progress
             trigger, recovery = rates(graph, model)
             failing = trigger * (1 - recovery if model.scheme == "alternating" else 1)
             self._expected = _mean_time_failed(failing, recovery, job.steps)

@@ -18,6 +18,7 @@ nav:
       - real-systems.md
       - rules.md
       - protection.md
+      - sensitivity.md
       - analysis.md
       - events.md
       - theory.md

@@ -33,7 +33,7 @@ CASES = [
 PLANS = {"even": GREY, "best rule of thumb": ORANGE, "by the gradient": BLUE}
 #: For each, how many times shorter the step is, and how many times longer the horizon.
 TESTS = {"as optimised": (1, 1), "a quarter\nof the step": (4, 1), "4 times\nthe horizon": (1, 4)}
-POWERS = (-0.25, -0.125, 0, 0.125, 0.25), (0, 0.125, 0.25, 0.375)  # in the rules of thumb
+POWERS = (-0.25, 0, 0.25, 0.5, 0.75), (0, 0.125, 0.25, 0.375, 0.5)  # in the rules of thumb
 CHOOSING_SEED, JUDGING_SEED = 10**6, 10**6 + 1  # the optimiser's seeds count from 0
 
 
@@ -138,7 +138,7 @@ def draw(data: Data) -> Figure:
             places, heights = np.arange(len(TESTS)) + 0.28 * shift, found.downtime.sel(plan=plan)
             bars = ax.bar(places, heights, 0.26, yerr=errors.sel(plan=plan), color=colour)
             bars.set_label(plan if number == 0 else None)
-            ax.bar_label(bars, fmt="%.3f", fontsize=7.5)
+            ax.bar_label(bars, fmt="%.4f", label_type="center", rotation=90, color="white")
         ax.set_xticks(range(len(TESTS)), list(TESTS))
         ax.set_ylabel("downtime")
         title(ax, number, found.attrs["title"])

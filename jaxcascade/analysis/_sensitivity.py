@@ -193,8 +193,8 @@ class Derivatives:
             range(self.job.realizations),
         )
         pair = _spaced(own)
-        # Unlike 2·ln(factor), this divisor is exact for downtimes of both a·rate and a/rate.
-        width = np.where(own > 0, np.subtract(*pair), np.inf)[nodes] / np.where(own, own, 1)[nodes]
+        higher, lower = (each[nodes] for each in pair)
+        width = np.log(np.divide(higher, lower, out=np.full(len(nodes), np.inf), where=lower > 0))
         # A few realizations at a time, since the two sides must wait for each other in memory.
         size = max(self.trials.plan.workers, 2**21 // len(nodes))
         for part in (runs[first : first + size] for first in runs[::size]):

@@ -188,13 +188,10 @@ class Derivatives:
 
     def slopes(self, kind: str, nodes: NDArray[np.int64], trials: int) -> Iterator[NDArray[Any]]:
         """Each realization's central differences by ln(rate), for these nodes."""
-        own, runs = (
-            np.broadcast_to(self.rates[kind], self.graph.nodes),
-            range(self.job.realizations),
-        )
-        pair = _spaced(own)
-        higher, lower = (each[nodes] for each in pair)
-        width = np.log(np.divide(higher, lower, out=np.full(len(nodes), np.inf), where=lower > 0))
+        pair = _spaced(np.broadcast_to(self.rates[kind], self.graph.nodes))
+        up, down = (each[nodes] for each in pair)
+        width = np.log(np.divide(up, down, out=np.full(len(nodes), np.inf), where=down > 0))
+        runs = range(self.job.realizations)
         # A few realizations at a time, since the two sides must wait for each other in memory.
         size = max(self.trials.plan.workers, 2**21 // len(nodes))
         for part in (runs[first : first + size] for first in runs[::size]):

@@ -47,7 +47,7 @@ SCENARIOS = 63  # of a trial, beside the unchanged one
 LONE_PASS = 0.3  # about what a pass with one scenario costs, in full ones
 _FIRST_FRESH = 2**31  # realizations that choose something start here, and those that measure at 0
 _TASK_NODE_STEPS, _CALL_NODE_STEPS = 10**8, 5 * 10**8  # so that Ctrl-C and progress are prompt
-_RESULT_BYTES, _CREDIT_BYTES = 400, 12 * 64  # a node; the second in each thread
+_RESULT_BYTES = 400  # a node
 
 
 def job_on_one_graph(
@@ -129,9 +129,8 @@ class Trials:
 
     def __init__(self, graph: Network, job: Job, devices: int | None) -> None:
         self.graph, self.job, self._next = graph, job, _FIRST_FRESH
-        workers = plan_variants(job, devices, Results(0, "")).workers
-        size = (_RESULT_BYTES + workers * _CREDIT_BYTES) * graph.nodes
-        self.plan = plan_variants(job, devices, Results(size, "use fewer nodes or devices"))
+        results = Results(_RESULT_BYTES * graph.nodes, "use fewer nodes")
+        self.plan = plan_variants(replace(job, time_failed=True), devices, results)  # for crediting
         engine = ENGINES[self.plan.engine]
         self._runner = engine.runner(job, self.plan, Stopwatch())
         self._graphs = Graphs(graph, job.seed)

@@ -27,6 +27,7 @@ _FACTOR, _COMMON_FACTOR, _LEAST_FACTOR = 1.4, 1.1, 1.05
 _SLOWER = 0.8  # if repairs at this share of their rate bring collapse, it is near
 _COLLAPSING = 0.05  # of the runs
 _PILOT_RUNS = 4
+_CREDITING_COST = 3  # of a pass on a small graph, over one with a node to a scenario
 _MOST_DOUBTFUL = 0.3  # of the effects, in patches that merge
 _NOTABLE_BIAS, _EVIDENCE = 0.05, 2  # the second in standard errors
 
@@ -172,6 +173,8 @@ class Derivatives:
         trials = math.ceil(most / asked) if asked else most if reasons else 1
         strongest = np.arange(0)
         while trials < most:
+            if not asked and _CREDITING_COST * (trials + 1) >= most:  # the 1 measures the bias
+                return most, strongest[:0]
             effects, doubtful = np.zeros(len(nodes)), np.zeros(len(nodes))
             with self.trials.showing(_PILOT_RUNS * trials, self.progress):
                 changed = _spaced(self.rates["recovery"])[1]

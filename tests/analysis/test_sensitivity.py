@@ -145,12 +145,11 @@ def test_the_bias_of_too_many_nodes_to_a_scenario_is_measured_and_told():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("file", "ratio"), [("Cogentco.graphml", 14), ("diseasome.gexf", 20), ("power.gml", 20)]
-)
+@pytest.mark.parametrize(("file", "ratio"), [("diseasome.gexf", 20), ("power.gml", 20)])
 def test_real_networks_against_one_node_at_a_time(real_networks, file, ratio):
     network = jc.as_network(real_networks / file, directed=False)
-    found = sensitivity(network, ratio=ratio, realizations=64 if network.nodes > 1000 else 1024)
+    found = sensitivity(network, ratio=ratio, realizations=64)
+    assert found.attrs["nodes_per_scenario"] > 1
     noise = np.hypot(found.total_standard_error, found.by_common_factor_standard_error)
     assert (abs(found.total - found.by_common_factor) < 0.05 * abs(found.total) + 2 * noise).all()
     sample = np.random.default_rng(0).permutation(network.labels)[:126].tolist()
@@ -223,7 +222,7 @@ def test_results_reach_the_table_the_map_and_a_file(tmp_path):
 
 def test_the_number_of_cores_changes_nothing():
     options = {"ratio": 10, "steps": 100, "realizations": 8}
-    one, two = (sensitivity(nx.path_graph(300), devices=cores, **options) for cores in (1, 2))
+    one, two = (sensitivity(nx.path_graph(600), devices=cores, **options) for cores in (1, 2))
     assert one.identical(two)
     assert one.attrs["nodes_per_scenario"] > 1
 

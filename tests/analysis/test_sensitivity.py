@@ -162,7 +162,7 @@ def test_real_networks_against_one_node_at_a_time(real_networks, file, ratio):
         assert np.corrcoef(ours, theirs)[0, 1] > 0.9
         errors = exact[f"{name}_standard_error"].sel(node=sample)
         assert ((ours - theirs) ** 2).sum() < (errors**2).sum()  # they share their draws
-        assert ours.sum() / theirs.sum() == pytest.approx(1, abs=0.07)
+        assert abs((ours - theirs).sum()) < 3 * np.linalg.norm(ours - theirs)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def steady_states(system: System, lanes: int) -> Any:
 def system_of(degrees: Any, nodes: int) -> System:
     system = prepare(jc.RandomNetwork(degrees, nodes).sample(), jc.Model(6))
     # As in `simulate`, whose states never meet another graph.
-    return System(system._edges._replace(digest=None), system._tolerated, system._rules)
+    return System(system._edges._replace(digest=None), system._tolerated, system._dynamics)
 
 
 def fused(system: System) -> list[Any]:

@@ -74,7 +74,7 @@ def fluctuations(
         [point], steps, runs, record="summary", stop_at_collapse=True, late_counts=True
     )
     steps = whole_number("steps", job.steps, 16)
-    _ = job.rules  # for their checks
+    _ = job.dynamics  # for their checks
     warn_if_out_of_reach(job.points, job.collapse_level)
     warn_of_unused_settings(job)
     everything = np.ones(job.runs, bool)

@@ -156,7 +156,7 @@ def _copy_starter(
     if plan.engine == "onepass":
         graph = nodes_of(job.points[0].network)
         adjacency = onepass.Adjacency([graph], np.asarray(system._tolerated)[None, None])
-        scenario = onepass.Scenarios([system._rules], graph.nodes)
+        scenario = onepass.Scenarios([system._dynamics], graph.nodes)
         return lambda _, numbers: onepass_copies(
             onepass.OnePass(adjacency, scenario, job.seed, numbers)
         )

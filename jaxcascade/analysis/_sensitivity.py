@@ -17,7 +17,15 @@ from jaxcascade.analysis._jobs import attributes, outcomes
 from jaxcascade.analysis._trials import SCENARIOS, Effects, Moments, Trials, job_on_one_graph
 from jaxcascade.engines import node_mask, onepass, rates, restart_steps
 from jaxcascade.ensemble import ENGINES, ChangedRates, Job, check_step, node_coordinate
-from jaxcascade.model import STEPS, Model, ModelKeywords, NodeSelection, against_crediting, is_local
+from jaxcascade.model import (
+    STEPS,
+    Model,
+    ModelKeywords,
+    NodeSelection,
+    against_crediting,
+    is_local,
+    state_dependence,
+)
 from jaxcascade.networks import Network, NetworkSource
 
 KINDS = ("recovery", "trigger")
@@ -114,9 +122,10 @@ class Derivatives:
         self.model = self.job.points[0].model
         if ENGINES["onepass"].refuses(self.job):
             names = [n for n in against_crediting(self.model) if n != "restart_every"]
+            what = state_dependence(self.model) or " or ".join(names)
             raise InputError(
                 "Derivatives by node come from the onepass engine, which cannot run this model's "
-                f"{' or '.join(names)}; give rates or mean times, in a discrete scheme."
+                f"{what}; give rates or mean times, in a discrete scheme."
             )
         if self.nodes_per_scenario is not None:
             self.nodes_per_scenario = whole_number("nodes_per_scenario", self.nodes_per_scenario, 1)
@@ -265,7 +274,9 @@ class Derivatives:
         change, plain = onepass.RateChange(kind, *both), self.trials.plain
 
         def setting(own: NDArray[np.int64]) -> ChangedRates:
-            return ChangedRates(plain.model, plain.rules, change=change, nodes=tuple(own.tolist()))
+            return ChangedRates(
+                plain.model, plain.dynamics, change=change, nodes=tuple(own.tolist())
+            )
 
         return self.trials.effects(setting, nodes, trials, realizations)
 

@@ -67,7 +67,7 @@ def job_on_one_graph(
             realizations = max(8, realizations // 4)
     runs = whole_number("realizations", realizations, 8, _FIRST_FRESH // 2**10)
     job = Job([Point(graph, model)], steps, runs, as_seed(seed), record="summary", runs_to_end=True)
-    _ = job.rules  # computing them checks the model against the graph
+    _ = job.dynamics  # computing them checks the model against the graph
     warn_of_unused_settings(job)
     return graph, job
 

@@ -30,11 +30,11 @@ from ._state import Clocks as Clocks
 from ._state import Record as Record
 from ._state import State as State
 from ._state import status_of as status_of
+from ._system import Dynamics as Dynamics
 from ._system import Edges as Edges
-from ._system import Rules as Rules
 from ._system import System as System
+from ._system import dynamics_of as dynamics_of
 from ._system import edges_of as edges_of
 from ._system import prepare as prepare
-from ._system import rules_of as rules_of
 from ._system import stack as stack
 from ._tracing import TracedRule as TracedRule

@@ -69,7 +69,9 @@ def init(
         words -= system._tolerated
     return State(
         step=jnp.int32(0),
-        collapse_time=jnp.where(failed >= system._rules.collapse_count, np.int32(0), np.int32(-1)),
+        collapse_time=jnp.where(
+            failed >= system._dynamics.collapse_count, np.int32(0), np.int32(-1)
+        ),
         steps_failed=jnp.zeros_like(words) if steps_failed else None,
         _words=words,
         _keys=keys,
@@ -113,7 +115,7 @@ def advance(
     (100, (100,))
     """
     state, record, faults = advance_or_stop(system, state, steps, engine, until)
-    if faults and (feedback := system._rules.feedback):
+    if faults and (feedback := system._dynamics.feedback):
         report = functools.partial(raise_first, feedback)
         if is_traced(happened := jnp.stack([fault.happened for fault in faults]).any()):
             tell = functools.partial(jax.debug.callback, report, faults)
@@ -131,8 +133,8 @@ def advance_or_stop(
     if state._clocks is None:
         state = replace(state, _clocks=_clocks_for(system, state._words))
     feedback = "" if state._clocks is None else "a state that a rule or crews have run"
-    feedback = system._rules.feedback.what if system._rules.feedback else feedback
-    if reason := refusal(one_of("engine", engine, _NAMES), system._rules.scheme, feedback):
+    feedback = system._dynamics.feedback.what if system._dynamics.feedback else feedback
+    if reason := refusal(one_of("engine", engine, _NAMES), system._dynamics.scheme, feedback):
         raise InputError(reason)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
     words = state._words if engine == "cuda" else words_on(system, state)  # it counts loads itself
@@ -142,7 +144,7 @@ def advance_or_stop(
 
 
 def _clocks_for(system: System, words: Array) -> Clocks | None:
-    feedback = system._rules.feedback
+    feedback = system._dynamics.feedback
     return Clocks.new(status_of(words) != ACTIVE) if feedback and feedback.needs_clocks else None
 
 

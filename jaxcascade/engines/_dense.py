@@ -31,7 +31,7 @@ class Dense:
         offsets, self.targets, self.weights, _ = system._edges
         row_starts = jnp.zeros(len(self.targets), np.int32).at[offsets[1:]].add(1)
         self.sources = row_starts.cumsum(dtype=np.int32)  # N for padding
-        self.tolerated, self.rules = system._tolerated, system._rules
+        self.tolerated, self.dynamics = system._tolerated, system._dynamics
 
     def step(
         self,
@@ -42,7 +42,7 @@ class Dense:
         runs: Array,
     ) -> tuple[DenseState, Record]:
         """One time step. `alternating` is stages (i) to (iii) of the paper's Section 2."""
-        if self.rules.scheme == "alternating":
+        if self.dynamics.scheme == "alternating":
             state, cascaded = self.trigger(state, number, triggers, runs)
             return self.repair(state, number, recoveries, runs, cascaded)
         is_triggered = self.mask(triggers) & (state.status == ACTIVE)
@@ -67,7 +67,7 @@ class Dense:
         return self.recorded(state, status, runs, cascaded)
 
     def repaired(self, status: Array, number: Array, recoveries: Candidates, runs: Array) -> Array:
-        restarts = runs & self.rules.restarts_at(number)
+        restarts = runs & self.dynamics.restarts_at(number)
         return jnp.where(self.mask(recoveries) | (restarts & (status == CASCADE)), ACTIVE, status)
 
     def recorded(

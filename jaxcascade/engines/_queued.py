@@ -74,7 +74,7 @@ class Queued(ABC, Generic[Scratch]):
 
     def __init__(self, system: System) -> None:
         self.edges, self.tolerated = system._edges, system._tolerated
-        self.nodes, self.rules = system.nodes, system._rules
+        self.nodes, self.dynamics = system.nodes, system._dynamics
 
     @abstractmethod
     def change_candidates(
@@ -109,7 +109,7 @@ class Queued(ABC, Generic[Scratch]):
         recoveries: Candidates,
         runs: Array,
     ) -> tuple[QueueState[Scratch], Record]:
-        if self.rules.scheme == "alternating":
+        if self.dynamics.scheme == "alternating":
             state, cascaded = self.trigger(state, number, triggers, runs)
             return self.repair(state, number, recoveries, runs, cascaded)
         mark = TRIGGER._replace(status=JUST_TRIGGERED)
@@ -147,9 +147,9 @@ class Queued(ABC, Generic[Scratch]):
     ) -> QueueState[Scratch]:
         """Queue the repaired nodes as active, and at a restart all that failed in a cascade."""
         state = self.change_candidates(state, recoveries, RECOVER)
-        if self.rules.restart_every is None:
+        if self.dynamics.restart_every is None:
             return state
-        every_node = self.every_node(runs & self.rules.restarts_at(number))
+        every_node = self.every_node(runs & self.dynamics.restarts_at(number))
         return self.change_candidates(state, every_node, RESTART)
 
     def fail_unsettled(self, state: QueueState[Scratch]) -> QueueState[Scratch]:

@@ -116,7 +116,7 @@ class Ruled:
         self, system: Any, stage: Callable[..., Any], words_of: Callable[[Any], Array]
     ) -> None:
         self.system, self.stage, self.words_of = system, stage, words_of
-        self.feedback: Feedback = system._rules.feedback or Feedback("", (None, None))
+        self.feedback: Feedback = system._dynamics.feedback or Feedback("", (None, None))
 
     def step(
         self, inner: Any, clocks: Clocks | None, number: Array, counts: Sequence[Array], runs: Array
@@ -131,7 +131,7 @@ class Ruled:
         )
         if clocks is None or not self.feedback.limits_repair:
             inner, record = self.stage("step", inner, number, {0: triggers, 1: recoveries}, runs)
-        elif self.system._rules.scheme == "alternating":  # whose repairs begin after a cascade
+        elif self.system._dynamics.scheme == "alternating":  # whose repairs begin after a cascade
             inner, cascaded = self.stage("trigger", inner, number, {0: triggers}, runs)
             recoveries, clocks = self._repairs(inner, clocks, recoveries, runs)
             inner, record = self.stage("repair", inner, number, {1: recoveries}, runs, cascaded)

@@ -56,9 +56,9 @@ def compiled(function: Callable[..., Any], engine: str, option: Any) -> Callable
     bound = functools.partial(function, engine, option)
 
     def program(system: System, *arrays: Any) -> Any:
-        if feedback := system._rules.feedback:
-            rules = replace(system._rules, feedback=feedback.with_degrees(system._edges))
-            system = replace(system, _rules=rules)
+        if feedback := system._dynamics.feedback:
+            dynamics = replace(system._dynamics, feedback=feedback.with_degrees(system._edges))
+            system = replace(system, _dynamics=dynamics)
         is_whole = engine == "event" and _fits_one_kernel(system)
         return (as_one_kernel(bound) if is_whole else bound)(system, *arrays)
 
@@ -67,7 +67,7 @@ def compiled(function: Callable[..., Any], engine: str, option: Any) -> Callable
 
 def _fits_one_kernel(system: System) -> bool:
     """XLA cannot put a sum or a sort there. For a rule with one, each step is a kernel instead."""
-    feedback = system._rules.feedback
+    feedback = system._dynamics.feedback
     return feedback is None or all(rule.is_elementwise for rule in feedback.rules if rule)
 
 
@@ -94,7 +94,7 @@ def advance_steps(
     """One `while_loop` over the steps."""
     if name == "cuda":
         return *cuda.advance(steps, system, state, until), []
-    rules, keys, ruled = system._rules, state._keys, None
+    dynamics, keys, ruled = system._dynamics, state._keys, None
     engine, stage = _engine(name, system, keys), functools.partial(_stage, name, system, keys)
     if is_ruled(system, state):
         ruled = Ruled(system, stage, lambda inner: engine.leave(inner, ZERO)[0])
@@ -103,7 +103,7 @@ def advance_steps(
     counts = [_draws.candidate_counts(*stream, numbers) for stream in _streams(system, keys)]
 
     def is_running(loop: _Loop) -> Array:
-        has_ended = loop.is_stopped | (rules.stop_at_collapse & (loop.collapse_time >= 0))
+        has_ended = loop.is_stopped | (dynamics.stop_at_collapse & (loop.collapse_time >= 0))
         return (loop.index < steps) & (loop.step < until) & ~has_ended
 
     def one_step(loop: _Loop) -> _Loop:
@@ -118,7 +118,7 @@ def advance_steps(
             offers = {place: (count, None) for place, count in enumerate(drawn)}
             inner, counted = stage("step", inner, first + index, offers, runs)
         step += runs.astype(np.int32)
-        collapses = runs & (collapse_time < 0) & (counted.failed >= rules.collapse_count)
+        collapses = runs & (collapse_time < 0) & (counted.failed >= dynamics.collapse_count)
         collapse_time = jnp.where(collapses, step, collapse_time)
         record = jax.tree.map(lambda r, n: put(r, index, jnp.where(runs, n, -1)), record, counted)
         return _Loop(index + 1, step, collapse_time, is_stopped, inner, clocks, record)
@@ -136,14 +136,17 @@ def advance_steps(
 
 
 def _engine(name: str, system: System, keys: Array) -> JaxEngine[Any]:
-    if system._rules.scheme == "continuous":
+    if system._dynamics.scheme == "continuous":
         return Continuous(system, keys[_draws.ORDER_KEY])
     return JAX_ENGINES[name](system)
 
 
 def _streams(system: System, keys: Array) -> tuple[tuple[Rate, Array], ...]:
-    rules = system._rules
-    return (rules.trigger, keys[_draws.TRIGGER_KEYS]), (rules.recovery, keys[_draws.RECOVERY_KEYS])
+    dynamics = system._dynamics
+    return (dynamics.trigger, keys[_draws.TRIGGER_KEYS]), (
+        dynamics.recovery,
+        keys[_draws.RECOVERY_KEYS],
+    )
 
 
 def _stage(name: str, system: System, keys: Array, method: str, *arguments: Any) -> Any:
@@ -152,7 +155,7 @@ def _stage(name: str, system: System, keys: Array, method: str, *arguments: Any)
     def run(
         system: System, keys: Array, inner: Any, number: Array, offers: dict[int, Offer], *rest: Any
     ) -> Any:
-        streams, continuous = _streams(system, keys), system._rules.scheme == "continuous"
+        streams, continuous = _streams(system, keys), system._dynamics.scheme == "continuous"
         drawn = [
             _draws.candidates(*streams[place], number, count, system.nodes, continuous, shares)
             for place, (count, shares) in offers.items()

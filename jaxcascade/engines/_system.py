@@ -42,7 +42,7 @@ class Edges(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Rules:
+class Dynamics:
     """The part of a system that all graphs of one size can share."""
 
     trigger: Rate
@@ -70,7 +70,7 @@ class System:
 
     _edges: Edges
     _tolerated: Array | NDArray[np.int32]
-    _rules: Rules
+    _dynamics: Dynamics
 
     @property
     def nodes(self) -> int:
@@ -112,13 +112,13 @@ def prepare(
             f"{ensemble}.sample(seed, realization), and `stack` several such systems for jax.vmap."
         )
     graph = as_network(network)
-    rules = rules_of(graph, model, collapse_level, stop_at_collapse)
+    dynamics = dynamics_of(graph, model, collapse_level, stop_at_collapse)
     edges = edges_of([graph], batched=False)
     edges = edges._replace(digest=_digest(edges))
     drawn_for = None
     if seed is not None and realization is not None:
         drawn_for = as_seed(seed), whole_number("realization", realization, 0, 2**32 - 1)
-    return System(edges, _node_values.tolerated(graph, model, drawn_for), rules)
+    return System(edges, _node_values.tolerated(graph, model, drawn_for), dynamics)
 
 
 def stack(systems: Sequence[System]) -> System:
@@ -154,7 +154,7 @@ def stack(systems: Sequence[System]) -> System:
 
 def is_ruled(system: System, state: object) -> bool:
     """Whether a run goes through `Ruled`, which only the engines in JAX can do."""
-    return isinstance(state, State) and bool(state._clocks or system._rules.feedback)
+    return isinstance(state, State) and bool(state._clocks or system._dynamics.feedback)
 
 
 def edges_of(graphs: Sequence[Network], batched: bool = True, room: int = 0) -> Edges:
@@ -177,9 +177,9 @@ def padded_length(entries: int) -> int:
     return unit * math.ceil((entries + RUN) / unit)
 
 
-def rules_of(
+def dynamics_of(
     graph: Network, model: Model, collapse_level: float | None, stop_at_collapse: bool
-) -> Rules:
+) -> Dynamics:
     check_is_model(model)
     model = with_clock(graph, model)
     if collapse_level is not None and one_value("collapse_level", collapse_level) == 0:
@@ -197,7 +197,7 @@ def rules_of(
     period = _node_values.restart_steps(model)
     restart = None if period is None else np.uint32(min(period, 2**31))
     ending = np.int32(count), np.bool_(stop_at_collapse)
-    return Rules(trigger, recovery, *ending, restart, model.scheme, feedback)
+    return Dynamics(trigger, recovery, *ending, restart, model.scheme, feedback)
 
 
 def _digest(edges: Edges) -> Any:

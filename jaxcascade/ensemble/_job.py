@@ -15,7 +15,7 @@ from jaxcascade._defaults import is_default
 from jaxcascade._durations import Clock
 from jaxcascade._errors import InputError, one_of, whole_number
 from jaxcascade._seeds import as_seed
-from jaxcascade.engines import MAX_STEPS, Rules, check_unprotected
+from jaxcascade.engines import MAX_STEPS, Dynamics, check_unprotected
 from jaxcascade.ensemble._points import Point, digest, fingerprint, node_coordinate, realizations_on
 from jaxcascade.ensemble._service import SAMPLES, Service, service_of
 from jaxcascade.ensemble._start import Start, from_result, from_share, from_states, inherited
@@ -263,9 +263,9 @@ class Job:
         return Timeline(self.points, steps, self.changes, self.shocks, *ending)
 
     @property
-    def rules(self) -> list[Rules]:
+    def dynamics(self) -> list[Dynamics]:
         """Each point's tables of rates and its collapse rule, before any change."""
-        return [setting.rules for setting in self.timeline.settings[0]]
+        return [setting.dynamics for setting in self.timeline.settings[0]]
 
     @cached_property
     def state_dependence(self) -> str:
@@ -277,7 +277,7 @@ class Job:
         """Whether the nodes' `Clocks` are needed at some time. They then run throughout."""
         if not self.state_dependence:
             return False
-        feedbacks = (era[0].rules.feedback for era in self.timeline.settings)
+        feedbacks = (era[0].dynamics.feedback for era in self.timeline.settings)
         return any(feedback and feedback.needs_clocks for feedback in feedbacks)
 
     @cached_property

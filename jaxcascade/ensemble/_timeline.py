@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from jaxcascade._defaults import is_default
 from jaxcascade._durations import Clock
 from jaxcascade._errors import InputError, whole_number
-from jaxcascade.engines import Rules, node_mask, rules_of, tolerated
+from jaxcascade.engines import Dynamics, dynamics_of, node_mask, tolerated
 from jaxcascade.ensemble._points import Point, digest
 from jaxcascade.model import (
     REPLACED_BY,
@@ -36,20 +36,20 @@ from jaxcascade.networks import Network, RandomNetwork, nodes_of
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A model, and the rules made from it."""
+    """A model, and the arrays made from it."""
 
     model: Model
-    rules: Rules
+    dynamics: Dynamics
     #: The positions of further nodes that never fail, for `protect`.
     also_protected: tuple[int, ...] | None = None
 
     @cached_property
     def without_draws(self) -> "Setting":
         """The same with no triggers and no repairs. Tables of zeros need no new compiling."""
-        rates = self.rules.trigger, self.rules.recovery
+        rates = self.dynamics.trigger, self.dynamics.recovery
         trigger, recovery = jax.tree.map(lambda table: table ^ table, rates)
-        rules = replace(self.rules, trigger=trigger, recovery=recovery, feedback=None)
-        return replace(self, rules=rules)
+        dynamics = replace(self.dynamics, trigger=trigger, recovery=recovery, feedback=None)
+        return replace(self, dynamics=dynamics)
 
 
 class Timeline:
@@ -128,7 +128,9 @@ class Timeline:
         for graph in graphs.values():
             tolerated(graph, models[0], drawn_for=(0, 0))
         pairs = zip(self.points, models, strict=True)
-        return [Setting(m, rules_of(graphs[point.network], m, *self.ending)) for point, m in pairs]
+        return [
+            Setting(m, dynamics_of(graphs[point.network], m, *self.ending)) for point, m in pairs
+        ]
 
 
 # Shocks and changes, as users give them

@@ -73,7 +73,7 @@ def investigate(
     """
     given = Job([Point(network, model)], options["steps"], 1, 0, collapse_level=collapse_level)
     model = given.points[0].model
-    _ = given.rules  # for their checks, before the search
+    _ = given.dynamics  # for their checks, before the search
     warn_if_out_of_reach(given.points, given.collapse_level)
     plan = protect(network, model, budget, **options)
     protected = given.node_parameters.get("protected", np.zeros(network.nodes, bool)).copy()

@@ -50,7 +50,7 @@ def same_padding(system):
     """Pad the edge list to that of the largest graph."""
     targets, weights = jax.tree.map(lambda a: np.resize(a, 128), system._edges[1:3])
     edges = system._edges._replace(targets=targets, weights=weights)
-    return type(system)(edges, system._tolerated, system._rules)
+    return type(system)(edges, system._tolerated, system._dynamics)
 
 
 start_jitted = jax.jit(init, static_argnames=("steps_failed", "engine"))

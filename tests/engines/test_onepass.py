@@ -48,14 +48,14 @@ def one_shape(system):
     filled = {
         name: rate._replace(acceptance=rate.acceptance or certain)
         for name in ("trigger", "recovery")
-        for rate in [getattr(system._rules, name)]
+        for rate in [getattr(system._dynamics, name)]
     }
     edges = system._edges._replace(targets=np.resize(targets, 128), weights=weights)
-    return replace(system, _edges=edges, _rules=replace(system._rules, **filled))
+    return replace(system, _edges=edges, _dynamics=replace(system._dynamics, **filled))
 
 
 def pass_over(graph, systems, seed, scenarios=None, **options):
-    scenarios = scenarios or Scenarios([system._rules for system in systems], graph.nodes)
+    scenarios = scenarios or Scenarios([system._dynamics for system in systems], graph.nodes)
     adjacency = Adjacency([graph], np.stack([system._tolerated for system in systems])[None])
     return OnePass(adjacency, scenarios, seed, [REALIZATION], **{"steps_failed": 0} | options)
 
@@ -148,7 +148,7 @@ def test_protecting_is_the_models_protected():
     graph = graph_of(dict.fromkeys(ARCS[::3], 1), False, False)
     sets = [[], [1], [2, 5], [0, 1, 7]]
     base = prepare(graph, jc.Model(1, 0.2, protected=[0]))
-    scenarios = Scenarios([base._rules] * len(sets), NODES, sets)
+    scenarios = Scenarios([base._dynamics] * len(sets), NODES, sets)
     run = pass_over(graph, [base], 2, scenarios)
     systems = [prepare(graph, jc.Model(1, 0.2, protected={0, *chosen})) for chosen in sets]
     counts = run.advance(STEPS)
@@ -158,9 +158,9 @@ def test_protecting_is_the_models_protected():
 
 def test_what_cannot_share_a_pass():
     def key(*values, **options):
-        return sharing_key(prepare([(0, 1)], jc.Model(*values, **options))._rules)
+        return sharing_key(prepare([(0, 1)], jc.Model(*values, **options))._dynamics)
 
     assert key(3) == key(9, 0.01, 0.2)
     assert key(3) not in (key(400), key(3, scheme="simultaneous"))
     with pytest.raises(ValueError, match="cannot share a pass"):
-        Scenarios([prepare([(0, 1)], jc.Model(3, scheme="continuous"))._rules], 2)
+        Scenarios([prepare([(0, 1)], jc.Model(3, scheme="continuous"))._dynamics], 2)

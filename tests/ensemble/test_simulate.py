@@ -210,7 +210,7 @@ def test_impossible_jobs_are_refused_before_compiling(call, message, no_engine_m
 
 
 def test_too_many_points_or_runs_are_refused_before_any_table_is_made(monkeypatch):
-    monkeypatch.delattr("jaxcascade.ensemble._timeline.rules_of")
+    monkeypatch.delattr("jaxcascade.ensemble._timeline.dynamics_of")
     with pytest.raises(jc.InputError, match=r"3,000 points.*sweep fewer points"):
         jc.sweep(jc.RandomNetwork(jc.poisson(3), 10**6), ratio=np.arange(3000) / 99, memory_gb=2)
     with pytest.raises(jc.InputError, match="fewer realizations"):

@@ -54,16 +54,16 @@ class Kind(NamedTuple):
     @classmethod
     def of(cls, system: System) -> "Kind":
         """From the shapes alone, which are all that is known under `jit`."""
-        edges, rules = system._edges, system._rules
-        uneven = any(rate.acceptance is not None for rate in (rules.trigger, rules.recovery))
+        edges, dynamics = system._edges, system._dynamics
+        uneven = any(rate.acceptance is not None for rate in (dynamics.trigger, dynamics.recovery))
         degree = edges.targets.shape[-1] / system.nodes
         return cls(
             system.nodes,
             degree,
-            rules.scheme,
+            dynamics.scheme,
             edges.weights is not None,
             uneven,
-            restarts=rules.restart_every is not None,
+            restarts=dynamics.restart_every is not None,
         )
 
     def guessed_step_seconds(self) -> float:
@@ -90,7 +90,7 @@ class Kind(NamedTuple):
         rate = self.trigger_rate * (random.uniform(0.5, 1, nodes) if self.uneven else 1)
         period = _RESTART_EVERY if self.restarts and self.scheme != "effective" else None
         system = prepare(graph, Model(_RATIO, rate, scheme=self.scheme, restart_every=period))
-        return System(system._edges._replace(digest=None), system._tolerated, system._rules)
+        return System(system._edges._replace(digest=None), system._tolerated, system._dynamics)
 
 
 def _rounded(value: float, unit: float) -> float:

@@ -17,16 +17,16 @@ from jaxcascade.engines.cuda._source import Kernel, Layout, choose_layout
 
 def advance(steps: int, system: System, state: State, until: Array) -> tuple[State, Record]:
     """Run `steps` steps of one realization in one launch, or stop early at step `until`."""
-    rules = system._rules
+    dynamics = system._dynamics
     kernel = Kernel(
         "advance",
         layout_of(system),
         weighted=system._edges.weights is not None,
-        scheme=rules.scheme,
+        scheme=dynamics.scheme,
         steps=steps,
-        restarts=rules.restart_every is not None,
-        uneven_triggers=rules.trigger.acceptance is not None,
-        uneven_recoveries=rules.recovery.acceptance is not None,
+        restarts=dynamics.restart_every is not None,
+        uneven_triggers=dynamics.trigger.acceptance is not None,
+        uneven_recoveries=dynamics.recovery.acceptance is not None,
         counts_steps_failed=state.steps_failed is not None,
     )
     carried = {
@@ -37,11 +37,11 @@ def advance(steps: int, system: System, state: State, until: Array) -> tuple[Sta
     }
     inputs = (
         _graph_fields(system)
-        | _rate_fields("system.trigger", rules.trigger)
-        | _rate_fields("system.recovery", rules.recovery)
-        | _fields("system", np.int32, collapse_count=rules.collapse_count)
-        | _fields("system", np.bool_, stop_at_collapse=rules.stop_at_collapse)
-        | _fields("system", np.uint32, restart_every=rules.restart_every)
+        | _rate_fields("system.trigger", dynamics.trigger)
+        | _rate_fields("system.recovery", dynamics.recovery)
+        | _fields("system", np.int32, collapse_count=dynamics.collapse_count)
+        | _fields("system", np.bool_, stop_at_collapse=dynamics.stop_at_collapse)
+        | _fields("system", np.uint32, restart_every=dynamics.restart_every)
         | _fields("before", np.int32, **carried)
         | _fields("before", np.uint32, keys=state._keys)
         | {"until": until}

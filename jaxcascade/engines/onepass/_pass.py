@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcascade.engines import _state
 from jaxcascade.engines._node_values import check_degrees, whole_weights
-from jaxcascade.engines._system import Rules, aligned
+from jaxcascade.engines._system import Dynamics, aligned
 from jaxcascade.engines.onepass import _draws, _steps
 from jaxcascade.engines.onepass._draws import Masks, RateChange
 from jaxcascade.engines.onepass._steps import CASCADED, EDGES_AT_ONCE, FAILED
@@ -36,12 +36,12 @@ def slack_type(reach: int, scenarios: int) -> type[np.signedinteger]:
     return next(kind for kind in kinds if reach <= np.iinfo(kind).max)
 
 
-def sharing_key(rules: Rules) -> Hashable:
+def sharing_key(dynamics: Dynamics) -> Hashable:
     """Scenarios can share a pass if their keys are equal."""
     # At a rate of 1 the candidates are all nodes in order, and not the drawn ones.
-    everyone = bool(rules.trigger.everyone), bool(rules.recovery.everyone)
-    ending = int(rules.collapse_count), bool(rules.stop_at_collapse)
-    return rules.scheme, int(rules.restart_every or 0), ending, everyone
+    everyone = bool(dynamics.trigger.everyone), bool(dynamics.recovery.everyone)
+    ending = int(dynamics.collapse_count), bool(dynamics.stop_at_collapse)
+    return dynamics.scheme, int(dynamics.restart_every or 0), ending, everyone
 
 
 class Scenarios:
@@ -57,19 +57,23 @@ class Scenarios:
 
     def __init__(
         self,
-        rules: Sequence[Rules],
+        dynamics: Sequence[Dynamics],
         nodes: int,
         changed: Sequence[Sequence[int]] = (),
         change: RateChange | None = None,
     ) -> None:
-        keys = {sharing_key(each) for each in {id(each): each for each in rules}.values()}
-        if len(rules) > MOST_SCENARIOS or len(keys) != 1 or rules[0].scheme == "continuous":
-            raise ValueError(f"These {len(rules)} scenarios cannot share a pass.")
-        self.rules, self.count, self.columns = rules[0], len(rules), columns_for(len(rules))
+        keys = {sharing_key(each) for each in {id(each): each for each in dynamics}.values()}
+        if len(dynamics) > MOST_SCENARIOS or len(keys) != 1 or dynamics[0].scheme == "continuous":
+            raise ValueError(f"These {len(dynamics)} scenarios cannot share a pass.")
+        self.dynamics, self.count, self.columns = (
+            dynamics[0],
+            len(dynamics),
+            columns_for(len(dynamics)),
+        )
         self.trigger, self.recovery = (
             change.tables(changed, self.columns)
             if change and change.kind == kind
-            else _draws.tables_of([getattr(each, kind) for each in rules], nodes, self.columns)
+            else _draws.tables_of([getattr(each, kind) for each in dynamics], nodes, self.columns)
             for kind in ("trigger", "recovery")
         )
         mask = MASK_TYPES[self.columns]
@@ -155,7 +159,7 @@ class OnePass:
     ) -> None:
         self._keys = _draws.keys_of(seed, np.asarray(realizations))
         self._count, self._nodes = scenarios.count, len(scenarios.exposed)
-        runs, rules, mask = len(self._keys), scenarios.rules, scenarios.exposed.dtype.type
+        runs, dynamics, mask = len(self._keys), scenarios.dynamics, scenarios.exposed.dtype.type
         self.step = self._first_step = step
         self._places = np.arange(runs)
         wanted = np.broadcast_to(wanted, (runs, self._count))
@@ -164,10 +168,10 @@ class OnePass:
         self._states = _blank_states(adjacency, scenarios, runs, has_clock)
         self._space = _new_workspace(adjacency, scenarios)
         self._scheme = _steps.Scheme(
-            alternates=rules.scheme == "alternating",
-            restart_every=int(rules.restart_every or 0),
-            collapse_count=int(rules.collapse_count),
-            retires=bool(rules.stop_at_collapse),
+            alternates=dynamics.scheme == "alternating",
+            restart_every=int(dynamics.restart_every or 0),
+            collapse_count=int(dynamics.collapse_count),
+            retires=bool(dynamics.stop_at_collapse),
             is_mutual=adjacency.is_mutual,
             window=_draws.window_for(scenarios.trigger, scenarios.recovery),
         )
@@ -184,7 +188,7 @@ class OnePass:
             self._states.spontaneous[:] = allowed & _masks(start == _state.SPONTANEOUS, mask)
             _steps.load_dependants(self._states, self._space, is_fresh)
         if collapse_times is None:
-            self.collapse_times[self.counts[..., FAILED] >= rules.collapse_count] = step
+            self.collapse_times[self.counts[..., FAILED] >= dynamics.collapse_count] = step
         else:
             self.collapse_times[:] = collapse_times
         if steps_failed is not None:

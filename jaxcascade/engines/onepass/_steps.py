@@ -69,7 +69,7 @@ class Workspace(NamedTuple):
 
 
 class Scheme(NamedTuple):
-    """`Rules`, in the numbers that the kernel reads."""
+    """`Dynamics`, in the numbers that the kernel reads."""
 
     alternates: bool  # triggers have a cascade of their own, before the recoveries
     restart_every: int  # steps after which all cascade failures recover; 0 for never

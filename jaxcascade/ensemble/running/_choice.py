@@ -108,15 +108,15 @@ def _on_the_host(engine: Engine, devices: int | None) -> Choice:
 def _work_of(job: Job, used: tuple[Device, ...]) -> choosing.Work:
     """Describe this process's share of the job, as if each point were like the largest."""
     largest = max(range(len(job.points)), key=lambda point: job.points[point].network.nodes)
-    network, rules = job.points[largest].network, job.rules[largest]
+    network, dynamics = job.points[largest].network, job.dynamics[largest]
     kind = choosing.Kind(
         network.nodes,
         network.mean_degree,
-        rules.scheme,
+        dynamics.scheme,
         weighted=getattr(network, "weighted", False),
-        uneven=any(rate.acceptance is not None for rate in (rules.trigger, rules.recovery)),
-        trigger_rate=float(np.mean([r.trigger.median_count for r in job.rules])) / network.nodes,
-        restarts=rules.restart_every is not None,
+        uneven=any(rate.acceptance is not None for rate in (dynamics.trigger, dynamics.recovery)),
+        trigger_rate=float(np.mean([r.trigger.median_count for r in job.dynamics])) / network.nodes,
+        restarts=dynamics.restart_every is not None,
     )
     realizations = math.ceil(job.realizations / jax.process_count())
     points = sum(point.network.nodes for point in job.points) / network.nodes

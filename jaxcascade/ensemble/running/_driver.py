@@ -66,7 +66,10 @@ def run_job(
         platforms = set(_hosts.gather(plan.devices[0].platform.encode()))
         if engine == "auto" and len(platforms) > 1 and not is_cpu(plan.devices):
             plan = make_plan(job, host_choices(job, None)[0].engine.name, None, memory_gb)
-        _ = job.rules, job.parameters  # computing them checks the input, before a file is touched
+        _ = (
+            job.dynamics,
+            job.parameters,
+        )  # computing them checks the input, before a file is touched
         if jax.process_index() == 0:
             warn_if_out_of_reach(job.points, job.collapse_level)
             warn_of_unused_settings(job)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Device
 from numpy.typing import NDArray
 
-from jaxcascade.engines import Rules
+from jaxcascade.engines import Dynamics
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._timeline import Setting
 from jaxcascade.ensemble.running._graphs import Graphs
@@ -155,7 +155,7 @@ class Engine(ABC):
         """Why it cannot run the job, with the remedy; or None if it can."""
 
     @abstractmethod
-    def sharing_key(self, rules: Rules) -> Hashable:
+    def sharing_key(self, dynamics: Dynamics) -> Hashable:
         """Points on one network can share a group if their keys are equal."""
 
     @abstractmethod
@@ -171,7 +171,7 @@ class Engine(ABC):
             return list(np.arange(len(job.points))[:, None])
         alike: dict[Hashable, list[int]] = {}
         for number, point in enumerate(job.points):
-            keys = (self.sharing_key(era[number].rules) for era in job.timeline.settings)
+            keys = (self.sharing_key(era[number].dynamics) for era in job.timeline.settings)
             alike.setdefault((point.network, *keys), []).append(number)
         # Even parts have one shape, and so share compiled code.
         return [part for p in alike.values() for part in np.array_split(p, -(-len(p) // most))]

@@ -26,18 +26,18 @@ from jaxcascade.engines import (
     SLACK_LIMIT,
     SPONTANEOUS,
     Clocks,
+    Dynamics,
     Edges,
     Fault,
-    Rules,
     State,
     System,
     advance_or_stop,
     cuda,
+    dynamics_of,
     edges_of,
     init,
     raise_first,
     refusal,
-    rules_of,
     seed_words,
     settle,
     status_of,
@@ -82,8 +82,8 @@ class LaneEngine(Engine):
             )
         return refusal(self.name, job.points[0].model.scheme, job.state_dependence)
 
-    def sharing_key(self, rules: Rules) -> Hashable:
-        leaves, tree = jax.tree.flatten(rules)
+    def sharing_key(self, dynamics: Dynamics) -> Hashable:
+        leaves, tree = jax.tree.flatten(dynamics)
         return tree, *(leaf.shape for leaf in leaves)
 
     def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
@@ -147,19 +147,21 @@ class LaneRunner:
     def _system(
         self, graphs: Graphs, numbers: NDArray[np.int64], settings: Sequence[Setting]
     ) -> System:
-        models, rules = self._placed(tuple(settings))
+        models, dynamics = self._placed(tuple(settings))
         return self.launcher.system(
-            graphs, numbers, models, rules, self._room[graphs.network.nodes]
+            graphs, numbers, models, dynamics, self._room[graphs.network.nodes]
         )
 
-    def _place(self, settings: tuple[Setting, ...]) -> tuple[list[Model], Rules]:
-        """The models of some points, and their rules on the devices: stacked, if points share."""
+    def _place(self, settings: tuple[Setting, ...]) -> tuple[list[Model], Dynamics]:
+        """The models of some points, and their dynamics on devices: stacked, if points share."""
         settings = tuple(map(self._with_protection_in_model, settings))
         settings += settings[-1:] * (self.plan.scenarios - len(settings))
-        rules = settings[0].rules
+        dynamics = settings[0].dynamics
         if len(settings) > 1:
-            rules = jax.tree.map(lambda *rows: np.stack(rows), *(each.rules for each in settings))
-        return [each.model for each in settings], self.launcher.place(rules, by_lane=False)
+            dynamics = jax.tree.map(
+                lambda *rows: np.stack(rows), *(each.dynamics for each in settings)
+            )
+        return [each.model for each in settings], self.launcher.place(dynamics, by_lane=False)
 
     def _with_protection_in_model(self, setting: Setting) -> Setting:
         if setting.also_protected is None:
@@ -168,7 +170,7 @@ class LaneRunner:
         protected = np.zeros(graph.nodes, bool) | job.node_parameters.get("protected", False)
         protected[list(setting.also_protected)] = True
         model = replace(setting.model, protected=protected)
-        return Setting(model, rules_of(graph, model, job.collapse_level, job.retires))
+        return Setting(model, dynamics_of(graph, model, job.collapse_level, job.retires))
 
 
 class LaneGroup:
@@ -223,7 +225,7 @@ class LaneGroup:
         lanes = (self.state, np.where(self._is_wanted, self.step, 0).astype(np.int32))
         options = (self.plan.engine, self.plan.chunk, max(1, self.job.counted_kinds))
         self.state, records, faults = self.launcher.call(_advance, options, self.system, (), lanes)
-        if feedback := self.system._rules.feedback:
+        if feedback := self.system._dynamics.feedback:
             raise_first(feedback, faults, nodes_of(self.network).labels)
         curves = np.maximum(self._used(records)[..., :steps], 0)  # −1 marks steps that did not run
         sums = [curves[:, :, 0, within].sum(axis=-1, dtype=np.int64) for within in periods]
@@ -310,10 +312,10 @@ class Launcher:
         graphs: Graphs,
         realizations: NDArray[np.int64],
         models: Sequence[Model],
-        rules: Rules,
+        dynamics: Dynamics,
         room: int,
     ) -> System:
-        """Put the graphs on the devices, where `rules` are already. Shared arrays go once."""
+        """Put the graphs on the devices, where `dynamics` is already. Shared arrays go once."""
 
         def edges() -> Edges:
             lists = edges_of(graphs.of(realizations, self._each), graphs.is_random, room)
@@ -328,7 +330,7 @@ class Launcher:
             return System(
                 graphs.kept("edges", graphs.key(realizations), edges),
                 graphs.kept("tolerated", graphs.key(realizations, models), tolerated),
-                rules,
+                dynamics,
             )
 
     def call(
@@ -356,7 +358,7 @@ def _compile(
     """`jit(vmap(function))` over realizations, sharded over the mesh, for these shapes."""
     arguments = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*shape) for shape in shapes])
     system, one_realization = arguments[0], functools.partial(function, *options)
-    point_axes = system._rules.collapse_count.ndim
+    point_axes = system._dynamics.collapse_count.ndim
     if point_axes:
         one_realization = functools.partial(_at_each_point, one_realization)
     own_graphs = system._edges.offsets.ndim == 2

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines import SLACK_LIMIT, Rules, onepass, refusal
+from jaxcascade.engines import SLACK_LIMIT, Dynamics, onepass, refusal
 from jaxcascade.ensemble._job import Job
 from jaxcascade.ensemble._service import SAMPLES
 from jaxcascade.ensemble._timeline import Setting
@@ -47,8 +47,8 @@ class PassEngine(Engine):
     def refuses(self, job: Job) -> str | None:
         return refusal(self.name, job.points[0].model.scheme, job.state_dependence)
 
-    def sharing_key(self, rules: Rules) -> Hashable:
-        return onepass.sharing_key(rules)
+    def sharing_key(self, dynamics: Dynamics) -> Hashable:
+        return onepass.sharing_key(dynamics)
 
     def memory(self, job: Job, network: Network | RandomNetwork, points: int, chunk: int) -> Memory:
         columns, graphs = onepass.columns_for(points), graph_memory(network)
@@ -57,8 +57,8 @@ class PassEngine(Engine):
         column = (
             slack + 5 * ("threshold" in job.axes) + 4 + 12 * (job.time_failed or bool(job.services))
         )
-        every = [setting.rules for era in job.timeline.settings for setting in era]
-        rates = [rate for rules in every for rate in (rules.trigger, rules.recovery)]
+        every = [setting.dynamics for era in job.timeline.settings for setting in era]
+        rates = [rate for dynamics in every for rate in (dynamics.trigger, dynamics.recovery)]
         acceptance = 16 * columns * any(rate.acceptance is not None for rate in rates)
         candidates = 40 * max(int(rate.fewest) for rate in rates)
         curves = 12 * job.counted_kinds * chunk * columns
@@ -160,7 +160,7 @@ class PassRunner:
 def _scenarios(settings: tuple[Setting, ...], nodes: int) -> "onepass.Scenarios":
     changed = [s.nodes if isinstance(s, ChangedRates) else s.also_protected or () for s in settings]
     change = settings[0].change if isinstance(settings[0], ChangedRates) else None
-    return onepass.Scenarios([setting.rules for setting in settings], nodes, changed, change)
+    return onepass.Scenarios([setting.dynamics for setting in settings], nodes, changed, change)
 
 
 class PassGroup:

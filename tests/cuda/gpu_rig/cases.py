@@ -41,7 +41,7 @@ def system_of(seed, degree, hubs, model, directed=False, weighted=False, **optio
     system = prepare(graph, model, **options)
     padded = jax.tree.map(lambda a: np.resize(a, ARCS), system._edges[1:3])
     edges = system._edges._replace(targets=padded[0], weights=padded[1])
-    return type(system)(edges, system._tolerated, system._rules)
+    return type(system)(edges, system._tolerated, system._dynamics)
 
 
 def statuses(seed, share):

@@ -33,7 +33,7 @@ CASES = [
 PLANS = {"even": GREY, "best rule of thumb": ORANGE, "by the gradient": BLUE}
 #: For each, how many times shorter the step is, and how many times longer the horizon.
 TESTS = {"as optimised": (1, 1), "a quarter\nof the step": (4, 1), "4 times\nthe horizon": (1, 4)}
-POWERS = (-0.25, 0, 0.25, 0.5, 0.75), (0, 0.125, 0.25, 0.375, 0.5)  # in the rules of thumb
+POWERS = (-0.25, 0, 0.25, 0.5, 0.75), (0, 0.25, 0.5)  # in the rules of thumb
 CHOOSING_SEED, JUDGING_SEED = 10**6, 10**6 + 1  # the optimiser's seeds count from 0
 
 
@@ -81,12 +81,12 @@ def optimised(
 
 
 def rules_of_thumb(network: jc.Network) -> Iterator[np.ndarray]:
-    """A power of the degree, times one of the sum of the neighbours' inverse degrees."""
+    """A power of the degree, times one of the neighbours' summed inverse degrees (plus 0 or 1)."""
     degrees = np.maximum(network.degrees, 1.0)
     links = nx.to_scipy_sparse_array(network.to_networkx(), network.labels.tolist(), weight=None)
     inverses = np.maximum(links @ (1 / degrees), 1e-3)
-    for first, second in itertools.product(*POWERS):
-        yield np.asarray(within_reach(degrees**first * inverses**second))
+    for first, second, offset in itertools.product(*POWERS, (0, 1)):
+        yield np.asarray(within_reach(degrees**first * (offset + inverses) ** second))
 
 
 def measure_case(

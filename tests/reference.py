@@ -218,7 +218,7 @@ def under_repair(inputs, settings, status, clocks, is_repairable):
     return clocks.attended
 
 
-def advance(inputs, settings, status, number, stream, scheme, struck, clocks):
+def advance(inputs, settings, status, number, stream, scheme, struck=(), clocks=None):
     """Step `number` in place, with a shock's nodes as further triggers. Returns a cascade size."""
     limits, period, seen = settings.limits, settings.restart_every, list(status)
     for v in struck if scheme in ("alternating", "continuous") else ():

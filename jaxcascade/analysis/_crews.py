@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxcascade._errors import InputError, warn, whole_number
 from jaxcascade._keywords import checks_keywords, model_from
 from jaxcascade._seeds import Seed, as_seed
-from jaxcascade.analysis._intervals import BOUNDS, standard_error, student_factor
+from jaxcascade.analysis._intervals import BOUNDS, mean_band, standard_error
 from jaxcascade.analysis._jobs import Options, attributes, outcomes
 from jaxcascade.ensemble import Job, Point, check_step, crews_in_demand, make_plan
 from jaxcascade.model import STEPS, Model, ModelKeywords, one_value
@@ -82,7 +82,7 @@ def fewest_crews(
     def band(crews: int) -> NDArray[np.float64]:
         if crews not in downtimes:
             downtimes[crews] = run(job, crews)
-        return _band(downtimes[crews])
+        return mean_band(downtimes[crews])
 
     def least(bound: int, guess: float) -> float:
         start = max(1, math.ceil(min(guess, network.nodes)))
@@ -122,12 +122,6 @@ def fewest_crews(
     }
     about = attributes(job, used, without="crews") | {"downtime_target": target}
     return xr.Dataset(variables, {"crews": tried, "bound": BOUNDS}, about)
-
-
-def _band(downtimes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The lower bound of their mean, that mean, and its upper bound."""
-    half_width = student_factor(len(downtimes)) * standard_error(downtimes)
-    return np.clip(downtimes.mean() + half_width * np.array([-1, 0, 1]), 0, 1)
 
 
 def _least(is_enough: Callable[[int], bool], guess: int, most: int) -> float:

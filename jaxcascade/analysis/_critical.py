@@ -26,9 +26,9 @@ from jaxcascade.analysis._intervals import (
     BOUNDS,
     TAIL,
     likely_counts,
+    mean_band,
     share_interval,
     standard_error,
-    student_factor,
 )
 from jaxcascade.analysis._jobs import (
     Options,
@@ -371,8 +371,7 @@ def ratio_for_downtime(evaluator: RatioEvaluator, target: float) -> tuple[xr.Dat
             for ratio, each, has_collapsed in zip(
                 new, found.downtime.T.copy(), found.collapsed.T, strict=True
             ):
-                half_width = student_factor(runs) * standard_error(each)
-                bands[ratio] = np.clip(each.mean() + half_width * np.array([-1, 0, 1]), 0, 1)
+                bands[ratio] = mean_band(each)
                 collapsed[ratio] = int(has_collapsed.sum())
         return np.column_stack([bands[ratio] for ratio in tried]) > target
 

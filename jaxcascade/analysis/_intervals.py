@@ -34,6 +34,12 @@ def standard_error(values: NDArray[Any]) -> Any:
     return values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
+def mean_band(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The lower bound of the mean of independent shares, that mean, and its upper bound."""
+    half_width = student_factor(len(shares)) * standard_error(shares)
+    return np.clip(shares.mean() + half_width * np.array([-1, 0, 1]), 0, 1)
+
+
 def jackknife(statistic: Callable[[NDArray[Any]], Any], rows: NDArray[Any]) -> tuple[Any, Any]:
     """A function of the mean of independent rows, and its standard error."""
     count, total = len(rows), rows.sum(axis=0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcascade.engines.onepass._vectors import entry, uint64
+from jaxcascade.engines.onepass._vectors import as_indices, entry, uint64
 from jaxcascade.networks import Network
 
 
@@ -38,9 +38,7 @@ def credit(
     """
     nodes, starts = np.concatenate(changed), np.cumsum([0, *map(len, changed)])
     found = Credit(np.zeros(len(nodes), np.int64), np.zeros(len(nodes), bool))
-    edges = [np.asarray(a, np.int32).view(np.uint32) for a in (graph._offsets, graph._targets)]
-    for array in edges:
-        array.flags.writeable = False  # or Numba would compile twice
+    edges = as_indices(graph._offsets), as_indices(graph._targets)
     times = np.array(unchanged), np.require(steps_failed.T, requirements=["C", "W"])
     masks, lists = np.empty((2, graph.nodes), np.uint64), np.empty((2, graph.nodes), np.uint32)
     _credit(*edges, weights, *times, nodes, starts, *masks, *lists, *found)

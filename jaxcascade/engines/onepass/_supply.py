@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcascade.engines.onepass._draws import Masks
-from jaxcascade.engines.onepass._vectors import add_where, below, columns_of, entry, kernel, uint64
+from jaxcascade.engines.onepass._vectors import (
+    add_where,
+    as_indices,
+    below,
+    columns_of,
+    entry,
+    kernel,
+    uint64,
+)
 
 # What is counted for each state: the answer; and for components, the nodes not yet reached, the one
 # just found, and the largest so far.
@@ -48,12 +56,9 @@ def cut_off(
         Its sum over the samples, for each [realization, scenario].
     """
     nodes = len(weights)
-    graph = [np.asarray(array, np.int32).view(np.uint32) for array in (offsets, targets)]
-    for array in graph:
-        array.flags.writeable = False  # or Numba would compile twice
     search = Search(
-        graph[0],
-        graph[1],
+        as_indices(offsets),
+        as_indices(targets),
         weights,
         unreached=np.empty(nodes, np.uint64),
         pending=np.zeros(nodes, np.uint64),

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numpy.typing import NDArray
 
 from jaxcascade._caching import native
 from jaxcascade.engines._draws import PARITY, ROTATIONS
@@ -258,3 +259,10 @@ def draw_nodes(
         call.store(0, place, builder.trunc(drawn, steps.type))
 
     return types.void(nodes, types.uint64, key, steps, positions, types.uint32), build
+
+
+def as_indices(array: NDArray[np.integer]) -> NDArray[np.uint32]:
+    """A graph's offsets or targets for a kernel: always read-only, or Numba would compile twice."""
+    indices = np.asarray(array, np.int32).view(np.uint32)
+    indices.flags.writeable = False
+    return indices
